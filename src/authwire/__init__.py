@@ -1,0 +1,40 @@
+"""Hooks and signed webhooks for user accounts.
+
+The names in `__all__` are the whole public Python interface. They load on first use, so a receiver
+that only calls `verify` imports nothing outside the standard library.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from authwire.hooks.code import code_hook
+    from authwire.infra.errors import ValidationError
+    from authwire.library import clean_up, drain, emit, publish, run_relay
+    from authwire.verification import VerificationError, verify
+
+__version__ = "0.1.0"
+__all__ = [
+    "ValidationError",
+    "VerificationError",
+    "clean_up",
+    "code_hook",
+    "drain",
+    "emit",
+    "publish",
+    "run_relay",
+    "verify",
+]
+
+_HOMES = {
+    "ValidationError": "infra.errors",
+    "VerificationError": "verification",
+    "code_hook": "hooks.code",
+    "verify": "verification",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in __all__:
+        raise AttributeError(f"module 'authwire' has no attribute {name!r}")
+    return getattr(import_module(f"authwire.{_HOMES.get(name, 'library')}"), name)

@@ -1,0 +1,1 @@
+"""Settings, time, the database, AWS clients, keys and telemetry."""

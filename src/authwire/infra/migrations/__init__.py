@@ -1,0 +1,32 @@
+"""Numbered SQL migrations. A released one is never edited."""
+
+from importlib import resources
+
+from authwire.infra.database import Database
+
+
+def available() -> dict[str, str]:
+    """Each migration's SQL by name, in order."""
+    files = sorted(resources.files(__name__).iterdir(), key=lambda file: file.name)
+    return {
+        file.name.removesuffix(".sql"): file.read_text(encoding="utf-8") for file in files if file.name.endswith(".sql")
+    }
+
+
+def migrate(db: Database) -> list[str]:
+    """Apply what is missing, all or nothing, and return the names. A second caller waits for the first."""
+    with db.transaction():
+        db.execute("SELECT pg_advisory_xact_lock(hashtextextended('authwire:migrate', 0))")
+        # IF NOT EXISTS would still need the right to create schemas, which a schema's owner may lack.
+        if not db.one("SELECT 1 FROM pg_namespace WHERE nspname = 'authwire'"):
+            db.execute("CREATE SCHEMA authwire")
+        db.execute(
+            "CREATE TABLE IF NOT EXISTS authwire.migrations"
+            " (name text PRIMARY KEY, applied_at timestamptz NOT NULL DEFAULT now())"
+        )
+        applied = {row["name"] for row in db.all("SELECT name FROM authwire.migrations")}
+        missing = {name: sql for name, sql in available().items() if name not in applied}
+        for name, sql in missing.items():
+            db.execute(sql)
+            db.run("INSERT INTO authwire.migrations (name) VALUES (%(name)s)", name=name)
+    return list(missing)

@@ -1,0 +1,39 @@
+"""JSON log lines and CloudWatch metrics."""
+
+import logging
+import os
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+
+from aws_lambda_powertools import Logger
+from aws_lambda_powertools.metrics import EphemeralMetrics, MetricUnit
+
+logger = Logger(service="authwire", utc=True)
+
+
+@contextmanager
+def correlated(correlation_id: str) -> Iterator[None]:
+    """Put this id on every line that the current thread logs."""
+    logger.thread_safe_append_keys(correlation_id=correlation_id)
+    try:
+        yield
+    finally:
+        logger.thread_safe_clear_keys()
+
+
+def log_to_stderr() -> None:
+    """For commands, whose standard output is their result."""
+    handler = logger.registered_handler
+    if isinstance(handler, logging.StreamHandler):
+        handler.stream = sys.stderr
+
+
+def put_metrics(values: Mapping[str, float]) -> None:
+    """Write metrics to the log in CloudWatch's embedded format. Names ending in `Age` are seconds."""
+    if not values:
+        return
+    metrics = EphemeralMetrics(namespace="Authwire", service=os.environ.get("POWERTOOLS_SERVICE_NAME", "authwire"))
+    for name, value in values.items():
+        metrics.add_metric(name, MetricUnit.Seconds if name.endswith("Age") else MetricUnit.Count, value)
+    metrics.flush_metrics()
