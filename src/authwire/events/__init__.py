@@ -1,0 +1,1 @@
+"""The event model, the catalog of event types and the hook triggers."""

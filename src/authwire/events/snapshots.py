@@ -1,0 +1,56 @@
+"""Users, identities and sessions, as answers and events show them."""
+
+from typing import Literal
+
+from authwire.infra.models import Id, Json, Timestamp, View
+
+
+class Identity(View):
+    id: Id
+    provider: str
+    subject: str
+
+
+class User(View):
+    id: Id
+    email: str
+    email_verified: bool
+    name: str | None
+    username: str | None
+    status: Literal["active", "deactivated"]
+    standard_attributes: Json
+    custom_attributes: Json
+    linked_to: Id | None
+    identities: list[Identity]
+    created_at: Timestamp
+    updated_at: Timestamp
+
+
+class Session(View):
+    id: Id
+    user_id: Id
+    identity_id: Id
+    provider: str
+    client_id: str | None
+    ip_address: str | None
+    user_agent: str | None
+    created_at: Timestamp
+    expires_at: Timestamp
+
+
+SAMPLE_ID = "00000000-0000-4000-8000-000000000001"
+SAMPLE_TIME = "2026-01-31T09:00:00.000Z"
+SAMPLE_USER: Json = {
+    "id": SAMPLE_ID,
+    "email": "sample@example.com",
+    "emailVerified": True,
+    "name": "Sample User",
+    "username": "sample",
+    "status": "active",
+    "standardAttributes": {"name": "Sample User"},
+    "customAttributes": {"plan": "pro"},
+    "linkedTo": None,
+    "identities": [{"id": "00000000-0000-4000-8000-000000000002", "provider": "google", "subject": "108346920113"}],
+    "createdAt": SAMPLE_TIME,
+    "updatedAt": SAMPLE_TIME,
+}

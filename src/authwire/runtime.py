@@ -1,0 +1,69 @@
+"""The long-lived parts that one process shares between invocations. Each is made on first use."""
+
+from collections.abc import Mapping
+from functools import cached_property
+
+from authwire import extensions
+from authwire.infra.aws import Aws
+from authwire.infra.clock import Clock
+from authwire.infra.credentials import Credentials
+from authwire.infra.database import Database
+from authwire.infra.queue import Queue
+from authwire.infra.settings import Settings
+from authwire.infra.signer import Signer
+from authwire.infra.vault import Owner, Vault
+from authwire.wire import urls
+from authwire.wire.formats import all_formats
+from authwire.wire.request import Target
+from authwire.wire.secrets import Sealed
+from authwire.wire.sender import Sender
+from authwire.wire.service_tokens import ServiceTokens
+
+
+class Runtime:
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.clock = Clock(settings.speed)
+        self.aws = Aws()
+        self.credentials = Credentials(settings, self.aws)
+        self.db = Database(self.credentials.connect)
+        self.queue = Queue(self.aws, settings.queue_url)
+        self.vault = Vault(self.aws, settings.encryption_key_id)
+        self.signer = Signer(self.aws, settings.signing_key_id, settings.issuer)
+        self.extensions = extensions.load(settings.extensions)
+
+    @cached_property
+    def service_tokens(self) -> ServiceTokens:
+        return ServiceTokens(self.signer, self.clock)
+
+    @cached_property
+    def sender(self) -> Sender:
+        return Sender(self.settings, self.aws, self.extensions.invoker)
+
+    def target(
+        self,
+        owner: Owner,
+        *,
+        url: str,
+        base_url: str | None,
+        format_name: str,
+        sealed: Sealed,
+        headers: Mapping[str, str],
+    ) -> Target:
+        """Ready an endpoint or a hook for sending. This may call KMS."""
+        wire_format = all_formats()[format_name]
+        resolved = urls.resolve(url, tenant_id=owner.tenant_id, base_url=base_url, settings=self.settings)
+        needs_token = wire_format.uses_service_token and not urls.is_function(resolved)
+        return Target(
+            id=owner.id,
+            url=resolved,
+            format=wire_format,
+            secrets=sealed.opened(self.vault, owner, self.clock.now()),
+            headers=headers,
+            service_token=self.service_tokens.get(owner.tenant_id) if needs_token else None,
+        )
+
+    def close(self) -> None:
+        self.db.close()
+        if "sender" in vars(self):
+            vars(self).pop("sender").close()

@@ -1,0 +1,1 @@
+"""What leaves the process: formats, signatures and the guarded HTTP client."""

@@ -1,0 +1,38 @@
+"""What came of one request."""
+
+from dataclasses import dataclass
+
+from authwire.infra.errors import storable
+
+_SNIPPET_BYTES = 4096
+
+
+@dataclass(frozen=True, slots=True)
+class Reply:
+    status: int | None = None
+    body: bytes = b""
+    error: str | None = None  # why it is a failure, in plain words
+    retry_after: str | None = None
+    timed_out: bool = False
+    whole: bool = True  # false when `body` is only the start of the answer
+
+    @property
+    def ok(self) -> bool:
+        return self.error is None
+
+    @property
+    def snippet(self) -> str | None:
+        text = storable(self.body[:_SNIPPET_BYTES].decode(errors="replace"))
+        return text.encode()[:_SNIPPET_BYTES].decode(errors="ignore") or None
+
+
+def status_error(status: int, location: str | None = None) -> str | None:
+    if 200 <= status < 300:
+        return None
+    if 300 <= status < 400 and location:
+        return f"HTTP {status}: redirects to {storable(location[:500])}, and redirects are not followed"
+    return f"HTTP {status}"
+
+
+def timed_out(seconds: float) -> Reply:
+    return Reply(error=f"No answer within {round(seconds, 1):g} s", timed_out=True)

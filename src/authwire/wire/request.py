@@ -1,0 +1,56 @@
+"""One outgoing request, and its signatures."""
+
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from authwire import __version__
+from authwire.events.model import Event
+from authwire.verification import decode_secret, sign
+from authwire.wire.formats import Format, Signing
+
+
+@dataclass(frozen=True)
+class Target:
+    """An endpoint or a hook, with its URL resolved and its secrets decrypted."""
+
+    id: str
+    url: str
+    format: Format
+    secrets: tuple[str, ...] = field(repr=False)  # the newest first
+    headers: Mapping[str, str] = field(repr=False)
+    service_token: str | None = field(repr=False)
+
+    @cached_property
+    def keys(self) -> list[bytes]:
+        return [decode_secret(secret) for secret in self.secrets]
+
+
+@dataclass(frozen=True, slots=True)
+class Request:
+    target: Target
+    event: Event
+    body: bytes
+    delivery_id: str
+    attempt: int = 1
+    is_test: bool = False
+
+    def signed_headers(self, secret_index: int = 0) -> dict[str, str]:
+        """`webhook-signature` carries every secret; the format's own header, only the one chosen."""
+        target, event_id = self.target, self.event.id
+        now = str(int(time.time()))  # receivers compare it with their own clocks, so never a test's
+        signing = Signing(self.body, target.secrets[secret_index], self.delivery_id, target.service_token)
+        headers = {
+            **target.headers,
+            "Content-Type": "application/json",
+            "User-Agent": f"Authwire/{__version__}",
+            "Idempotency-Key": event_id,
+            "webhook-id": event_id,
+            "webhook-timestamp": now,
+            "webhook-signature": " ".join([sign(key, event_id, now, self.body) for key in target.keys]),
+            **target.format.headers(self.event, signing),
+        }
+        if self.is_test:
+            headers["X-Authwire-Test"] = "true"
+        return headers

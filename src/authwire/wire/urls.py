@@ -1,0 +1,102 @@
+"""Where a webhook or hook may point: a URL, a path under the tenant's `baseUrl`, or a function's ARN."""
+
+import re
+import socket
+from ipaddress import IPv6Address
+from urllib.parse import quote, urlsplit
+
+from authwire.infra.errors import ValidationError
+from authwire.infra.settings import Settings
+from authwire.wire import addresses
+
+MAX_LENGTH = 2048
+_HOST = re.compile(r"([a-z0-9_-]{1,63}\.)*[a-z0-9_-]{1,63}\.?")
+_FUNCTION = r"[A-Za-z0-9_-]+(:[A-Za-z0-9_$-]+)?"
+_PRINTABLE_ASCII = "".join(map(chr, range(0x21, 0x7F)))
+
+
+def is_function(target: str) -> bool:
+    return target.startswith("arn:")
+
+
+def resolve(target: str, *, tenant_id: str, base_url: str | None, settings: Settings) -> str:
+    """The ARN or ASCII URL to call. It is checked when saved, and again when used: settings change."""
+    if is_function(target):
+        return _checked_function(target, tenant_id, settings)
+    if target.startswith("/") and not target.startswith("//"):
+        if not base_url:
+            raise ValidationError("url: is a path, but the tenant's settings have no baseUrl")
+        base = urlsplit(base_url)
+        return checked(f"{base.scheme}://{base.netloc}{target}", settings)
+    return checked(target, settings)
+
+
+def checked(url: str, settings: Settings, field: str = "url") -> str:
+    try:
+        return _normalised(url, settings)
+    except ValueError as error:
+        raise ValidationError(f"{field}: {error}") from None
+
+
+def _normalised(url: str, settings: Settings) -> str:
+    if any(character.isspace() or not character.isprintable() for character in url):
+        raise ValueError("must not contain spaces or control characters; write a space as %20")
+    try:
+        parts = urlsplit(url)
+        port = parts.port
+    except ValueError:
+        raise ValueError("has a malformed host or port") from None
+    if parts.scheme not in ("https", "http"):
+        raise ValueError("must start with https://")
+    if parts.scheme == "http" and not settings.allow_http:
+        raise ValueError("must use HTTPS, unless the deployer sets AUTHWIRE_ALLOW_HTTP")
+    if "@" in parts.netloc:
+        raise ValueError("must not contain credentials; send them in `headers`, which are stored encrypted")
+    if not parts.hostname or port == 0:
+        raise ValueError("needs a host, and a port from 1 to 65535 if it gives one")
+
+    host, address = _host(parts.hostname, bracketed=parts.netloc.startswith("["))
+    if address and not addresses.is_permitted(address, settings.allowed_networks):
+        raise ValueError(addresses.refusal(address))
+    rest = url.partition("#")[0][len(parts.scheme) + len("://") + len(parts.netloc) :]
+    return f"{parts.scheme}://{host}{f':{port}' if port else ''}{quote(rest, safe=_PRINTABLE_ASCII)}"
+
+
+def _host(name: str, *, bracketed: bool) -> tuple[str, str | None]:
+    """The host as it is sent, and its address if the name alone shows it."""
+    try:
+        if bracketed:
+            address = str(IPv6Address(name))
+            return f"[{address}]", address
+        name = _ascii(name)
+    except ValueError:
+        raise ValueError("has a malformed host") from None
+    if len(name) > 253 or not _HOST.fullmatch(name):
+        raise ValueError("has a malformed host")
+    if name.rstrip(".").rpartition(".")[2] == "localhost":
+        return name, "127.0.0.1"
+    try:
+        address = socket.inet_ntoa(socket.inet_aton(name.rstrip(".")))  # also reads 2130706433 and 0x7f.1
+    except OSError:
+        if name.replace(".", "").isdigit():
+            raise ValueError("has a malformed host") from None
+        return name, None
+    return address, address
+
+
+def _ascii(name: str) -> str:
+    if name.isascii():
+        return name
+    import idna  # Python's own codec follows IDNA 2003, which turns some names into other people's
+
+    return idna.encode(name, uts46=True).decode()
+
+
+def _checked_function(arn: str, tenant_id: str, settings: Settings) -> str:
+    if not settings.function_prefix:
+        raise ValidationError("url: this deployment can't call functions; AUTHWIRE_FUNCTION_PREFIX is not set")
+    # A tenant's id has no underscore, so no tenant's prefix is the start of another's.
+    prefix = f"{settings.function_prefix}{tenant_id}_"
+    if not re.fullmatch(re.escape(prefix) + _FUNCTION, arn):
+        raise ValidationError(f"url: this tenant's functions must be named {prefix}<name>")
+    return arn
