@@ -1,0 +1,74 @@
+"""The mechanism behind every write: prepare with no transaction open, commit, then publish."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+from datetime import datetime
+
+from authwire.events import languages
+from authwire.events.model import Event, NewEvent, Origin
+from authwire.infra.database import Database, Scope
+from authwire.infra.models import Json
+from authwire.infra.telemetry import logger
+from authwire.outbox import publisher, store
+from authwire.runtime import Runtime
+from authwire.tenants import audit
+from authwire.tenants.audit import LogType
+from authwire.tenants.tenants import Tenant
+
+
+class Commit(Scope):
+    """An open transaction, and what is to be written with it and done after it."""
+
+    def __init__(self, database: Database, tenant_id: str, now: datetime) -> None:
+        super().__init__(database, tenant_id)
+        self.now = now
+        self.user_id: str | None = None  # whom the operation is about, for the audit log
+        self.events: list[NewEvent] = []
+        self.afterwards: list[Callable[[], object]] = []  # may fail: the relay must be able to make up for it
+
+
+class Operation:
+    """One request, or one step of the relay, on behalf of one tenant."""
+
+    def __init__(self, runtime: Runtime, tenant: Tenant, origin: Origin) -> None:
+        self.runtime = runtime
+        self.tenant = tenant
+        self.origin = origin
+        self.db = Scope(runtime.db, tenant.id)
+
+    def now(self) -> datetime:
+        """The time, to the millisecond that answers and events show."""
+        now = self.runtime.clock.now()
+        return now.replace(microsecond=now.microsecond // 1000 * 1000)
+
+    def context(self) -> Json:
+        language = languages.best_match(self.origin.preferred_languages, self.tenant.settings.languages)
+        return {**asdict(self.origin), "language": language}
+
+    def audit(self, kind: LogType, description: str, user_id: str | None = None) -> None:
+        """Inside `commit` the entry shares the change's fate. Outside, it is written at once."""
+        audit.write(self.db, self.origin, self.now(), kind, description, user_id)
+
+    @contextmanager
+    def commit(self) -> Iterator[Commit]:
+        """One transaction for the block's writes and events. Once it has committed, they are published."""
+        tx = Commit(self.runtime.db, self.tenant.id, self.now())
+        with self.runtime.db.transaction():
+            yield tx
+            events = self._seal(tx)
+        if events:
+            tx.afterwards.insert(0, lambda: publisher.publish(self.runtime, self.runtime.db, events))
+        for step in tx.afterwards:
+            try:
+                step()
+            except Exception:  # the write stands, so the caller must be told that it succeeded
+                logger.exception("after-commit-failed")
+
+    def _seal(self, tx: Commit) -> list[Event]:
+        if self.origin.triggered_by == "admin_api":
+            self.audit(LogType.ADMIN_WRITE, f"{self.origin.method} {self.origin.path}", tx.user_id)
+        if not tx.events:
+            return []
+        now = self.now()
+        return store.append(tx, tx.events, self.context(), now, publish_after=now + publisher.LEASE)

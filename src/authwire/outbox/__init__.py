@@ -1,0 +1,1 @@
+"""The events table: writing to it, publishing from it, and reading it as a feed."""

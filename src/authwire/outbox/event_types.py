@@ -1,0 +1,116 @@
+"""The event types that a tenant may emit and subscribe to: the built-in ones, and its own."""
+
+import inspect
+from typing import Any
+
+from pydantic import Field
+
+from authwire.events.catalog import BUILT_IN
+from authwire.events.triggers import Trigger
+from authwire.infra import jsontext, pages
+from authwire.infra.database import Row, Scope
+from authwire.infra.errors import Conflict, ValidationError
+from authwire.infra.models import Input, Json, View
+from authwire.wire.formats import all_formats
+
+
+class EventTypeDraft(Input):
+    name: str = Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.:-]{0,127}$", examples=["order.paid"])
+    description: str | None = Field(None, max_length=1000)
+    json_schema: Json | None = Field(None, alias="schema", description="A JSON Schema for `data`.")
+
+
+class EventType(View):
+    name: str
+    description: str | None
+    json_schema: Json | None = Field(alias="schema")
+    built_in: bool = False
+    aggregate: str | None = None
+    example: Json | None = None
+    aliases: dict[str, str] = Field(default_factory=dict, description="Its name in each format that has one.")
+
+
+def built_in(name: str) -> EventType:
+    data = BUILT_IN[name]
+    return EventType(
+        name=name,
+        description=inspect.getdoc(data),
+        json_schema=data.model_json_schema(mode="serialization"),
+        built_in=True,
+        aggregate=data.aggregate,
+        example=data.example(),
+        aliases={key: each.names[name] for key, each in all_formats().items() if name in each.names},
+    )
+
+
+def find(db: Scope, name: str) -> EventType | None:
+    if name in BUILT_IN:
+        return built_in(name)
+    row = db.one("SELECT * FROM authwire.event_types WHERE tenant_id = %(tenant)s AND name = %(name)s", name=name)
+    return _registered(row) if row else None
+
+
+def page(db: Scope, query: pages.PageQuery) -> pages.Page[EventType]:
+    select = """
+        SELECT * FROM (
+            SELECT name, seq, NULL AS description, NULL::json AS schema
+            FROM unnest(%(built_in)s::text[]) WITH ORDINALITY AS ours (name, seq)
+            UNION ALL
+            SELECT name, seq + 1000, description, schema FROM authwire.event_types WHERE tenant_id = %(tenant)s
+        ) AS types WHERE true
+    """
+
+    def build(row: Row) -> EventType:
+        return built_in(row["name"]) if row["name"] in BUILT_IN else _registered(row)
+
+    return pages.fetch(db, select, query, build, built_in=list(BUILT_IN))
+
+
+def registered_among(db: Scope, names: list[str]) -> set[str]:
+    rows = db.all(
+        "SELECT name FROM authwire.event_types WHERE tenant_id = %(tenant)s AND name = ANY (%(names)s)",
+        names=names,
+    )
+    return {row["name"] for row in rows}
+
+
+def check_draft(draft: EventTypeDraft) -> None:
+    taken = {*BUILT_IN, *Trigger, *(name for each in all_formats().values() for name in each.names.values())}
+    if draft.name in taken:
+        raise Conflict(f"name: {draft.name!r} is a built-in name")
+    if draft.json_schema is not None:
+        from authwire.outbox import schemas  # jsonschema is slow to import, and seldom needed
+
+        schemas.check_schema(draft.json_schema)
+
+
+def insert(tx: Scope, draft: EventTypeDraft) -> EventType:
+    row = tx.one(
+        "INSERT INTO authwire.event_types (tenant_id, name, description, schema)"
+        " VALUES (%(tenant)s, %(name)s, %(description)s, %(schema)s) ON CONFLICT DO NOTHING RETURNING *",
+        name=draft.name,
+        description=draft.description,
+        schema=None if draft.json_schema is None else jsontext.dumps(draft.json_schema),
+    )
+    if not row:
+        raise Conflict(f"name: {draft.name!r} is registered already")
+    return _registered(row)
+
+
+def check_event(db: Scope, name: str, data: Any, field: str) -> None:
+    """Refuse an application's event unless its type is known and, if it is its own, its data fits."""
+    if name in BUILT_IN:
+        return  # an application's users need not have our fields
+    event_type = find(db, name)
+    if not event_type:
+        raise ValidationError(f"{field}: {name[:128]!r} is neither built in nor registered at /api/admin/event-types")
+    if event_type.json_schema is not None:
+        from authwire.outbox import schemas
+
+        schemas.check_data(event_type.json_schema, data)
+
+
+def _registered(row: Row) -> EventType:
+    examples = (row["schema"] or {}).get("examples")
+    example = examples[0] if isinstance(examples, list) and examples else None
+    return EventType.model_validate({**row, "example": example if isinstance(example, dict) else None})

@@ -1,0 +1,32 @@
+"""`Idempotency-Key` for an application's own events. A key lasts as long as its event."""
+
+import hashlib
+import json
+
+from authwire.infra.database import Scope
+from authwire.infra.errors import Conflict, ValidationError
+
+
+def check(key: str) -> None:
+    if not (1 <= len(key) <= 255 and key.isascii() and key.isprintable()):
+        raise ValidationError("Idempotency-Key: must be 1 to 255 printable ASCII characters")
+
+
+def reserve(tx: Scope, key: str, request: object, event_id: str) -> str:
+    """The id of the event that this key stands for: `event_id`, unless the key has been used."""
+    fingerprint = hashlib.sha256(json.dumps(request, sort_keys=True).encode()).digest()
+    # The update changes nothing. It makes a second caller wait for the first, and then see its row.
+    (row,) = tx.all(
+        """
+        INSERT INTO authwire.idempotency_keys AS k (tenant_id, key, fingerprint, event_id)
+        VALUES (%(tenant)s, %(key)s, %(fingerprint)s, %(event_id)s)
+        ON CONFLICT (tenant_id, key) DO UPDATE SET fingerprint = k.fingerprint
+        RETURNING fingerprint, event_id
+        """,
+        key=key,
+        fingerprint=fingerprint,
+        event_id=event_id,
+    )
+    if row["fingerprint"] != fingerprint:
+        raise Conflict("Idempotency-Key: was used before with a different body")
+    return str(row["event_id"])

@@ -1,0 +1,89 @@
+"""Events as SNS messages."""
+
+import json
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from botocore.exceptions import ClientError
+
+from authwire.events.model import Event
+from authwire.infra.aws import AWS_ERRORS, Aws
+from authwire.infra.errors import describe
+
+if TYPE_CHECKING:
+    from mypy_boto3_sns.type_defs import PublishBatchRequestEntryTypeDef as Entry
+
+_BATCH_ENTRIES = 10
+_BATCH_BYTES = 256 * 1024  # for all entries together, attributes included
+_MESSAGE_BYTES = _BATCH_BYTES - 1024
+_NOT_ASCII = re.compile(r"[^\x00-\x7e]+")
+
+
+@dataclass
+class Result:
+    published: list[str] = field(default_factory=list)
+    rejected: dict[str, str] = field(default_factory=dict)  # SNS found fault with the message itself
+    failed: dict[str, str] = field(default_factory=dict)
+    is_down: bool = False
+
+
+def send(aws: Aws, topic_arn: str, events: Sequence[Event]) -> Result:
+    """Publish in as few calls as fit. Once SNS has failed a whole call, no more are made."""
+    result = Result()
+    batches = list(_batches([_entry(event) for event in events]))
+    while batches:
+        batch = batches.pop(0)
+        try:
+            answer = aws.sns.publish_batch(TopicArn=topic_arn, PublishBatchRequestEntries=batch)
+        except AWS_ERRORS as error:
+            if not _blames_a_message(error):
+                unsent = (entry["Id"] for each in (batch, *batches) for entry in each)
+                result.failed |= dict.fromkeys(unsent, describe(error))
+                result.is_down = True
+                break
+            if len(batch) > 1:
+                batches[:0] = [[entry] for entry in batch]  # to find which
+            else:
+                result.rejected[batch[0]["Id"]] = describe(error)
+            continue
+        result.published += [entry["Id"] for entry in answer.get("Successful", [])]
+        for failure in answer.get("Failed", []):
+            faults = result.rejected if failure["SenderFault"] else result.failed
+            faults[failure["Id"]] = f"{failure['Code']}: {failure.get('Message', '')}"[:500]
+    return result
+
+
+def _blames_a_message(error: Exception) -> bool:
+    codes = ("InvalidParameter", "ParameterValueInvalid", "InvalidParameterValue", "BatchRequestTooLong")
+    return isinstance(error, ClientError) and error.response["Error"]["Code"] in codes
+
+
+def _entry(event: Event) -> "Entry":
+    head = {**event.envelope(), "eventId": event.id, "tenantId": event.tenant_id}
+    # SNS and SQS pass only XML characters. Escaping the stored text leaves its keys and numbers alone.
+    message = _NOT_ASCII.sub(lambda found: json.dumps(found[0])[1:-1], event.with_data(head, "data").decode())
+    return {
+        "Id": event.id,
+        "Message": message if len(message) <= _MESSAGE_BYTES else json.dumps(head, separators=(",", ":")),
+        "MessageGroupId": event.tenant_id,  # turns on fair queueing between tenants
+        "MessageAttributes": {
+            "eventType": {"DataType": "String", "StringValue": event.type},
+            "tenantId": {"DataType": "String", "StringValue": event.tenant_id},
+        },
+    }
+
+
+def _batches(entries: Sequence["Entry"]) -> Iterator[list["Entry"]]:
+    batch: list[Entry] = []
+    used = 0
+    for entry in entries:
+        size = len(entry["Message"]) + _BATCH_BYTES - _MESSAGE_BYTES
+        if len(batch) == _BATCH_ENTRIES or used + size > _BATCH_BYTES:
+            yield batch
+            batch, used = [], 0
+        batch.append(entry)
+        used += size
+    if batch:
+        yield batch

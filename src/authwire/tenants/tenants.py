@@ -1,0 +1,91 @@
+"""Tenants and their settings."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Annotated
+
+from psycopg.types.json import Jsonb
+from pydantic import Field, StringConstraints
+
+from authwire.events import languages
+from authwire.infra import pages
+from authwire.infra.database import Database, Scope
+from authwire.infra.errors import Conflict, NotFound
+from authwire.infra.models import Input, Label, Timestamp, View, omitted
+
+DEFAULT = "default"
+
+Languages = Annotated[list[Annotated[str, Field(pattern=f"^{languages.TAG}$")]], Field(min_length=1, max_length=100)]
+
+
+class TenantSettings(View):
+    base_url: str | None = None
+    signup_enabled: bool = False
+    auto_link: bool = True
+    languages: list[str] = Field(default_factory=lambda: ["en"])
+    audience: str | None = None
+    hook_timeout_seconds: int | float = 5
+    hook_chain_timeout_seconds: int | float = 10
+
+
+class SettingsChange(Input):
+    base_url: Annotated[str, StringConstraints(strip_whitespace=True, max_length=2048)] | None = None
+    signup_enabled: bool = omitted()
+    auto_link: bool = omitted()
+    languages: Languages = omitted()
+    audience: Label | None = None
+    hook_timeout_seconds: float = Field(default_factory=lambda: 5, ge=0.1, le=20)
+    hook_chain_timeout_seconds: float = Field(default_factory=lambda: 10, ge=0.1, le=20)
+
+
+class TenantDraft(Input):
+    # No underscore: in a function's name, that is what ends the tenant's id.
+    id: str = Field(pattern=r"^[a-z0-9-]{1,40}$", description="Lower-case letters, digits and hyphens.")
+
+
+class TenantView(View):
+    id: str
+    created_at: Timestamp
+
+
+@dataclass(frozen=True)
+class Tenant:
+    id: str
+    settings: TenantSettings
+
+
+def unknown(tenant_id: str) -> NotFound:
+    return NotFound(f"There is no tenant {tenant_id[:64]!r}")
+
+
+def get(db: Database, tenant_id: str) -> Tenant:
+    scope = Scope(db, tenant_id)
+    row = scope.one("SELECT settings FROM authwire.tenants WHERE id = %(tenant)s")
+    if not row:
+        raise unknown(tenant_id)
+    return Tenant(tenant_id, TenantSettings.model_validate(row["settings"]))
+
+
+def insert(db: Database, draft: TenantDraft, now: datetime) -> TenantView:
+    row = db.one(
+        "INSERT INTO authwire.tenants (id, created_at) VALUES (%(id)s, %(now)s)"
+        " ON CONFLICT DO NOTHING RETURNING id, created_at",
+        id=draft.id,
+        now=now,
+    )
+    if not row:
+        raise Conflict(f"id: the tenant {draft.id!r} exists already")
+    return TenantView.model_validate(row)
+
+
+def page(db: Database, query: pages.PageQuery) -> pages.Page[TenantView]:
+    select = "SELECT id, seq, created_at FROM authwire.tenants WHERE true"
+    return pages.fetch(db, select, query, TenantView.model_validate)
+
+
+def change_settings(tx: Scope, change: SettingsChange) -> TenantSettings:
+    stored = tx.value(
+        "UPDATE authwire.tenants SET settings = settings || %(given)s WHERE id = %(tenant)s RETURNING settings",
+        given=Jsonb(change.given()),
+    )
+    return TenantSettings.model_validate(stored)
