@@ -1,0 +1,1 @@
+"""Endpoints, and the path from a queued event to an acknowledged webhook."""

@@ -1,0 +1,61 @@
+"""Events that have a failed delivery, in the snake_case shape of `/api/v2/failed-events`."""
+
+from pydantic import ConfigDict, Field
+
+from authwire.infra.database import Scope
+from authwire.infra.models import Id, Query, Timestamp, View
+
+
+class DeadLetterQuery(Query):
+    model_config = ConfigDict(alias_generator=None)
+
+    page: int = Field(0, ge=0, le=1_000_000)
+    per_page: int = Field(50, ge=1, le=200)
+    include_totals: bool = False
+
+
+class DeadLetter(View):
+    model_config = ConfigDict(alias_generator=None)
+
+    id: Id
+    tenant_id: str
+    event_type: str
+    aggregate_id: str
+    retry_count: int = Field(description="The attempts made, by the delivery that failed last.")
+    dead_lettered_at: Timestamp
+    final_error: str
+
+
+class DeadLetters(View):
+    events: list[DeadLetter]
+    start: int
+    limit: int
+    length: int
+
+
+def page(db: Scope, query: DeadLetterQuery) -> DeadLetters:
+    start = query.page * query.per_page
+    rows = db.all(
+        """
+        SELECT e.id, e.tenant_id, e.event_type, e.aggregate_id, last.attempt_count AS retry_count,
+               last.failed_at AS dead_lettered_at, last.error AS final_error
+        FROM (
+            SELECT d.* FROM authwire.deliveries d
+            WHERE d.tenant_id = %(tenant)s AND d.status = 'failed' AND d.id = (
+                SELECT o.id FROM authwire.deliveries o WHERE o.event_id = d.event_id AND o.status = 'failed'
+                ORDER BY o.failed_at DESC, o.id DESC LIMIT 1)
+            ORDER BY d.failed_at DESC, d.id DESC OFFSET %(start)s LIMIT %(limit)s
+        ) AS last JOIN authwire.outbound_events e ON e.id = last.event_id
+        ORDER BY last.failed_at DESC, last.id DESC
+        """,
+        start=start,
+        limit=query.per_page,
+    )
+    length = len(rows)
+    if query.include_totals:
+        length = db.value(
+            "SELECT count(DISTINCT event_id) FROM authwire.deliveries"
+            " WHERE tenant_id = %(tenant)s AND status = 'failed'"
+        )
+    events = [DeadLetter.model_validate(row) for row in rows]
+    return DeadLetters(events=events, start=start, limit=query.per_page, length=length)

@@ -1,0 +1,90 @@
+"""What follows an attempt. Pure: time and chance are arguments."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from email.utils import parsedate_to_datetime
+from typing import Literal
+
+from authwire.wire.reply import Reply
+
+PolicyName = Literal["fixed", "exponential"]
+Scale = Callable[[float], timedelta]
+
+_FIXED_SECONDS = (60, 300, 900)
+_FIRST_SECONDS = 10
+_LONGEST_SECONDS = 6 * 3600
+_WINDOW_SECONDS = 3 * 86400
+_LONGEST_RETRY_AFTER_SECONDS = 86400
+_FAULT_WAIT_SECONDS = 30
+_FAULT_WINDOW_SECONDS = 86400
+
+
+@dataclass(frozen=True)
+class Policy:
+    name: PolicyName = "fixed"
+    max_attempts: int | None = None
+
+
+@dataclass(frozen=True)
+class Done:
+    pass
+
+
+@dataclass(frozen=True)
+class RetryAt:
+    at: datetime
+
+
+@dataclass(frozen=True)
+class GiveUp:
+    pass
+
+
+Step = Done | RetryAt | GiveUp
+
+
+def next_step(
+    policy: Policy,
+    reply: Reply,
+    *,
+    number: int,
+    first_at: datetime,
+    now: datetime,
+    scale: Scale,
+    chance: float,
+) -> Step:
+    """After attempt `number` of a schedule that began at `first_at`. `chance` is between 0 and 1."""
+    if reply.ok:
+        return Done()
+    if policy.name == "fixed":
+        if number > len(_FIXED_SECONDS):
+            return GiveUp()
+        due = now + scale(_FIXED_SECONDS[number - 1])
+    else:
+        closes = first_at + scale(_WINDOW_SECONDS)
+        if now >= closes or number >= (policy.max_attempts or number + 1):
+            return GiveUp()
+        nominal = min(_FIRST_SECONDS * 2 ** min(number - 1, 16), _LONGEST_SECONDS)
+        due = min(now + scale(nominal * (1 - chance / 5)), closes)
+    return RetryAt(max(due, now + scale(retry_after_seconds(reply.retry_after, now))))
+
+
+def after_own_fault(*, since: datetime | None, now: datetime, scale: Scale) -> RetryAt | GiveUp:
+    """When KMS or the like kept a delivery from being attempted. It spends nothing, but can't go on for ever."""
+    if since and now - since >= scale(_FAULT_WINDOW_SECONDS):
+        return GiveUp()
+    return RetryAt(now + scale(_FAULT_WAIT_SECONDS))
+
+
+def retry_after_seconds(header: str | None, now: datetime) -> float:
+    """What `Retry-After` asks for, up to a day. Zero when it can't be read."""
+    text = (header or "").strip()
+    if text.isascii() and text.isdigit():
+        return min(float(text), _LONGEST_RETRY_AFTER_SECONDS)
+    try:
+        date = parsedate_to_datetime(text)
+        seconds = (date.replace(tzinfo=date.tzinfo or UTC) - now).total_seconds()
+    except (ValueError, OverflowError):
+        return 0
+    return min(max(seconds, 0), _LONGEST_RETRY_AFTER_SECONDS)

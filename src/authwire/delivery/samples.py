@@ -1,0 +1,75 @@
+"""A signed sample, sent by the API itself, so that an operator sees the result at once."""
+
+import time
+
+from pydantic import Field
+
+from authwire.delivery import endpoints
+from authwire.delivery.endpoint_models import Endpoint
+from authwire.delivery.history import AttemptView
+from authwire.events.catalog import BUILT_IN
+from authwire.events.model import Event
+from authwire.events.snapshots import SAMPLE_ID, SAMPLE_USER
+from authwire.infra import jsontext
+from authwire.infra.errors import ValidationError
+from authwire.infra.models import Input, Label, new_id
+from authwire.operation import Operation
+from authwire.outbox import event_types, store
+from authwire.wire.reply import Reply
+from authwire.wire.request import Request
+
+_LONGEST_SECONDS = 18  # the answer is promised within 20, and KMS comes first
+
+
+class TestRequest(Input):
+    event_type: Label | None = Field(None, description="By default, one that the endpoint subscribes to.")
+
+
+class TestResult(AttemptView):
+    succeeded: bool
+    event_type: str
+
+
+def send(op: Operation, endpoint_id: str, asked: TestRequest) -> TestResult:
+    row = endpoints.row_of(op.db, endpoint_id)
+    endpoint = Endpoint.of(row, op.tenant.settings.base_url)
+    subscribed = row["event_types"] or ["user.created"]
+    event = _sample(op, asked.event_type or ("user.created" if "user.created" in subscribed else subscribed[0]))
+    at, started = op.now(), time.monotonic()
+    try:
+        target = endpoint.open(op.runtime)
+    except ValidationError as error:
+        reply = Reply(error=error.message)
+    else:
+        request = Request(target, event, target.format.render(event), new_id(), is_test=True)
+        sender = op.runtime.sender
+        reply = sender.run(sender.webhook(request, min(endpoint.timeout_seconds, _LONGEST_SECONDS)))
+    return TestResult(
+        number=1,
+        at=at,
+        status_code=reply.status,
+        error=reply.error,
+        response_snippet=reply.snippet,
+        duration_ms=round((time.monotonic() - started) * 1000),
+        succeeded=reply.ok,
+        event_type=event.type,
+    )
+
+
+def _sample(op: Operation, name: str) -> Event:
+    event_type = event_types.find(op.db, name)
+    if not event_type:
+        raise ValidationError(f"eventType: {name!r} is neither built in nor registered")
+    has_user = name in BUILT_IN and name not in ("invitation.created", "invitation.revoked")
+    snapshot = {"user": SAMPLE_USER} if has_user else None
+    return Event(
+        id=new_id(),
+        seq=store.next_seq(op.db),
+        tenant_id=op.tenant.id,
+        type=name,
+        aggregate_id=SAMPLE_ID,
+        timestamp=op.now(),
+        data_json=jsontext.dumps(event_type.example or {}).encode(),
+        snapshot_json=jsontext.dumps(snapshot) if snapshot else None,
+        context_json=store.describe_context(op.context(), snapshot),
+    )
