@@ -1,0 +1,1 @@
+"""Blocking hooks, which may refuse or change an operation before it commits."""

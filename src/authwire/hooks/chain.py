@@ -1,0 +1,103 @@
+"""Runs a trigger's hooks in order, within the request's deadline."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+from authwire.events.model import Event, Origin
+from authwire.events.triggers import Trigger
+from authwire.hooks import calls, registry
+from authwire.hooks.errors import HookFailure, HookRefusal, HookTimeout
+from authwire.hooks.models import Hook, OnFailure, Template
+from authwire.hooks.mutations import Review
+from authwire.infra import jsontext, transactions
+from authwire.infra.models import Json, new_id
+from authwire.infra.telemetry import logger, put_metrics
+from authwire.operation import Operation
+from authwire.outbox import store
+from authwire.runtime import Runtime
+from authwire.tenants.audit import LogType
+from authwire.tenants.tenants import Tenant
+from authwire.wire.verdicts import Allow, Refuse, Verdict
+
+
+@dataclass(frozen=True)
+class _Link:
+    name: str
+    ask: Callable[[Event, float], Verdict]
+    on_failure: OnFailure = "deny"
+
+
+class HookedOperation(Operation):
+    """An operation whose prepare phase may ask hooks."""
+
+    def __init__(self, runtime: Runtime, tenant: Tenant, origin: Origin) -> None:
+        super().__init__(runtime, tenant, origin)
+        self._seconds_left = float(tenant.settings.hook_chain_timeout_seconds)
+
+    @cached_property
+    def _hooks(self) -> list[Hook]:
+        return registry.active(self.db)
+
+    def uses(self, template: Template) -> bool:
+        return any(hook.template == template for hook in self._hooks)
+
+    def review(self, trigger: Trigger, payload: Json) -> Review:
+        """Raises `HookRefusal` or `HookFailure` unless every hook lets the operation go on."""
+        transactions.forbid("A hook")
+        review = Review(payload)
+        if not (links := self._links(trigger)):
+            return review
+        user_id = payload["user"]["id"]
+        event = Event(new_id(), store.next_seq(self.db), self.tenant.id, trigger, user_id, self.now(), b"{}")
+        context = store.describe_context(self.context(), payload)
+        for link in links:
+            shown = replace(event, snapshot_json=jsontext.dumps(review.payload), context_json=context)
+            try:
+                verdict = self._ask(link, shown)
+                if isinstance(verdict, Refuse):
+                    self.audit(LogType.HOOK_FAILED, f"{link.name} refused {trigger}: {verdict.reason}", user_id)
+                    raise HookRefusal(verdict)
+                review = review.after(trigger, verdict)
+            except HookFailure as failure:
+                error = self.failed(type(failure), f"{link.name} failed at {trigger}", failure.message, user_id)
+                if link.on_failure == "deny":
+                    raise error from None
+        return replace(review, asked=True)
+
+    def failed(self, kind: type[HookFailure], what: str, cause: str, user_id: str) -> HookFailure:
+        """Log a hook's failure, and return the error for the caller."""
+        self.audit(LogType.HOOK_FAILED, f"{what}: {cause}", user_id)
+        logger.warning("hook-failed", tenantId=self.tenant.id, hook=what, error=cause)
+        put_metrics({"HookFailures": 1})
+        return kind(f"{what}: {cause}")
+
+    def _links(self, trigger: Trigger) -> list[_Link]:
+        links = [
+            _Link("A hook of the deployment", partial(calls.ask_function, self, function))
+            for function in self.runtime.extensions.hooks.get(trigger, ())
+        ]
+        for hook in self._hooks:
+            if hook.trigger is trigger and hook.url:
+                links.append(_Link(f"Hook {hook.id}", partial(calls.ask_stored, self, hook), hook.on_failure))
+            elif hook.trigger is trigger and hook.template == "set-preferred-username":
+                links.append(_Link(f"Hook {hook.id}", _set_preferred_username, hook.on_failure))
+        return links
+
+    def _ask(self, link: _Link, event: Event) -> Verdict:
+        settings = self.tenant.settings
+        if self._seconds_left <= 0:
+            raise HookTimeout(f"The request's hooks have used their {settings.hook_chain_timeout_seconds:g} s")
+        started = time.monotonic()
+        try:
+            return link.ask(event, min(settings.hook_timeout_seconds, self._seconds_left))
+        finally:
+            self._seconds_left -= time.monotonic() - started
+
+
+def _set_preferred_username(event: Event, _seconds: float) -> Verdict:
+    snapshot = event.snapshot
+    user, claims = snapshot["user"], snapshot["jwt"]["payload"]
+    name = user["username"] or user["standardAttributes"].get("preferred_username")
+    return Allow(jwt_payload={"preferred_username": name, **claims} if name else None)

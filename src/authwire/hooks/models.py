@@ -1,0 +1,94 @@
+"""A blocking hook: as callers describe it, as answers show it, and as the chain uses it."""
+
+from dataclasses import dataclass
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, WithJsonSchema
+
+from authwire.delivery.endpoint_models import Url, format_name
+from authwire.events.triggers import Trigger
+from authwire.infra import pages
+from authwire.infra.database import Row
+from authwire.infra.models import Id, Input, Timestamp, View, omitted
+from authwire.wire.formats import all_formats, hook_formats, trigger_named
+from authwire.wire.secrets import Overlap, Sealed, Secret
+
+Template = Literal["account-linking", "ensure-username", "set-preferred-username"]
+OnFailure = Literal["allow", "deny"]
+
+TEMPLATE_TRIGGERS: dict[Template, Trigger] = {
+    "account-linking": Trigger.SESSION_PRE_CREATE,
+    "ensure-username": Trigger.SESSION_PRE_CREATE,
+    "set-preferred-username": Trigger.JWT_PRE_CREATE,
+}
+
+_KNOWN_FORMAT, _FORMAT_SCHEMA = format_name(hook_formats())
+HookFormat = Annotated[str, _KNOWN_FORMAT, _FORMAT_SCHEMA]
+_ALIASES = [theirs for each in all_formats().values() for ours, theirs in each.names.items() if ".pre_" in ours]
+TriggerName = Annotated[
+    Trigger,
+    BeforeValidator(lambda name: trigger_named(str(name))),
+    WithJsonSchema({"type": "string", "enum": [*Trigger, *_ALIASES]}),
+]
+
+
+class HookChange(Input):
+    trigger: TriggerName = omitted()
+    url: Url | None = None
+    template: Template | None = None
+    secret: Secret = omitted()
+    overlap_seconds: Overlap = omitted()
+    format: HookFormat = omitted()
+    position: Annotated[int, Field(ge=-(10**6), le=10**6, description="Lower runs first.")] = omitted()
+    on_failure: OnFailure = omitted()
+    is_active: bool = omitted()
+
+
+class HookDraft(HookChange):
+    trigger: TriggerName
+
+
+class HookQuery(pages.PageQuery):
+    trigger: TriggerName | None = None
+
+
+class HookView(View):
+    id: Id
+    trigger: Trigger
+    url: str | None
+    template: Template | None
+    format: HookFormat
+    position: int
+    on_failure: OnFailure
+    is_active: bool
+    created_at: Timestamp
+    updated_at: Timestamp
+
+
+class NewHook(HookView):
+    secret: str | None = Field(
+        None, exclude_if=lambda secret: secret is None, description="Only here, and only if it was generated."
+    )
+
+
+@dataclass(frozen=True)
+class Hook:
+    id: str
+    trigger: Trigger
+    url: str | None
+    template: Template | None
+    format: str
+    on_failure: OnFailure
+    sealed: Sealed
+
+    @classmethod
+    def of(cls, row: Row) -> Self:
+        return cls(
+            id=row["id"],
+            trigger=Trigger(row["trigger"]),
+            url=row["url"],
+            template=row["template"],
+            format=row["format"],
+            on_failure=row["on_failure"],
+            sealed=Sealed(row["secret"], row["old_secret"], row["old_secret_until"]),
+        )

@@ -1,0 +1,57 @@
+"""What hooks may change, and how a change shows to the next hook. Pure."""
+
+import json
+from dataclasses import dataclass, field, replace
+
+from authwire.events.triggers import Trigger
+from authwire.hooks.errors import HookFailure
+from authwire.infra.models import Json
+from authwire.wire.verdicts import Allow
+
+
+@dataclass(frozen=True)
+class Review:
+    """What a chain of hooks has made of an operation so far."""
+
+    payload: Json
+    user_changes: Json = field(default_factory=dict)  # not validated until the chain has ended
+    redirect: str | None = None
+    asked: bool = False  # whether any hook has seen the operation
+
+    def after(self, trigger: Trigger, verdict: Allow) -> "Review":
+        if verdict.user and not trigger.may_change_user:
+            raise HookFailure(f"mutations.user: can't be changed at {trigger}")
+        if verdict.jwt_payload is not None and trigger is not Trigger.JWT_PRE_CREATE:
+            raise HookFailure(f"mutations.jwt: can't be changed at {trigger}")
+        if verdict.redirect and trigger is not Trigger.SESSION_PRE_CREATE:
+            raise HookFailure(f"redirect: is not possible at {trigger}")
+        payload = {**self.payload, "user": _shown(self.payload["user"], verdict.user)}
+        if verdict.jwt_payload is not None:
+            payload["jwt"] = {"payload": verdict.jwt_payload}
+        return replace(
+            self,
+            payload=payload,
+            user_changes=self.user_changes | verdict.user,
+            redirect=self.redirect or verdict.redirect,
+        )
+
+
+def check_claims(original: Json, mutated: Json) -> None:
+    for name, value in original.items():
+        # Compared as JSON, where 1 is not true.
+        if name not in mutated or json.dumps(mutated[name]) != json.dumps(value):
+            raise HookFailure(f"mutations.jwt.payload.{name}: an original claim can't be changed or dropped")
+
+
+def _shown(user: Json, changes: Json) -> Json:
+    user = dict(user)
+    if "standard_attributes" in changes:
+        user["standardAttributes"] = changes["standard_attributes"]
+        user["name"] = changes["standard_attributes"].get("name")
+    if "custom_attributes" in changes:
+        user["customAttributes"] = changes["custom_attributes"]
+    if "is_verified" in changes:
+        user["emailVerified"] = changes["is_verified"]
+    if "is_disabled" in changes:
+        user["status"] = "deactivated" if changes["is_disabled"] else "active"
+    return user

@@ -1,0 +1,127 @@
+"""Creating, changing and deleting blocking hooks. None of it ever calls one."""
+
+from dataclasses import asdict
+
+from authwire.hooks.models import TEMPLATE_TRIGGERS, Hook, HookChange, HookDraft, HookQuery, HookView, NewHook
+from authwire.infra import pages
+from authwire.infra.database import Row, Scope
+from authwire.infra.errors import Conflict, NotFound, ValidationError
+from authwire.infra.models import new_id
+from authwire.infra.vault import Owner
+from authwire.operation import Commit, Operation
+from authwire.wire import secrets, urls
+
+MAX_PER_TRIGGER = 20
+
+_DEFAULTS: Row = {
+    "url": None,
+    "template": None,
+    "format": "authgear",
+    "position": None,
+    "on_failure": "deny",
+    "is_active": True,
+    "secret": None,
+    "old_secret": None,
+    "old_secret_until": None,
+}
+_COLUMNS = ("trigger", *_DEFAULTS)
+_SELECT = "SELECT * FROM authwire.hooks WHERE tenant_id = %(tenant)s"
+
+
+def create(op: Operation, draft: HookDraft) -> NewHook:
+    given = draft.given()
+    generated = secrets.generate() if draft.url and not draft.secret else None
+    row = _changed(op, {**_DEFAULTS, "id": new_id()}, given | ({"secret": generated} if generated else {}))
+    with op.commit() as tx:
+        last = _make_room(tx, row)
+        if row["position"] is None:
+            row["position"] = last + 1
+        (stored,) = tx.all(
+            f"INSERT INTO authwire.hooks (id, tenant_id, created_at, updated_at, {', '.join(_COLUMNS)})"
+            f" VALUES (%(id)s, %(tenant)s, %(now)s, %(now)s, {', '.join(f'%({c})s' for c in _COLUMNS)})"
+            " RETURNING *",
+            **row,
+            now=tx.now,
+        )
+    return NewHook.model_validate({**stored, "secret": generated})
+
+
+def update(op: Operation, hook_id: str, change: HookChange) -> HookView:
+    before = _row(op.db, hook_id)
+    after = _changed(op, before, change.given())
+    with op.commit() as tx:
+        _make_room(tx, after)
+        if _row(tx, hook_id) != before:
+            raise Conflict("The hook was changed by another request meanwhile; try again")
+        tx.run(
+            f"UPDATE authwire.hooks SET updated_at = %(now)s, {', '.join(f'{c} = %({c})s' for c in _COLUMNS)}"
+            " WHERE tenant_id = %(tenant)s AND id = %(id)s",
+            **after,
+            now=tx.now,
+        )
+        return get(tx, hook_id)
+
+
+def delete(op: Operation, hook_id: str) -> None:
+    with op.commit() as tx:
+        if not tx.run("DELETE FROM authwire.hooks WHERE tenant_id = %(tenant)s AND id = %(id)s", id=hook_id):
+            raise NotFound("There is no such hook")
+
+
+def get(db: Scope, hook_id: str) -> HookView:
+    return HookView.model_validate(_row(db, hook_id))
+
+
+def page(db: Scope, query: HookQuery) -> pages.Page[HookView]:
+    """In the order in which they run."""
+    select = """
+        SELECT * FROM (
+            SELECT id, trigger, url, template, format, position, on_failure, is_active, created_at, updated_at,
+                   row_number() OVER (ORDER BY position, seq) AS seq
+            FROM authwire.hooks WHERE tenant_id = %(tenant)s
+        ) AS ordered WHERE (%(trigger)s::text IS NULL OR trigger = %(trigger)s)
+    """
+    trigger = query.trigger.value if query.trigger else None
+    return pages.fetch(db, select, query, HookView.model_validate, trigger=trigger)
+
+
+def active(db: Scope) -> list[Hook]:
+    return [Hook.of(row) for row in db.all(f"{_SELECT} AND is_active ORDER BY position, seq")]
+
+
+def _row(db: Scope, hook_id: str) -> Row:
+    row = db.one(f"{_SELECT} AND id = %(id)s", id=hook_id)
+    if not row:
+        raise NotFound("There is no such hook")
+    return row
+
+
+def _changed(op: Operation, before: Row, given: Row) -> Row:
+    secret, overlap = given.pop("secret", None), given.pop("overlap_seconds", None)
+    row = before | given
+    row["trigger"] = str(row["trigger"])
+    if (row["url"] is None) == (row["template"] is None):
+        raise ValidationError("url: a hook needs either a url or a template, and can't have both")
+    if row["template"] and TEMPLATE_TRIGGERS[row["template"]] != row["trigger"]:
+        raise ValidationError(f"trigger: {row['template']} runs at {TEMPLATE_TRIGGERS[row['template']]}")
+    if row["url"] and not (secret or row["secret"]):
+        raise ValidationError("secret: is required when a template hook is given a url")
+    if given.get("url"):
+        base_url = op.tenant.settings.base_url
+        urls.resolve(row["url"], tenant_id=op.tenant.id, base_url=base_url, settings=op.runtime.settings)
+    owner = Owner(op.tenant.id, "hook", row["id"])
+    return row | asdict(Hook.of(row).sealed.rotated(op.runtime.vault, owner, op.runtime.clock, secret, overlap))
+
+
+def _make_room(tx: Commit, row: Row) -> int:
+    """Check that the hook's trigger has room for it, and return the last position among its other hooks."""
+    tx.lock("hooks", "all")
+    (others,) = tx.all(
+        "SELECT count(*), coalesce(max(position), 0) AS last FROM authwire.hooks"
+        " WHERE tenant_id = %(tenant)s AND trigger = %(trigger)s AND id <> %(id)s",
+        trigger=row["trigger"],
+        id=row["id"],
+    )
+    if others["count"] >= MAX_PER_TRIGGER:
+        raise ValidationError(f"trigger: may have at most {MAX_PER_TRIGGER} hooks")
+    return int(others["last"])

@@ -1,0 +1,1 @@
+"""Users, their identities, sessions, invitations and tokens."""

@@ -1,0 +1,72 @@
+"""The commit phase of anything that touches users: its locks, its events and their snapshots."""
+
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+import psycopg
+
+from authwire.delivery import endpoints
+from authwire.events.catalog import EventData, UserSynced
+from authwire.events.model import NewEvent
+from authwire.identity import store
+from authwire.identity.records import UserRecord
+from authwire.infra import jsontext
+from authwire.infra.errors import Conflict
+from authwire.infra.models import Json
+from authwire.operation import Commit, Operation
+
+IDENTITY_TAKEN = "email or identity: belongs to another user"
+USERNAME_TAKEN = "username: is taken"
+_CONFLICTS = {"identities_subject": IDENTITY_TAKEN, "users_username": USERNAME_TAKEN}
+
+
+class Change:
+    def __init__(self, op: Operation, tx: Commit) -> None:
+        self.op = op
+        self.tx = tx
+        self._touched: set[str] = set()
+        self._events: list[tuple[NewEvent, UserRecord | None]] = []
+
+    def user(self, user_id: str) -> UserRecord:
+        """The user as they now are in this transaction."""
+        self._touched.add(user_id)
+        return store.get(self.tx, user_id)
+
+    def write(self, user: UserRecord) -> UserRecord:
+        store.update(self.tx, user, self.tx.now)
+        return self.user(user.id)
+
+    def emit(self, data: EventData, aggregate_id: str, user: UserRecord | None = None, **also: object) -> str:
+        """Record an event. Its snapshot will show `user` as the transaction leaves them, and `also`."""
+        event = NewEvent(data.event_type, aggregate_id, jsontext.dumps(data.to_json()).encode(), also)
+        self._events.append((event, user))
+        if user:
+            self._touched.add(user.id)
+        return event.id
+
+    def _finish(self, sync: bool) -> None:
+        final = {user.id: user for user in store.many(self.tx, self._touched)}
+        if sync and final and endpoints.subscribed(self.tx, UserSynced.event_type):
+            for each in final.values():
+                self.emit(UserSynced(user=each.view()), each.id, each)
+        for event, user in self._events:
+            shown: Json = {"user": final.get(user.id, user).snapshot()} if user else {}
+            self.tx.events.append(replace(event, snapshot={**shown, **(event.snapshot or {})}))
+
+
+@contextmanager
+def changing(op: Operation, *users: UserRecord, user_ids: Collection[str] = (), sync: bool = True) -> Iterator[Change]:
+    """Commit a change to these users, who are locked along with their links and their emails' holders."""
+    try:
+        with op.commit() as tx:
+            if users or user_ids:
+                store.lock(tx, {*user_ids, *(each.id for each in users)}, {each.email_key for each in users})
+            tx.user_id = users[0].id if users else next(iter(user_ids), None)
+            change = Change(op, tx)
+            yield change
+            change._finish(sync)
+    except psycopg.errors.UniqueViolation as error:
+        if message := _CONFLICTS.get(error.diag.constraint_name or ""):
+            raise Conflict(message) from None
+        raise

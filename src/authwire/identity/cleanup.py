@@ -1,0 +1,22 @@
+"""Removes sign-in state and invitations that have run out."""
+
+from datetime import datetime, timedelta
+
+from authwire.runtime import Runtime
+
+
+def delete_expired(runtime: Runtime, now: datetime, limit: int) -> int:
+    # An invitation stays listed for a while, so that an admin can see what became of it.
+    listed_until = now - timedelta(days=runtime.settings.retention_days)
+    cutoffs = {"continuations": now, "sign_in_failures": now, "invitations": listed_until}
+    return sum(
+        runtime.db.run(
+            f"""
+            DELETE FROM authwire.{table} WHERE ctid = ANY (ARRAY(
+                SELECT ctid FROM authwire.{table} WHERE expires_at < %(cutoff)s LIMIT %(limit)s FOR UPDATE SKIP LOCKED))
+            """,
+            cutoff=cutoff,
+            limit=limit,
+        )
+        for table, cutoff in cutoffs.items()
+    )

@@ -1,0 +1,120 @@
+"""The one function that creates users, whether by sign-up, by invitation or by an admin."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Annotated
+
+from pydantic import Field, StringConstraints
+
+from authwire.events.catalog import CreatedVia, UserCreated
+from authwire.events.triggers import Trigger
+from authwire.hooks.chain import HookedOperation
+from authwire.identity import linking, passwords, store
+from authwire.identity.attributes import Email, Password, ProfileChange, Text, Username, comparable
+from authwire.identity.change import USERNAME_TAKEN, Change, changing
+from authwire.identity.proposals import Proposal
+from authwire.identity.records import PASSWORD, IdentityRecord, UserRecord
+from authwire.infra.database import Scope
+from authwire.infra.errors import Conflict, Forbidden, Problem, ValidationError
+from authwire.infra.models import Input, Json, Label, new_id, omitted
+from authwire.tenants.audit import LogType
+
+
+class IdentityDraft(Input):
+    provider: str = Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.:-]{0,63}$", examples=["google"])
+    subject: Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=255)]
+
+    def record(self, email_key: str) -> IdentityRecord:
+        if self.provider != PASSWORD:
+            return IdentityRecord(new_id(), self.provider, self.subject)
+        if comparable(self.subject) != email_key:
+            raise ValidationError("subject: for the password provider, it must be the user's email")
+        return IdentityRecord(new_id(), PASSWORD, email_key)
+
+
+class UserDraft(ProfileChange):
+    email: Email
+    email_verified: bool = False
+    password: Password | None = None
+    identity: IdentityDraft | None = None
+    client_id: Label | None = None
+
+
+class SignUp(Input):
+    email: Email
+    password: Password
+    name: Text | None = None
+    username: Username | None = None
+    custom_attributes: Json = omitted()
+    client_id: Label | None = None
+
+
+def sign_up(op: HookedOperation, form: SignUp) -> UserRecord:
+    try:
+        if not op.tenant.settings.signup_enabled:
+            raise Forbidden("Sign-up is turned off; an admin can set signupEnabled")
+        return create(op, UserDraft.read(form.model_dump(by_alias=True, exclude_unset=True)), "signup")
+    except Problem as problem:
+        op.audit(LogType.SIGN_UP_FAILED, f"{form.email}: {problem.message}")
+        raise
+
+
+def create(
+    op: HookedOperation,
+    draft: UserDraft,
+    via: CreatedVia,
+    *,
+    invitation_id: str | None = None,
+    also: Callable[[Change, UserRecord], None] | None = None,
+) -> UserRecord:
+    """`also` runs in the same transaction, once the user is stored and before any linking."""
+    now = op.now()
+    user = UserRecord(new_id(), draft.email, draft.email_verified, now, now, _identities(draft))
+    proposal = Proposal.of(user.with_profile(draft)).reviewed(op, Trigger.USER_PRE_VALIDATE)
+    _check_free(op.db, proposal.after)
+    user = proposal.reviewed(op, Trigger.USER_PRE_CREATE).after
+    if draft.password:
+        # A hook's word that the email is verified says nothing of who chose the password.
+        hashed, unproven = passwords.hash_password(draft.password), not draft.email_verified
+        identities = (
+            replace(each, password_hash=hashed, unproven=unproven) if each.provider == PASSWORD else each
+            for each in user.identities
+        )
+        user = replace(user, identities=tuple(identities))
+
+    with changing(op, user) as change:
+        data = UserCreated(
+            email=user.email,
+            name=user.name,
+            email_verified=user.email_verified,
+            created_via=via,
+            client_id=draft.client_id,
+            invitation_id=invitation_id,
+        )
+        store.insert(change.tx, replace(user, registration_event_id=change.emit(data, user.id, user)))
+        if also:
+            also(change, user)
+        if user.email_verified:
+            linking.link_automatically(change, user)
+        if via != "admin":
+            op.audit(LogType.SIGN_UP, f"{user.email} signed up", user.id)
+        return change.user(user.id)
+
+
+def _identities(draft: UserDraft) -> tuple[IdentityRecord, ...]:
+    """A user with no other identity gets a password one, even without a password, to hold their email."""
+    email_key = comparable(draft.email)
+    given = (draft.identity.record(email_key),) if draft.identity else ()
+    if given and (given[0].provider == PASSWORD or not draft.password):
+        return given
+    return (*given, IdentityRecord(new_id(), PASSWORD, email_key))
+
+
+def _check_free(db: Scope, user: UserRecord) -> None:
+    """Spares the hooks a doomed request. The unique indexes have the last word."""
+    for identity in user.identities:
+        if store.with_identity(db, identity.provider, identity.subject):
+            field = "email" if identity.provider == PASSWORD else "identity"
+            raise Conflict(f"{field}: belongs to another user")
+    if user.username and store.taken_usernames(db, [comparable(user.username)]):
+        raise Conflict(USERNAME_TAKEN)

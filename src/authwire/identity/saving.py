@@ -1,0 +1,55 @@
+"""Stores a changed user, with all that follows from the change, whoever made it."""
+
+from dataclasses import replace
+
+from authwire.events.catalog import PasswordUpdated, UserUpdated
+from authwire.identity import continuations, linking, sessions, store
+from authwire.identity.change import Change
+from authwire.identity.records import PASSWORD, IdentityRecord, UserRecord, changed_fields, differ
+from authwire.infra.models import new_id
+from authwire.tenants.audit import LogType
+
+
+def save(change: Change, before: UserRecord, after: UserRecord) -> UserRecord:
+    """Emits only for what follows, such as ended sessions. A hook's mutation has no event of its own."""
+    if not differ(before, after):
+        return change.user(before.id)
+    moved = after.email_key != before.email_key
+    if moved and (password := change.user(before.id).password):
+        unproven = password.unproven or (password.password_hash is not None and not after.email_verified)
+        store.put_identity(change.tx, after.id, replace(password, subject=after.email_key, unproven=unproven))
+    user = change.write(after)
+    if user.status != before.status:
+        continuations.void(change.tx, user.id)
+        sessions.revoke_of_user(change, user, "admin")
+    if user.email_verified and (moved or not before.email_verified):
+        linking.link_automatically(change, user)
+    return change.user(user.id)
+
+
+def save_profile(change: Change, before: UserRecord, after: UserRecord) -> UserRecord:
+    """`save`, for a change that is announced as `user.updated`."""
+    if fields := changed_fields(before, after):
+        data = UserUpdated(
+            changed_fields=fields, email=after.email, name=after.name, email_verified=after.email_verified
+        )
+        change.emit(data, after.id, after)
+    return save(change, before, after)
+
+
+def save_password(
+    change: Change,
+    user: UserRecord,
+    password_hash: str,
+    data: PasswordUpdated,
+    *,
+    unproven: bool,
+    keep_session: str | None = None,
+) -> None:
+    identity = user.password or IdentityRecord(new_id(), PASSWORD, user.email_key)
+    store.put_identity(change.tx, user.id, replace(identity, password_hash=password_hash, unproven=unproven))
+    user = change.write(user)
+    change.emit(data, user.id, user, identity=identity.snapshot(), reason=data.reason)
+    continuations.void(change.tx, user.id)
+    sessions.revoke_of_user(change, user, "password_change", keep=keep_session)
+    change.op.audit(LogType.PASSWORD_CHANGED, "The password was changed", user.id)

@@ -1,0 +1,173 @@
+"""The SQL of users and their identities."""
+
+from collections.abc import Collection
+from datetime import datetime
+from typing import Any, Literal
+
+from authwire.events import snapshots
+from authwire.identity.attributes import comparable
+from authwire.identity.records import IdentityRecord, UserRecord
+from authwire.infra import jsontext, pages
+from authwire.infra.database import Row, Scope
+from authwire.infra.errors import NotFound
+from authwire.infra.models import Label
+
+_SELECT = """
+    SELECT u.*, (
+        SELECT coalesce(json_agg(
+            json_build_array(i.id, i.provider, i.subject, i.password_hash, i.unproven) ORDER BY i.seq), '[]')
+        FROM authwire.identities i WHERE i.user_id = u.id) AS identities
+    FROM authwire.users u WHERE u.tenant_id = %(tenant)s
+"""
+
+
+class UserQuery(pages.PageQuery):
+    email: Label | None = None
+    status: Literal["active", "deactivated"] | None = None
+
+
+def get(db: Scope, user_id: str) -> UserRecord:
+    if not (found := many(db, [user_id])):
+        raise NotFound("There is no such user")
+    return found[0]
+
+
+def many(db: Scope, user_ids: Collection[str]) -> list[UserRecord]:
+    return _where(db, "u.id = ANY (%(ids)s::uuid[])", ids=list(user_ids))
+
+
+def with_identity(db: Scope, provider: str, subject: str) -> UserRecord | None:
+    holder = """u.id = (SELECT user_id FROM authwire.identities
+                        WHERE tenant_id = %(tenant)s AND provider = %(provider)s AND subject = %(subject)s)"""
+    return next(iter(_where(db, holder, provider=provider, subject=subject)), None)
+
+
+def holder_of(db: Scope, identity_id: str) -> UserRecord | None:
+    holder = "u.id = (SELECT user_id FROM authwire.identities WHERE id = %(id)s)"
+    return next(iter(_where(db, holder, id=identity_id)), None)
+
+
+def verified_holders(db: Scope, email_key: str) -> list[UserRecord]:
+    return _where(db, "u.email_key = %(key)s AND u.email_verified", key=email_key)
+
+
+def linked_to(db: Scope, primary_id: str) -> list[UserRecord]:
+    return _where(db, "u.linked_to = %(id)s", id=primary_id)
+
+
+def taken_usernames(db: Scope, candidates: list[str]) -> set[str]:
+    rows = db.all(
+        "SELECT username_key FROM authwire.users WHERE tenant_id = %(tenant)s AND username_key = ANY (%(keys)s)",
+        keys=candidates,
+    )
+    return {row["username_key"] for row in rows}
+
+
+def page(db: Scope, query: UserQuery) -> pages.Page[snapshots.User]:
+    select = f"""{_SELECT} AND (%(email)s::text IS NULL OR u.email_key = %(email)s)
+                           AND (%(status)s::text IS NULL OR u.status = %(status)s)"""
+    email = comparable(query.email) if query.email else None
+    return pages.fetch(db, select, query, lambda row: _record(row).view(), email=email, status=query.status)
+
+
+def lock(tx: Scope, user_ids: Collection[str], email_keys: Collection[str]) -> None:
+    """Lock these users and everyone that changing them could touch, always in the same order."""
+    if email_keys:
+        tx.lock("email", *email_keys)
+    tx.run(
+        """
+        SELECT FROM authwire.users WHERE tenant_id = %(tenant)s AND id = ANY (ARRAY(
+            WITH named AS (
+                SELECT id, linked_to FROM authwire.users WHERE id = ANY (%(ids)s::uuid[])
+                UNION ALL
+                SELECT id, linked_to FROM authwire.users
+                WHERE tenant_id = %(tenant)s AND email_key = ANY (%(emails)s::text[]) AND email_verified)
+            SELECT id FROM named
+            UNION SELECT linked_to FROM named
+            UNION SELECT id FROM authwire.users WHERE linked_to = ANY (ARRAY(SELECT id FROM named))))
+        ORDER BY id FOR UPDATE
+        """,
+        ids=list(user_ids),
+        emails=list(email_keys),
+    )
+
+
+def insert(tx: Scope, user: UserRecord) -> None:
+    tx.run(
+        """
+        INSERT INTO authwire.users (
+            id, tenant_id, email, email_key, email_verified, username, username_key, status,
+            standard_attributes, custom_attributes, registration_event_id, created_at, updated_at)
+        VALUES (
+            %(id)s, %(tenant)s, %(email)s, %(email_key)s, %(email_verified)s, %(username)s, %(username_key)s,
+            %(status)s, %(standard_attributes)s, %(custom_attributes)s, %(registration_event_id)s,
+            %(created_at)s, %(updated_at)s)
+        """,
+        **_columns(user),
+    )
+    for identity in user.identities:
+        put_identity(tx, user.id, identity)
+
+
+def update(tx: Scope, user: UserRecord, now: datetime) -> None:
+    tx.run(
+        """
+        UPDATE authwire.users
+        SET email = %(email)s, email_key = %(email_key)s, email_verified = %(email_verified)s,
+            username = %(username)s, username_key = %(username_key)s, status = %(status)s,
+            standard_attributes = %(standard_attributes)s, custom_attributes = %(custom_attributes)s,
+            linked_to = %(linked_to)s, version = version + 1,
+            updated_at = greatest(%(now)s, updated_at + interval '1 millisecond')
+        WHERE tenant_id = %(tenant)s AND id = %(id)s
+        """,
+        **_columns(user),
+        now=now,
+    )
+
+
+def note_sign_in(tx: Scope, user_id: str, now: datetime) -> None:
+    tx.run(
+        "UPDATE authwire.users SET last_login_at = %(now)s WHERE tenant_id = %(tenant)s AND id = %(id)s",
+        id=user_id,
+        now=now,
+    )
+
+
+def delete(tx: Scope, user_id: str) -> None:
+    tx.run("DELETE FROM authwire.users WHERE tenant_id = %(tenant)s AND id = %(id)s", id=user_id)
+
+
+def put_identity(tx: Scope, user_id: str, identity: IdentityRecord) -> None:
+    tx.run(
+        """
+        INSERT INTO authwire.identities (id, tenant_id, user_id, provider, subject, password_hash, unproven)
+        VALUES (%(id)s, %(tenant)s, %(user_id)s, %(provider)s, %(subject)s, %(password_hash)s, %(unproven)s)
+        ON CONFLICT (id) DO UPDATE
+        SET subject = excluded.subject, password_hash = excluded.password_hash, unproven = excluded.unproven
+        """,
+        **vars(identity),
+        user_id=user_id,
+    )
+
+
+def delete_identity(tx: Scope, identity_id: str) -> None:
+    tx.run("DELETE FROM authwire.identities WHERE tenant_id = %(tenant)s AND id = %(id)s", id=identity_id)
+
+
+def _where(db: Scope, condition: str, **params: Any) -> list[UserRecord]:
+    return [_record(row) for row in db.all(f"{_SELECT} AND {condition} ORDER BY u.seq", **params)]
+
+
+def _record(row: Row) -> UserRecord:
+    fields = {name: row[name] for name in UserRecord.__dataclass_fields__}
+    return UserRecord(**{**fields, "identities": tuple(IdentityRecord(*each) for each in row["identities"])})
+
+
+def _columns(user: UserRecord) -> Row:
+    return {
+        **vars(user),
+        "email_key": user.email_key,
+        "username_key": comparable(user.username) if user.username else None,
+        "standard_attributes": jsontext.dumps(user.standard_attributes),
+        "custom_attributes": jsontext.dumps(user.custom_attributes),
+    }

@@ -1,0 +1,93 @@
+"""Changing, deactivating, unlinking and deleting users."""
+
+from dataclasses import replace
+from typing import Literal
+
+from authwire.events.catalog import PasswordUpdated, UserDeactivated, UserDeleted, UserReactivated
+from authwire.events.snapshots import Session
+from authwire.events.triggers import Trigger
+from authwire.hooks.chain import HookedOperation
+from authwire.identity import linking, passwords, saving, sessions, store
+from authwire.identity.attributes import Email, Password, ProfileChange
+from authwire.identity.change import changing
+from authwire.identity.proposals import Proposal
+from authwire.identity.records import UserRecord, differ
+from authwire.infra.errors import Conflict
+from authwire.infra.models import omitted
+from authwire.tenants.audit import LogType
+
+
+class UserChange(ProfileChange):
+    email: Email = omitted()
+    email_verified: bool = omitted()
+    password: Password = omitted()
+
+
+def update(
+    op: HookedOperation, user: UserRecord, wanted: ProfileChange, *, session: Session | None = None
+) -> UserRecord:
+    """An admin's change, or with `session` the user's own."""
+    by_admin = wanted if isinstance(wanted, UserChange) else UserChange()
+
+    def apply(to: UserRecord) -> UserRecord:
+        return to.with_profile(wanted).with_email(by_admin.email, by_admin.email_verified)
+
+    proposal = Proposal(user, apply(user))
+    if differ(user, proposal.after):
+        proposal = proposal.reviewed(op, Trigger.USER_PRE_UPDATE)
+    password_hash = None
+    if by_admin.password:
+        proposal = proposal.reviewed(op, Trigger.PASSWORD_PRE_UPDATE, reason="admin")
+        password_hash = passwords.hash_password(by_admin.password)
+
+    with changing(op, user, proposal.after) as change:
+        if session:
+            sessions.require_live(change, session)
+        current = change.user(user.id)
+        after = proposal.settled(current, apply)
+        # If only the password was asked for, any other change is a hook's, and has no event.
+        save = saving.save_profile if differ(current, apply(current)) else saving.save
+        saved = save(change, current, after)
+        if password_hash:
+            data = PasswordUpdated(reason="admin")
+            saving.save_password(change, saved, password_hash, data, unproven=not saved.email_verified)
+        return change.user(user.id)
+
+
+def set_status(op: HookedOperation, user: UserRecord, status: Literal["active", "deactivated"]) -> UserRecord:
+    def apply(to: UserRecord) -> UserRecord:
+        return replace(to, status=status)
+
+    proposal = Proposal(user, apply(user))
+    if user.status != status:
+        proposal = proposal.reviewed(op, Trigger.USER_PRE_UPDATE)
+
+    with changing(op, user) as change:
+        current = change.user(user.id)
+        after = proposal.settled(current, apply)
+        if after.status != current.status:
+            event = UserReactivated if after.is_active else UserDeactivated
+            change.emit(event(email=after.email), after.id, after)
+        return saving.save(change, current, after)
+
+
+def unlink(op: HookedOperation, user: UserRecord) -> None:
+    with changing(op, user) as change:
+        current = change.user(user.id)
+        if not current.linked_to:
+            raise Conflict("The user is not linked to another")
+        linking.unlink(change, current)
+
+
+def delete(op: HookedOperation, user: UserRecord) -> None:
+    proposal = Proposal.of(user).reviewed(op, Trigger.USER_PRE_DELETE)
+
+    with changing(op, user) as change:
+        current = change.user(user.id)
+        proposal.settled(current, lambda same: same)
+        sessions.revoke_of_user(change, current, "admin")
+        for each in (*store.linked_to(change.tx, user.id), current):
+            linking.unlink(change, each)
+        change.emit(UserDeleted(email=current.email), current.id, current)
+        store.delete(change.tx, user.id)
+        op.audit(LogType.USER_DELETED, f"{current.email} was deleted", user.id)
