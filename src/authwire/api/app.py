@@ -1,0 +1,112 @@
+"""From an HTTP API event to its answer: route, authorise, validate, call, and serialise."""
+
+import time
+from typing import Any
+from uuid import UUID
+
+from aws_lambda_powertools.event_handler import APIGatewayHttpResolver, Response
+from aws_lambda_powertools.utilities.data_classes import APIGatewayProxyEventV2
+from aws_lambda_powertools.utilities.typing import LambdaContext
+
+from authwire.api import access, errors
+from authwire.api.request import Request
+from authwire.api.routes import ROUTES
+from authwire.api.routing import Answer, Route
+from authwire.hooks.chain import HookedOperation
+from authwire.identity import sessions
+from authwire.infra import jsontext
+from authwire.infra.errors import MethodNotAllowed, NotFound, Problem, Unauthorized
+from authwire.infra.models import Input, Json, View
+from authwire.infra.telemetry import correlated, logger
+from authwire.runtime import Runtime
+from authwire.tenants import tenants
+
+
+class Api:
+    """Answers one request at a time."""
+
+    def __init__(self, runtime: Runtime) -> None:
+        self._runtime = runtime
+        self._resolver = APIGatewayHttpResolver()
+        self._resolver.not_found(lambda _: _refusal(_no_route(self._request)))
+        for route in ROUTES:
+            self._add(route)
+
+    def handle(self, event: Json, context: LambdaContext) -> Json:
+        self._request = request = Request(event)
+        # Powertools keeps the current event on its class, where threads would see one another's.
+        self._resolver.current_event = APIGatewayProxyEventV2(event)
+        started = time.monotonic()
+        with correlated(request.id):
+            answer = self._resolver.resolve(event, context)
+            logger.info(
+                "request",
+                method=request.method,
+                path=request.path,
+                statusCode=answer["statusCode"],
+                duration_ms=round((time.monotonic() - started) * 1000),
+            )
+        answer["headers"] = {
+            "Cache-Control": "no-store",
+            **answer["headers"],
+            "X-Content-Type-Options": "nosniff",
+            "X-Request-Id": request.id,
+        }
+        return answer
+
+    def _add(self, route: Route) -> None:
+        def respond(**path: str) -> Response[Any]:
+            try:
+                return _response(route, route.function(**self._arguments(route, self._request, path)))
+            except Exception as error:
+                return _refusal(errors.as_problem(error))
+
+        self._resolver.route(route.path.replace("{", "<").replace("}", ">"), route.method)(respond)
+
+    def _arguments(self, route: Route, request: Request, path: dict[str, str]) -> Json:
+        runtime, wanted = self._runtime, route.parameters
+        given: Json = {"runtime": runtime, "request": request}
+        caller = given["caller"] = access.authorise(runtime, request, route) if route.roles else None
+        if "op" in wanted:
+            tenant = tenants.get(runtime.db, caller.tenant_id if caller else access.named_tenant(request))
+            given["op"] = HookedOperation(runtime, tenant, request.origin("admin_api" if caller else "user"))
+        if "me" in wanted:
+            given["me"] = sessions.authenticate(given["op"], request.bearer())
+        given |= {name: _id(value) if name.endswith("_id") else value for name, value in path.items()}
+        if "query" in wanted:
+            given["query"] = wanted["query"].read(request.query())
+        if "body" in wanted or request.method == "POST":
+            given["body"] = wanted.get("body", Input).read(request.json())
+        return {name: given[name] for name in wanted}
+
+
+def _id(text: str) -> str:
+    try:
+        return str(UUID(text))
+    except ValueError:
+        raise NotFound(f"There is nothing with the id {text[:64]!r}; ids are UUIDs") from None
+
+
+def _no_route(request: Request) -> Problem:
+    allowed = sorted({route.method for route in ROUTES if route.matches(request.path)})
+    if allowed and request.method not in allowed:
+        return MethodNotAllowed(f"This path takes {', '.join(allowed)}", headers={"Allow": ", ".join(allowed)})
+    return NotFound("There is no such route; /openapi.json lists them")
+
+
+def _response(route: Route, result: object) -> Response[Any]:
+    if isinstance(result, Response):
+        return result
+    if isinstance(result, Answer):
+        return _json(result.status, result.body)
+    return _json(route.status, result) if result is not None else Response(route.status, body="")
+
+
+def _refusal(problem: Problem) -> Response[Any]:
+    challenge = {"WWW-Authenticate": "Bearer"} if isinstance(problem, Unauthorized) else {}
+    return _json(problem.status, errors.body_of(problem), problem.headers | challenge)
+
+
+def _json(status: int, body: object, headers: dict[str, str] | None = None) -> Response[Any]:
+    text = jsontext.dumps(body.to_json() if isinstance(body, View) else body)
+    return Response(status, "application/json", text, headers)

@@ -1,0 +1,98 @@
+"""Events, event types and dead letters."""
+
+from typing import Literal
+
+from authwire.api.request import Request
+from authwire.api.routing import Answer, route
+from authwire.delivery import dead_letters, feed, history, replay
+from authwire.events.model import NewEvent
+from authwire.infra.models import Id, Input, Json, Label, View
+from authwire.infra.pages import Page, PageQuery
+from authwire.operation import Operation
+from authwire.outbox import event_types, idempotency, store
+
+
+class EventDraft(Input):
+    event_type: Label
+    aggregate_id: Label
+    data: Json
+
+
+class Replayed(View):
+    id: Id
+    replayed: Literal[True] = True
+
+
+@route(
+    "POST",
+    "/api/admin/events",
+    status=201,
+    roles=("root", "admin", "publisher"),
+    errors=(409,),
+    also={200: feed.EventView, 201: feed.EventView},
+)
+def create_event(op: Operation, request: Request, body: EventDraft) -> Answer:
+    """Record an application's own event. With `Idempotency-Key`, a repeat answers 200 with the first."""
+    key = request.header("idempotency-key")
+    if key is not None:
+        idempotency.check(key)
+    event = NewEvent.of(body.event_type, body.aggregate_id, body.data)
+    event_types.check_event(op.db, event.type, body.data, "eventType")
+    with op.commit() as tx:
+        event_id = idempotency.reserve(tx, key, body.given(), event.id) if key else event.id
+        if event_id == event.id:
+            tx.events.append(event)
+    return Answer(201 if event_id == event.id else 200, feed.get(op.db, event_id))
+
+
+@route("GET", "/api/admin/events")
+def list_events(op: Operation, query: feed.EventQuery) -> Page[feed.EventView]:
+    """Read the feed. `nextCursor` is always set, and following it shows every later event once."""
+    return feed.page(op.db, query)
+
+
+@route("GET", "/api/admin/events/{event_id}")
+def get_event(op: Operation, event_id: str) -> feed.EventView:
+    """Read an event."""
+    return feed.get(op.db, event_id)
+
+
+@route("GET", "/api/admin/events/{event_id}/deliveries")
+def list_event_deliveries(op: Operation, event_id: str, query: history.DeliveryQuery) -> Page[history.Delivery]:
+    """List an event's deliveries, to endpoints and destinations alike."""
+    store.get(op.db, event_id)
+    return history.of_event(op.db, event_id, query)
+
+
+@route("POST", "/api/admin/events/{event_id}/retry", status=202)
+def retry_event(op: Operation, event_id: str) -> feed.EventView:
+    """Publish an event if that failed, and attempt its unacknowledged deliveries now."""
+    replay.retry_event(op, event_id)
+    return feed.get(op.db, event_id)
+
+
+@route("GET", "/api/admin/event-types")
+def list_event_types(op: Operation, query: PageQuery) -> Page[event_types.EventType]:
+    """Read the catalog: the built-in types, then the tenant's own."""
+    return event_types.page(op.db, query)
+
+
+@route("POST", "/api/admin/event-types", status=201, errors=(409,))
+def create_event_type(op: Operation, body: event_types.EventTypeDraft) -> event_types.EventType:
+    """Register a type for an application's own events."""
+    event_types.check_draft(body)
+    with op.commit() as tx:
+        return event_types.insert(tx, body)
+
+
+@route("GET", "/api/v2/failed-events")
+def list_failed_events(op: Operation, query: dead_letters.DeadLetterQuery) -> dead_letters.DeadLetters:
+    """List dead letters, newest first."""
+    return dead_letters.page(op.db, query)
+
+
+@route("POST", "/api/v2/failed-events/{event_id}/retry", errors=(409,))
+def retry_failed_event(op: Operation, event_id: str) -> Replayed:
+    """Start a dead letter's failed deliveries again."""
+    replay.retry_dead_letter(op, event_id)
+    return Replayed(id=event_id)

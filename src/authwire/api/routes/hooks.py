@@ -1,0 +1,39 @@
+"""Blocking hooks."""
+
+from authwire.api.routing import route
+from authwire.hooks import registry
+from authwire.hooks.models import HookChange, HookDraft, HookQuery, HookView, NewHook
+from authwire.infra.pages import Page
+from authwire.operation import Operation
+
+_ONE = "/api/admin/hooks/{hook_id}"
+
+
+@route("POST", "/api/admin/hooks", status=201)
+def create_hook(op: Operation, body: HookDraft) -> NewHook:
+    """Register a blocking hook. Without a `secret`, one is generated and shown only in this answer."""
+    return registry.create(op, body)
+
+
+@route("GET", "/api/admin/hooks")
+def list_hooks(op: Operation, query: HookQuery) -> Page[HookView]:
+    """List hooks in the order in which they run."""
+    return registry.page(op.db, query)
+
+
+@route("GET", _ONE)
+def get_hook(op: Operation, hook_id: str) -> HookView:
+    """Read a hook."""
+    return registry.get(op.db, hook_id)
+
+
+@route("PATCH PUT", _ONE, errors=(409,))
+def change_hook(op: Operation, hook_id: str, body: HookChange) -> HookView:
+    """Change the fields given."""
+    return registry.update(op, hook_id, body)
+
+
+@route("DELETE", _ONE, status=204)
+def delete_hook(op: Operation, hook_id: str) -> None:
+    """Delete a hook."""
+    registry.delete(op, hook_id)

@@ -1,0 +1,62 @@
+"""Health, signing keys and this document."""
+
+from typing import Literal
+
+from pydantic import ConfigDict
+
+from authwire import __version__
+from authwire.api.routing import route
+from authwire.infra.errors import storable
+from authwire.infra.models import Json, View
+from authwire.runtime import Runtime
+from authwire.tenants import tenants
+
+
+class Healthy(View):
+    status: Literal["ok"] = "ok"
+    version: str = __version__
+
+
+class KeySet(View):
+    keys: list[dict[str, str]]
+
+
+class Discovery(View):
+    model_config = ConfigDict(alias_generator=None)
+
+    issuer: str
+    jwks_uri: str
+    subject_types_supported: list[str]
+    id_token_signing_alg_values_supported: list[str]
+
+
+@route("GET", "/health")
+def get_health(runtime: Runtime) -> Healthy:
+    """Check that the API is up and can reach its database."""
+    tenants.get(runtime.db, tenants.DEFAULT)
+    return Healthy()
+
+
+@route("GET", "/.well-known/jwks.json")
+def get_jwks(runtime: Runtime) -> KeySet:
+    """Read the public key of access tokens and service tokens."""
+    return KeySet(keys=[runtime.signer.jwk])
+
+
+@route("GET", "/t/{tenant}/.well-known/openid-configuration", errors=(404,))
+def get_discovery(runtime: Runtime, tenant: str) -> Discovery:
+    """Read what a JWT verifier needs to find the keys of a tenant's issuer."""
+    return Discovery(
+        issuer=runtime.signer.issuer(tenants.get(runtime.db, storable(tenant)).id),
+        jwks_uri=f"{runtime.settings.issuer}/.well-known/jwks.json",
+        subject_types_supported=["public"],
+        id_token_signing_alg_values_supported=["RS256"],
+    )
+
+
+@route("GET", "/openapi.json")
+def get_openapi() -> Json:
+    """Read this document."""
+    from authwire.api import openapi  # only this route needs it
+
+    return openapi.document()

@@ -1,0 +1,1 @@
+"""Lambda entry points. Each builds its runtime on import, so a wrong setting fails the start."""

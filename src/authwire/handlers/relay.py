@@ -1,0 +1,23 @@
+"""On two schedules: every minute, and with `{"task": "replay"}` for the optional replay of dead letters."""
+
+from aws_lambda_powertools.utilities.typing import LambdaContext
+
+from authwire import relay
+from authwire.infra import settings
+from authwire.infra.models import Json
+from authwire.infra.telemetry import correlated
+from authwire.runtime import Runtime
+
+_SPARE_SECONDS = 10  # for the batch under way when time is up
+
+runtime = Runtime(settings.load(settings.DATABASE, "topic_arn", "queue_url"))
+
+
+def handler(event: Json | None, context: LambdaContext) -> Json:
+    seconds = context.get_remaining_time_in_millis() / 1000 - _SPARE_SECONDS
+    with correlated(context.aws_request_id):
+        if event and event.get("task") == "replay":
+            return vars(relay.run(runtime, seconds, relay.replaying))
+        report = relay.run(runtime, seconds, relay.draining, relay.cleaning)
+        relay.report_health(runtime, report)
+        return vars(report)

@@ -1,0 +1,17 @@
+"""Behind the delivery queue. Its event source must have `ReportBatchItemFailures`."""
+
+from aws_lambda_powertools.utilities.typing import LambdaContext
+
+from authwire.delivery import worker
+from authwire.identity import registration
+from authwire.infra import settings
+from authwire.infra.models import Json
+from authwire.runtime import Runtime
+
+runtime = Runtime(settings.load(settings.DATABASE, "queue_url", *settings.SENDING))
+
+
+def handler(event: Json, context: LambdaContext) -> Json:
+    seconds_left = context.get_remaining_time_in_millis() / 1000
+    returning = worker.process(runtime, event["Records"], seconds_left, on_finished=registration.complete)
+    return {"batchItemFailures": [{"itemIdentifier": message_id} for message_id in returning]}

@@ -1,0 +1,101 @@
+"""The relay: it finds in Postgres whatever has been left undone, and does it or queues it.
+
+Every step claims its rows, so passes may overlap.
+"""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+from functools import partial
+
+from authwire.delivery import replay, requeue, retention
+from authwire.identity import cleanup, sessions
+from authwire.infra.errors import describe
+from authwire.infra.telemetry import logger, put_metrics
+from authwire.outbox import publisher
+from authwire.runtime import Runtime
+from authwire.tenants import audit
+
+BATCH = 100
+
+# Handles at most so many things, and says how many it did. Fewer means that it has finished.
+Step = Callable[[int], int]
+Steps = Callable[[Runtime, datetime], dict[str, Step]]
+
+
+@dataclass
+class Report:
+    counts: dict[str, int] = field(default_factory=dict)
+    errors: dict[str, str] = field(default_factory=dict)
+    finished: bool = True  # false if time ran out with work left
+
+
+def draining(runtime: Runtime, started: datetime) -> dict[str, Step]:
+    return {
+        "sessionsExpired": partial(sessions.expire, runtime, started),
+        "eventsPublished": partial(_publish, runtime, started),
+        "eventsQueued": lambda limit: publisher.queue_unseen(runtime, started=started, limit=limit),
+        "deliveriesQueued": requeue.DueDeliveries(runtime, started).queue_next,
+    }
+
+
+def cleaning(runtime: Runtime, started: datetime) -> dict[str, Step]:
+    cutoff = started - timedelta(days=runtime.settings.retention_days)
+    return {
+        "eventsRemoved": retention.OldEvents(runtime, started).delete_next,
+        "logsRemoved": partial(audit.delete_older, runtime.db, cutoff),
+        "endpointsRemoved": partial(retention.delete_unused_endpoints, runtime, started),
+        "expiredRowsRemoved": partial(cleanup.delete_expired, runtime, started),
+    }
+
+
+def replaying(runtime: Runtime, started: datetime) -> dict[str, Step]:
+    return {
+        "deadLettersReplayed": lambda limit: replay.restart_recent_dead_letters(runtime, started=started, limit=limit),
+        "deliveriesQueued": requeue.DueDeliveries(runtime, started).queue_next,
+    }
+
+
+def run(runtime: Runtime, seconds: float, *kinds: Steps) -> Report:
+    """Give each step a batch in turn, so none can starve the others, until all are done or time is up."""
+    deadline, started = time.monotonic() + seconds, runtime.clock.now()
+    steps = {name: step for kind in kinds for name, step in kind(runtime, started).items()}
+    report = Report(counts=dict.fromkeys(steps, 0))
+    while steps and time.monotonic() < deadline:
+        name = next(iter(steps))
+        step = steps.pop(name)
+        try:
+            done = step(BATCH)
+        except Exception as error:
+            logger.exception("relay-step-failed", step=name)
+            report.errors[name] = describe(error)
+            continue
+        report.counts[name] += done
+        if done >= BATCH:
+            steps[name] = step
+    report.finished = not steps
+    if report.errors or any(report.counts.values()):
+        logger.info("relay-pass", **vars(report))
+    return report
+
+
+def report_health(runtime: Runtime, report: Report) -> None:
+    """The metrics that the alarms watch. If this fails, their silence is itself the alarm."""
+    now = runtime.clock.now()
+    put_metrics(
+        {
+            "RelayPasses": 1,
+            "RelayStepErrors": len(report.errors),
+            "OldestUnpublishedAge": (now - (publisher.oldest_unpublished(runtime.db) or now)).total_seconds(),
+            "OldestOverdueAge": (now - (requeue.oldest_due(runtime.db, now) or now)).total_seconds(),
+        }
+    )
+
+
+def _publish(runtime: Runtime, started: datetime, limit: int) -> int:
+    events = publisher.claim_due(runtime.db, due_by=started, now=runtime.clock.now(), limit=limit)
+    result = publisher.publish(runtime, runtime.db, events)
+    if result.is_down or (result.failed and not result.published):
+        raise ConnectionError(f"SNS is not taking events: {next(iter(result.failed.values()))}")
+    return len(events)
