@@ -1,0 +1,1 @@
+"""The local stack: real Postgres, moto, and stand-ins that call the real handlers."""

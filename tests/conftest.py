@@ -1,0 +1,115 @@
+import json
+import logging
+import os
+import shutil
+import tempfile
+from contextlib import ExitStack, closing
+from pathlib import Path
+from uuid import uuid4
+
+import psycopg
+import pytest
+from hypothesis import settings
+
+from authwire.infra.telemetry import logger
+from authwire.local import stack
+from authwire.local.aws import create_messaging, environment
+from authwire.local.folder import Secrets
+from authwire.local.postgres import Postgres
+from tests.support.receiver import Receiver
+from tests.support.system import FaultyAws, System
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def secrets():
+    return Secrets.generate()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def aws(secrets):
+    """Every test's AWS clients get dummy credentials, and can reach only this moto."""
+    server = FaultyAws()
+    ours = dict.fromkeys(name for name in os.environ if name.startswith("AUTHWIRE_"))
+    with environment(server.environment() | ours):
+        server.restore_keys(secrets)
+        yield server
+    server.stop()
+
+
+@pytest.fixture(scope="session")
+def postgres(secrets):
+    folder = Path(tempfile.mkdtemp(prefix="authwire-test-"))
+    server = Postgres(folder, secrets.database_password, options=["fsync=off"])
+    server.start()
+    stack.prepare_database(server.url("template1"))
+    yield server
+    server.stop()
+    shutil.rmtree(folder)
+
+
+@pytest.fixture
+def new_database(postgres):
+    """Makes databases, migrated unless `template0` is asked for, and gives their URLs."""
+    names = []
+
+    def run(statement):
+        with psycopg.connect(postgres.url(), autocommit=True) as connection:
+            connection.execute(statement)
+
+    def create(template="template1"):
+        names.append(f"test_{uuid4().hex}")
+        run(f"CREATE DATABASE {names[-1]} TEMPLATE {template} STRATEGY FILE_COPY")
+        return postgres.url(names[-1])
+
+    yield create
+    for name in names:
+        run(f"DROP DATABASE {name} WITH (FORCE)")
+
+
+@pytest.fixture
+def system(aws, new_database, secrets):
+    """Handlers start on first use, so a test can set `AUTHWIRE_*` variables with `configure` before that."""
+    messaging, database_url = create_messaging(uuid4().hex), new_database()
+    with closing(System(aws, messaging, database_url, secrets.root_key)) as running:
+        with environment(stack.handler_environment(database_url, messaging, secrets, running.url)):
+            yield running
+        aws.release.set()
+        aws.reset()
+        aws.functions.clear()
+
+
+@pytest.fixture
+def configure(system):
+    """`configure(allow_http="false")` restarts the handlers with that setting."""
+    with ExitStack() as changes:
+
+        def apply(**values):
+            changes.enter_context(environment({f"AUTHWIRE_{name.upper()}": str(each) for name, each in values.items()}))
+            system.cold_start()
+
+        yield apply
+
+
+@pytest.fixture
+def receiver():
+    """`receiver(500, 200)` starts a server that answers so."""
+    with ExitStack() as started:
+        yield lambda *answers, **options: started.enter_context(closing(Receiver(*answers, **options)))
+
+
+@pytest.fixture
+def logs():
+    """The log lines written during the test, parsed."""
+    lines = []
+
+    class Collector(logging.Handler):
+        def emit(self, record):
+            lines.append(json.loads(logger.registered_formatter.format(record)))
+
+    collector = Collector()
+    logger.addHandler(collector)
+    yield lines
+    logger.removeHandler(collector)
