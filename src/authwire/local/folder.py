@@ -3,6 +3,7 @@
 import fcntl
 import json
 import os
+import re
 import secrets
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -16,6 +17,15 @@ from authwire.infra import bearer
 from authwire.local.postgres import StartError
 
 _FORMAT = 1
+_UUID = r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}"
+_PATTERNS = {
+    "root_key": r"[!-~]{24,}",
+    "database_password": r"[0-9a-f]{32}",
+    "encryption_key_id": _UUID,
+    "encryption_key": r"[0-9a-f]{64}",
+    "signing_key_id": _UUID,
+    "signing_key": r".+",
+}
 
 
 @dataclass(frozen=True)
@@ -51,6 +61,8 @@ def occupy(folder: Path) -> IO[str]:
         if (folder / "postgres").exists() and not (folder / "secrets.json").exists():
             raise StartError(f"{folder} has a postgres folder but no secrets.json; choose another folder")
         lock = (folder / "stack.lock").open("w")
+    except FileExistsError:
+        raise StartError(f"{folder} can't be used as a data folder: it is a file") from None
     except OSError as error:
         raise StartError(f"{folder} can't be used as a data folder: {error.strerror}") from None
     try:
@@ -71,9 +83,26 @@ def secrets_in(folder: Path) -> Secrets:
             os.fsync(file.fileno())
         draft.replace(path)
     try:
-        stored = json.loads(path.read_bytes())
-        if stored.pop("format") != _FORMAT:
-            raise StartError(f"{path} was written by a newer Authwire")
-        return Secrets(**stored)
-    except (ValueError, KeyError, TypeError, AttributeError):
-        raise StartError(f"{path} is damaged or is not Authwire's; restore it, or choose another folder") from None
+        return _read(path)
+    except OSError as error:
+        raise StartError(f"{path} can't be read: {error.strerror}") from None
+    except ValueError as error:
+        raise StartError(f"{path} is damaged ({error}); restore it, or choose another folder") from None
+
+
+def _read(path: Path) -> Secrets:
+    stored = json.loads(path.read_bytes())
+    if not isinstance(stored, dict) or type(stored.get("format")) is not int:
+        raise ValueError("it has no format number, so it may not be Authwire's")
+    if stored["format"] > _FORMAT:
+        raise StartError(f"{path} was written by a newer Authwire")
+    for name, pattern in _PATTERNS.items():
+        if not isinstance(stored.get(name), str) or not re.fullmatch(pattern, stored[name], re.DOTALL):
+            raise ValueError(f"{name} is missing or malformed")
+    try:
+        key = serialization.load_pem_private_key(stored["signing_key"].encode(), None)
+    except (ValueError, TypeError):
+        key = None
+    if not isinstance(key, rsa.RSAPrivateKey):
+        raise ValueError("signing_key is not an RSA key in PEM")
+    return Secrets(**{name: stored[name] for name in _PATTERNS})

@@ -1,6 +1,7 @@
 """A stand-in for the HTTP API: it turns requests into version 2.0 events, with the real one's habits."""
 
 import base64
+import os
 import re
 import socket
 import threading
@@ -29,7 +30,8 @@ class Gateway:
         try:
             listener = socket.create_server(("127.0.0.1", port), backlog=256)
         except OSError as error:
-            raise StartError(f"Port {port} can't be used ({error.strerror}); choose another with --port") from None
+            cause = os.strerror(error.errno or 0)
+            raise StartError(f"Port {port} can't be used ({cause}); choose another with --port") from None
         with listener:
             self.url = f"http://127.0.0.1:{listener.getsockname()[1]}"
             self._server = make_server("127.0.0.1", port, self, threaded=True, fd=listener.fileno())

@@ -39,13 +39,14 @@ def keep(binaries: Path, folder: Path, port: int, password: str, options: list[s
         data_path = f"/proc/self/fd/{descriptor}" if sys.platform == "linux" else data_path
         how |= {"user": nobody.pw_uid, "group": nobody.pw_gid, "extra_groups": [], "pass_fds": [descriptor]}
 
-    ready = folder / "postgres.ready"  # initdb leaves no sign of its own that it got to the end
-    if not ready.exists():
+    unfinished = folder / "postgres.unfinished"  # initdb leaves no sign of its own that it was cut short
+    if unfinished.exists() or not any(data.iterdir()):
+        unfinished.touch()
         for leftover in data.iterdir():
             shutil.rmtree(leftover) if leftover.is_dir() else leftover.unlink()
         flags = ["--username=postgres", "--auth=scram-sha-256", "--encoding=UTF8", "--locale=C", "--no-sync"]
         subprocess.run([binaries / "initdb", *flags, f"--pwfile={password_file}", data_path], check=True, **how)
-        ready.touch()
+        unfinished.unlink()
 
     settings = [
         "listen_addresses=127.0.0.1",
@@ -55,6 +56,7 @@ def keep(binaries: Path, folder: Path, port: int, password: str, options: list[s
         *options,
     ]
     server = subprocess.Popen([binaries / "postgres", "-D", data_path, *(f"--{each}" for each in settings)], **how)
+    signal.signal(signal.SIGTERM, lambda *_: server.send_signal(signal.SIGINT))
     while server.poll() is None:
         if select.select([sys.stdin], [], [], 0.2)[0]:
             crash = os.read(sys.stdin.fileno(), 1) == b"!"
@@ -80,8 +82,13 @@ def main() -> int:
     with ExitStack() as cleanup:
         if job["temporary"]:
             cleanup.callback(shutil.rmtree, folder, ignore_errors=True)
-        scratch = Path(cleanup.enter_context(TemporaryDirectory(prefix="authwire-postgres-", dir="/tmp")))
-        return keep(Path(job["binaries"]), folder, job["port"], job["password"], job["options"], scratch)
+        shared = "/tmp" if os.geteuid() == 0 else None  # root's own TMPDIR may be closed to `nobody`
+        try:
+            scratch = Path(cleanup.enter_context(TemporaryDirectory(prefix="authwire-postgres-", dir=shared)))
+            return keep(Path(job["binaries"]), folder, job["port"], job["password"], job["options"], scratch)
+        except (OSError, subprocess.CalledProcessError) as error:
+            print(error, file=sys.stderr)
+            return 1
 
 
 if __name__ == "__main__":

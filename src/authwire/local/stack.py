@@ -1,6 +1,7 @@
 """Starts the whole local stack, and stops it in the opposite order."""
 
 import os
+import shutil
 import tempfile
 import threading
 from collections.abc import Callable, Iterator, Mapping
@@ -8,6 +9,7 @@ from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import NoReturn
 
 from authwire.delivery import requeue
 from authwire.infra import settings
@@ -29,6 +31,7 @@ class Stack:
     url: str
     root_key: str
     database_url: str
+    watch: Callable[[], NoReturn]  # waits, and raises `StartError` if the database stops
 
 
 @contextmanager
@@ -46,12 +49,18 @@ def running(
         gateway = Gateway(api, port)
         started.callback(gateway.stop)
 
-        home = data or Path(tempfile.mkdtemp(prefix="authwire-"))
-        started.enter_context(folder.occupy(home))
-        secrets = folder.secrets_in(home)
+        if data:
+            started.enter_context(folder.occupy(data))
+            home, secrets = data, folder.secrets_in(data)
+        else:
+            secrets = folder.Secrets.generate()  # first, since until Postgres is launched a kill would leave the folder
+            home = Path(tempfile.mkdtemp(prefix="authwire-"))
+            started.callback(shutil.rmtree, home, ignore_errors=True)
         postgres = Postgres(home, secrets.database_password, temporary=data is None)
-        postgres.launch()
         started.callback(postgres.stop)
+        postgres.launch()
+        # PGHOSTADDR, PGSSLMODE and the like would apply to the stack's own connections.
+        started.enter_context(aws.environment(dict.fromkeys(name for name in os.environ if name.startswith("PG"))))
 
         local_aws = LocalAws()
         started.callback(local_aws.stop)
@@ -83,7 +92,7 @@ def running(
         started.callback(stopping.set)
         gateway.start()
         started.callback(gateway.stop)
-        yield Stack(gateway.url, secrets.root_key, postgres.url())
+        yield Stack(gateway.url, secrets.root_key, postgres.url(), postgres.watch)
 
 
 def handler_environment(database_url: str, messaging: Messaging, secrets: folder.Secrets, url: str) -> dict[str, str]:
