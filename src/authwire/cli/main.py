@@ -1,14 +1,64 @@
-"""The entry point: gathers the commands."""
+"""The entry point: gathers the commands, and turns a failure into a message and an exit code."""
+
+import io
+import sys
+from typing import Annotated
 
 import typer
 
-from authwire.cli import operate
+from authwire import __version__
+from authwire.cli import terminal
+from authwire.cli.commands import (
+    deliveries,
+    demo,
+    dev,
+    endpoints,
+    events,
+    hooks,
+    keys,
+    listen,
+    recover,
+    replay,
+    trigger,
+    upkeep,
+)
+from authwire.cli.errors import Code, Failure
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-app.command()(operate.dev)
-app.command()(operate.migrate)
-app.command()(operate.relay)
+
+for command in (demo.demo, dev.dev, listen.listen, trigger.trigger):
+    app.command(rich_help_panel="Develop")(command)
+for name, group in {"endpoints": endpoints, "hooks": hooks, "keys": keys}.items():
+    app.add_typer(group.app, name=name, rich_help_panel="Configure")
+for name, group in {"deliveries": deliveries, "events": events}.items():
+    app.add_typer(group.app, name=name, rich_help_panel="Investigate")
+for command in (replay.replay, recover.recover, upkeep.migrate, upkeep.relay):
+    app.command(rich_help_panel="Operate")(command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        terminal.say(f"authwire {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _authwire(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Hooks and signed webhooks for user accounts."""
 
 
 def main() -> None:
-    app()
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name that the terminal can't show is no reason to stop
+    try:
+        app()
+    except Failure as failure:
+        terminal.complain(str(failure))
+        sys.exit(failure.code)
+    except Exception as error:
+        terminal.complain(f"Unexpected {type(error).__name__}: {error}")
+        sys.exit(Code.FAILED)

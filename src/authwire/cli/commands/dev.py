@@ -1,0 +1,105 @@
+"""`authwire dev`."""
+
+import json
+import os
+import re
+import sys
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, Annotated, TextIO
+
+import typer
+
+from authwire.cli import local_stack, signals, terminal
+from authwire.cli.errors import Code, Failure
+from authwire.cli.options import DEFAULT_PORT
+
+if TYPE_CHECKING:
+    from authwire.local.aws import TenantFunction
+    from authwire.local.stack import Stack
+
+_FUNCTION = re.compile(r"([A-Za-z0-9_-]+)=([\w.]+:[\w.]+)")
+
+
+def dev(
+    port: Annotated[int, typer.Option(min=0, max=65535, metavar="N", help="0 picks a free one.")] = DEFAULT_PORT,
+    data: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Keep everything in this folder across restarts.")
+    ] = None,
+    speed: Annotated[
+        float | None, typer.Option(min=0.001, max=1e6, metavar="X", help="Run schedules this many times faster.")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Once ready, print one line of JSON.")] = False,
+    extensions: Annotated[str | None, typer.Option(metavar="MODULE", help="A module with setup(app).")] = None,
+    function: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=module:attr", help="Run a tenant's function. Repeatable.")
+    ] = None,
+) -> None:
+    """Run the local stack on loopback until stopped."""
+    if extensions and (extensions.endswith(".py") or os.sep in extensions):
+        raise Failure(f"--extensions takes a module's name, such as {Path(extensions).stem}, not a file", Code.INVALID)
+    functions = partial(_load, [_parse(each) for each in function or []])
+    sys.path.insert(0, str(Path.cwd()))
+    signals.interrupt_on_termination()
+    with (
+        suppress(KeyboardInterrupt),
+        _reserve_stdout() as stdout,
+        local_stack.running(port=port, data=data, speed=speed, extensions=extensions, functions=functions) as stack,
+    ):
+        ready = {"url": stack.url, "adminToken": stack.root_key, "databaseUrl": stack.database_url}
+        print(json.dumps(ready) if as_json else _greeting(stack), file=stdout, flush=True)
+        stack.watch()
+
+
+def _greeting(stack: "Stack") -> str:
+    return (
+        f"Authwire is running. Stop it with Ctrl-C.\n\n"
+        f"  Console   {stack.url}/admin/webhooks\n"
+        f"  Root key  {stack.root_key}\n"
+        f"  Database  {stack.database_url}\n\n"
+        f"To see a webhook, in another terminal:\n\n"
+        f"  export AUTHWIRE_URL={stack.url}\n"
+        f"  export AUTHWIRE_TOKEN={stack.root_key}\n"
+        f"  authwire listen\n\n"
+        f"and with the same variables in a third:\n\n"
+        f"  authwire trigger user.created\n"
+    )
+
+
+def _reserve_stdout() -> TextIO:
+    """From now on, whatever users' code or its child processes print is a log. Returns the real standard output."""
+    real = os.fdopen(os.dup(sys.stdout.fileno()), "w")
+    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
+    sys.stdout = sys.stderr
+    return real
+
+
+def _parse(option: str) -> tuple[str, str]:
+    if not (match := _FUNCTION.fullmatch(option)):
+        raise Failure(
+            f"--function {option!r} must look like NAME=module:attr, where NAME is letters, digits, - and _",
+            Code.INVALID,
+        )
+    return match[1], match[2]
+
+
+def _load(wanted: list[tuple[str, str]]) -> "dict[str, TenantFunction]":
+    from authwire.infra.errors import describe
+    from authwire.local import wiring
+
+    account, _, prefix = wiring.FUNCTION_PREFIX.rpartition(":")
+    functions = {}
+    for given, path in wanted:
+        name = given if given.startswith(prefix) else f"{prefix}default_{given}"
+        if name in functions:
+            raise Failure(f"--function {given} is given twice", Code.INVALID)
+        try:
+            functions[name] = resolve_name(path)
+        except Exception as error:
+            raise Failure(f"--function {given}: {path} could not be loaded: {describe(error)}") from None
+        if not callable(functions[name]):
+            raise Failure(f"--function {given}: {path} is not a function")
+        terminal.remark(f"Function {path} is {account}:{name}")
+    return functions

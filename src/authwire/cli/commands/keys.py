@@ -1,0 +1,65 @@
+"""`authwire keys`."""
+
+from typing import Annotated
+
+import typer
+
+from authwire.cli import options, paths, terminal, times, views
+from authwire.cli.client import Api
+from authwire.cli.errors import Code, Failure
+from authwire.cli.options import AsJson, Yes, connected
+from authwire.cli.terminal import Row
+
+app = typer.Typer(no_args_is_help=True, help="Manage a tenant's API keys.")
+
+
+@app.command("list")
+@connected
+def list_(api: Api, as_json: AsJson = False) -> None:
+    """List API keys."""
+    keys = list(api.every(paths.KEYS))
+    if as_json:
+        terminal.print_json(keys)
+        return
+    terminal.table(
+        ("Id", "Role", "Name", "Created"),
+        [Row([views.short(k["id"]), k["role"], k["name"] or "", times.relative(k["createdAt"])]) for k in keys],
+        empty="No keys. Make one with `authwire keys create --role admin`.",
+        elastic={"Name"},
+    )
+
+
+@app.command()
+@connected
+def create(
+    api: Api,
+    role: Annotated[str, typer.Option("--role", metavar="ROLE", help="admin, viewer or publisher.")],
+    name: Annotated[str | None, typer.Option(metavar="TEXT", help="What it is for.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Create an API key, and show its token once."""
+    key = api.post(paths.KEYS, options.given(role=role, name=name))
+    if as_json:
+        terminal.print_json(key)
+        return
+    terminal.fields({"Key": key["id"], "Role": key["role"], "Name": key["name"]})
+    views.shown_once("Its token", key["token"])
+
+
+@app.command()
+@connected
+def delete(
+    api: Api,
+    key: Annotated[str, typer.Argument(metavar="KEY", help="Its id, or the start of it.")],
+    yes: Yes = False,
+    as_json: AsJson = False,
+) -> None:
+    """Delete an API key. It stops working at once."""
+    path = paths.key(api, key)
+    doomed = next((each for each in api.every(paths.KEYS) if path.endswith(each["id"])), None)
+    if not doomed:
+        raise Failure("There is no such key", Code.NOT_FOUND)
+    words = f"the {doomed['role']} key {doomed['name'] or views.short(doomed['id'])}"
+    options.confirm(f"Delete {words}?", yes=yes)
+    api.delete(path)
+    views.deleted(doomed, words, as_json=as_json)

@@ -1,0 +1,81 @@
+"""`authwire recover`."""
+
+from collections import Counter
+from datetime import datetime
+from typing import Annotated
+
+import typer
+
+from authwire.cli import options, paths, terminal, times, views, waiting
+from authwire.cli.client import Api, Json
+from authwire.cli.errors import Code
+from authwire.cli.options import AsJson, EndpointId, Wait, connected
+from authwire.cli.terminal import say
+
+# In the order that work moves through them, so that nothing slips between two lists.
+_UNSUCCESSFUL = ("retrying", "failed", "cancelled")
+_CAUSES_SHOWN = 5
+
+
+@connected
+def recover(
+    api: Api,
+    endpoint: EndpointId,
+    since: Annotated[str, typer.Option(metavar="TIME", help="From this time: an age such as 2h, or ISO-8601.")],
+    until: Annotated[str | None, typer.Option(metavar="TIME", help="Up to this time. By default, now.")] = None,
+    wait: Wait = True,
+    as_json: AsJson = False,
+) -> None:
+    """Send an endpoint everything that it missed in a span of time."""
+    start, end = times.parse(since, "--since"), None if until is None else times.parse(until, "--until")
+    path = paths.endpoint(api, endpoint)
+    recovery = api.post(f"{path}/recover", options.given(since=start.isoformat(), until=end and end.isoformat()))
+    count = recovery["count"]
+    if start < datetime.fromisoformat(recovery["retainedSince"]):
+        terminal.remark(f"Events from before {times.exact(recovery['retainedSince'])} may have been removed.")
+    if not as_json:
+        say(f"Queued {views.counted(count, 'delivery', 'deliveries')}" if count else "It missed nothing in that time")
+
+    failures: list[Json] = []
+    if wait and count:
+        _drain(api, path, count)
+        failures = _unacknowledged(api, path, start, end)
+    if as_json:
+        terminal.print_json(recovery | {"unacknowledged": len(failures) if wait else None})
+    elif failures:
+        say(views.CROSS, views.counted(len(failures), "was not acknowledged", "were not acknowledged"))
+        for cause, often in Counter(each["error"] or each["status"] for each in failures).most_common(_CAUSES_SHOWN):
+            say(f"{often:>7,}  ", cause)
+    elif wait and count:
+        say(views.TICK, "All acknowledged")
+    if failures:
+        raise typer.Exit(Code.FAILED)
+
+
+def _drain(api: Api, endpoint: str, count: int) -> None:
+    queued: set[str] | None = None
+
+    def pending() -> int:
+        """Deliveries that appear after the first look are new traffic, which might never let up."""
+        nonlocal queued
+        now = {each["id"] for each in api.every(f"{endpoint}/deliveries", status="pending")}
+        queued = now if queued is None else queued & now
+        return len(queued)
+
+    waiting.until_attempted(count, pending)
+
+
+def _unacknowledged(api: Api, endpoint: str, start: datetime, end: datetime | None) -> list[Json]:
+    deliveries = {
+        each["eventId"]: each for status in _UNSUCCESSFUL for each in api.every(f"{endpoint}/deliveries", status=status)
+    }
+    if not deliveries:
+        return []
+    # A delivery does not say when its event happened.
+    in_span = {
+        event["id"]
+        for status in ("pending", *_UNSUCCESSFUL)
+        for event in api.every(paths.EVENTS, status=status, since=start.isoformat())
+        if not end or datetime.fromisoformat(event["timestamp"]) <= end
+    }
+    return [each for event_id, each in deliveries.items() if event_id in in_span]

@@ -1,0 +1,111 @@
+"""The options that several commands share, and the reading of their values."""
+
+import inspect
+import json
+import os
+import sys
+from base64 import b64encode
+from collections.abc import Callable, Iterable
+from enum import StrEnum
+from functools import wraps
+from typing import Annotated, Any, Concatenate
+
+import typer
+
+from authwire.cli import terminal
+from authwire.cli.client import Api, Json
+from authwire.cli.errors import Code, Failure
+from authwire.verification import SECRET_PREFIX
+
+DEFAULT_PORT = 8400
+
+
+class Status(StrEnum):
+    PENDING = "pending"
+    RETRYING = "retrying"
+    SUCCEEDED = "succeeded"
+    FAILED = "failed"
+    CANCELLED = "cancelled"
+
+
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")]
+EndpointId = Annotated[str, typer.Argument(metavar="ENDPOINT", help="Its id, or the start of it.")]
+Limit = Annotated[int, typer.Option(min=1, metavar="N", help="Show at most this many.")]
+Overlap = Annotated[
+    int | None,
+    typer.Option(metavar="SECONDS", help="How long the old secret still works: 600 unless given. 0 ends it at once."),
+]
+Secret = Annotated[
+    str | None,
+    typer.Option("--secret", metavar="SECRET", help="Base64, or - to read standard input. Generated unless given."),
+]
+StatusFilter = Annotated[
+    Status | None, typer.Option("--status", metavar="STATUS", help=f"Only those that are: {', '.join(Status)}.")
+]
+Wait = Annotated[bool, typer.Option(help="Wait for the attempts, and exit 1 if one fails.")]
+Yes = Annotated[bool, typer.Option("--yes", "-y", help="Don't ask first.")]
+
+
+def _connection(name: str, default: str | None, metavar: str, explanation: str) -> inspect.Parameter:
+    option = typer.Option(
+        f"--{name}", envvar=f"AUTHWIRE_{name.upper()}", metavar=metavar, help=explanation, rich_help_panel="Connection"
+    )
+    kind = inspect.Parameter.KEYWORD_ONLY
+    return inspect.Parameter(f"api_{name}", kind, default=default, annotation=Annotated[str | None, option])
+
+
+_CONNECTION = (
+    _connection("url", f"http://127.0.0.1:{DEFAULT_PORT}", "URL", "The API's address."),
+    _connection("token", None, "KEY", "The root key or an API key."),
+    _connection("tenant", None, "ID", "The tenant that the root key acts on."),
+)
+
+
+def connected(command: Callable[Concatenate[Api, ...], None]) -> Callable[..., None]:
+    """Give a command `--url`, `--token` and `--tenant`, and hand it the client that they describe."""
+
+    @wraps(command)
+    def run(*, api_url: str, api_token: str | None, api_tenant: str | None, **own: Any) -> None:
+        command(Api(api_url, api_token, api_tenant), **own)
+
+    # Typer finds a command's options in its signature.
+    parameters = [*list(inspect.signature(command).parameters.values())[1:], *_CONNECTION]
+    vars(run)["__signature__"] = inspect.Signature(parameters)
+    run.__annotations__ = {each.name: each.annotation for each in parameters}
+    return run
+
+
+def given(**values: object) -> Json:
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def names(values: Iterable[str]) -> list[str]:
+    """From an option that may be repeated, or hold several names with commas between."""
+    return [name for value in values for name in value.replace(",", " ").split()]
+
+
+def or_stdin(value: str, option: str) -> str:
+    if value != "-":
+        return value
+    content = sys.stdin.buffer.read()
+    try:
+        return content.decode(json.detect_encoding(content)).strip()  # it knows the marks that Windows writes
+    except UnicodeDecodeError:
+        raise Failure(f"{option}: standard input is not UTF-8", Code.INVALID) from None
+
+
+def secret_in(value: str | None) -> str | None:
+    return None if value is None else or_stdin(value, "--secret")
+
+
+def new_secret() -> str:
+    return SECRET_PREFIX + b64encode(os.urandom(32)).decode()
+
+
+def confirm(question: str, *, yes: bool) -> None:
+    if yes:
+        return
+    if not sys.stdin.isatty():
+        raise Failure("This can't be undone, and there is no terminal to ask on; add --yes", Code.INVALID)
+    if not typer.confirm(terminal.text(question).plain, err=True):
+        raise Failure("Nothing was deleted")

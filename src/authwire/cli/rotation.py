@@ -1,0 +1,16 @@
+"""A new secret for an endpoint or a hook. The API generates one only at creation, so this does it itself."""
+
+from authwire.cli import options, terminal, times, views
+from authwire.cli.client import Api
+
+
+def rotate(api: Api, path: str, secret: str | None, overlap: int | None, *, as_json: bool) -> None:
+    generated = options.new_secret() if secret is None else None
+    changed = api.patch(path, options.given(secret=generated or options.secret_in(secret), overlapSeconds=overlap))
+    if as_json:
+        terminal.print_json(changed | options.given(secret=generated))
+        return
+    terminal.say(f"Set the secret of {changed['url'] or changed['id']}")
+    if until := changed.get("overlapUntil"):
+        terminal.say(f"The old one works until {times.exact(until)}")
+    views.shown_once("The new secret", generated)
