@@ -1,0 +1,89 @@
+"""The endpoints' side: one server that checks signatures and keeps its own record of every request."""
+
+import asyncio
+import hashlib
+import socket
+import threading
+import time
+from collections import Counter
+from dataclasses import dataclass
+
+from aiohttp import web
+from standardwebhooks import Webhook, WebhookVerificationError
+
+from authwire.wire import secrets
+
+
+@dataclass(frozen=True)
+class Endpoint:
+    name: str
+    events: tuple
+    tenant: str = "default"
+    format: str = "bluauth"
+    timeout_seconds: int = 10
+    answer_seconds: float = 0
+    refusing: float = 0  # the share of events that it answers with 503, once or twice, before it takes them
+
+    def wants(self, event):
+        return event.tenant == self.tenant and event.type in self.events
+
+
+@dataclass(frozen=True)
+class Arrival:
+    endpoint: str
+    event_id: str
+    data: dict | None  # None: the signature was wrong
+    digest: bytes
+    sent: float  # by its `webhook-timestamp`, so rounded down to the second
+    at: float
+    acknowledged: bool
+
+
+class Receivers:
+    def __init__(self, endpoints):
+        self.arrivals = []
+        self.on_arrival = lambda arrival: None  # called before the answer
+        self.secrets = {each.name: secrets.generate() for each in endpoints}
+        self._endpoints = {each.name: each for each in endpoints}
+        self._seen = Counter()
+        listener = socket.create_server(("127.0.0.1", 0), backlog=1024)
+        self.url = f"http://127.0.0.1:{listener.getsockname()[1]}"
+        self._closing = threading.Event()
+        self._thread = threading.Thread(target=asyncio.run, args=(self._serve(listener),), daemon=True)
+        self._thread.start()
+
+    def close(self):
+        self._closing.set()
+        self._thread.join()
+
+    async def _serve(self, listener):
+        runner = web.ServerRunner(web.Server(self._receive, access_log=None), shutdown_timeout=0.1)
+        await runner.setup()
+        await web.SockSite(runner, listener, backlog=1024).start()
+        await asyncio.to_thread(self._closing.wait)
+        await runner.cleanup()
+
+    async def _receive(self, request):
+        try:
+            body = await request.read()
+        except ConnectionError:  # its sender was killed
+            return web.Response(status=400)
+        endpoint, event_id = self._endpoints[request.path[1:]], request.headers["webhook-id"]
+        try:
+            parsed = Webhook(self.secrets[endpoint.name]).verify(body, dict(request.headers))
+            data = parsed.get("data", parsed.get("payload"))
+        except WebhookVerificationError:
+            data = None
+        self._seen[endpoint.name, event_id] += 1
+        acknowledged = data is not None and self._seen[endpoint.name, event_id] > _refusals(endpoint, data["number"])
+        sent = int(request.headers["webhook-timestamp"])
+        arrival = Arrival(endpoint.name, event_id, data, hashlib.sha256(body).digest(), sent, time.time(), acknowledged)
+        self.arrivals.append(arrival)
+        self.on_arrival(arrival)
+        await asyncio.sleep(endpoint.answer_seconds)
+        return web.Response(status=200 if acknowledged else 503)
+
+
+def _refusals(endpoint, number):
+    """Never so many that the schedule's four attempts run out."""
+    return 1 + (number % 7 == 0) if number % 100 < endpoint.refusing * 100 else 0
