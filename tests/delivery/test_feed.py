@@ -1,0 +1,94 @@
+import random
+
+import pytest
+
+import authwire
+from authwire.infra.pages import encode_cursor
+
+FEED = "/api/admin/events"
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_follower_sees_each_event_once_however_transactions_interleave(system, seed):
+    chance = random.Random(seed)
+    writers = {system.connect(): [] for _ in range(4)}
+    committed, seen, cursor = [], [], None
+
+    def follow():
+        nonlocal cursor
+        page = system.api.get(FEED, limit=chance.randint(1, 3), cursor=cursor)
+        seen.extend(event["id"] for event in page["data"])
+        cursor = page["nextCursor"]
+        return page["hasMore"]
+
+    for step in range(200):
+        conn, roll = chance.choice(list(writers)), chance.random()
+        if roll < 0.5:
+            writers[conn].append(str(authwire.emit(conn, "user.created", step, {})))
+        elif roll < 0.75:
+            conn.commit() if roll < 0.7 else conn.rollback()
+            committed += writers[conn] if roll < 0.7 else []
+            writers[conn] = []
+        else:
+            follow()
+    while follow():
+        pass
+    assert sorted(seen) == sorted(committed) and len(seen) > 30  # although transactions are still open
+    for conn in writers:
+        conn.close()
+
+
+def test_rows_restored_from_another_cluster_are_listed(system):
+    event = system.emit()
+    system.sql("UPDATE authwire.outbound_events SET xid = '9000000000'")
+    assert [each["id"] for each in system.events()] == [event["id"]]
+
+
+def test_filters_and_order(system, receiver):
+    system.endpoint(receiver(), ["user.created", "user.updated", "user.deleted"])
+    system.endpoint(receiver(500), ["user.updated"])
+    system.endpoint(receiver(500), ["user.deleted"], retryPolicy="exponential", maxAttempts=1)
+    for name, event_type in {"succeeded": "user.created", "retrying": "user.updated", "failed": "user.deleted"}.items():
+        system.emit(event_type, name)
+    system.work()
+    system.skip(1)
+    last = system.emit("user.created", "pending")
+
+    def names(**filters):
+        return [event["aggregateId"] for event in system.events(limit=1, **filters)]
+
+    assert names() == names(order="newest")[::-1] == [event["status"] for event in system.events()]
+    for status in names():
+        assert names(status=status) == names(aggregateId=status) == [status]
+    assert names(type="user.created") == ["succeeded", "pending"]
+    assert names(since=last["timestamp"]) == ["pending"] and names(status="cancelled") == []
+
+
+def test_large_events_make_short_pages_that_lambda_can_return(system):
+    for _ in range(14):
+        system.emit(data={"x": '"' * 130_000})
+    response = system.api.raw("GET", FEED)
+    assert response.json()["hasMore"] and len(response.content) * 2 < 6_000_000
+    assert len(system.events()) == len(system.events(order="newest")) == 14
+
+
+@pytest.mark.parametrize(
+    "query",
+    [
+        {"cursor": "nonsense"},
+        {"cursor": "é"},
+        {"cursor": encode_cursor("9:1:/5:6:/1")},
+        {"cursor": encode_cursor("9" * 30), "order": "newest"},
+        {"limit": 201},
+        {"limit": "many"},
+        {"since": "0000-00-00"},
+        {"since": "0001-01-01T00:00:00+23:00"},
+        {"status": "lost"},
+        {"type": "a\0"},
+        {"tpye": "user.created"},
+    ],
+    ids=str,
+)
+def test_a_bad_query_is_refused_by_name(system, query):
+    system.emit()
+    assert system.api.get(FEED, expect=400, **query)["error"]["message"].startswith(f"{next(iter(query))}: ")
