@@ -1,0 +1,179 @@
+from itertools import permutations
+
+import pytest
+
+from tests.support.system import PASSWORD, at_once
+
+EMAIL = "ada@example.com"
+
+
+def path(user, rest=""):
+    return f"/api/admin/users/{user['id']}{rest}"
+
+
+def links(system):
+    return [user["linkedTo"] for user in system.api.every("/api/admin/users")]
+
+
+def test_a_verified_email_links_and_the_linked_user_signs_in_as_the_primary(system):
+    primary = system.social_user(EMAIL)
+    linked = system.user("ADA@example.com", emailVerified=True, password=PASSWORD)
+    assert linked["linkedTo"] == primary["id"] == system.login(EMAIL)["user"]["id"]
+    (event,) = system.events(type="account.linked")
+    assert event["aggregateId"] == primary["id"]
+    assert event["data"] == {"provider": "password", "subject": EMAIL, "linkedUserId": linked["id"]}
+
+
+def test_an_unverified_email_never_links_from_either_side(system):
+    system.social_user(EMAIL, emailVerified=False)
+    system.social_user(EMAIL)
+    system.social_user(EMAIL, emailVerified=False)
+    system.sign_up(EMAIL)
+    assert links(system) == [None] * 4
+
+
+def test_nothing_links_to_a_deactivated_user_a_look_alike_address_or_without_auto_link(system):
+    system.api.post(path(system.social_user("kate@example.com"), "/deactivate"))
+    system.social_user("kate@example.com")
+    system.social_user("\N{KELVIN SIGN}ate@example.com")
+    system.api.patch("/api/admin/settings", {"autoLink": False})
+    system.social_user("kate@example.com")
+    assert links(system) == [None] * 4
+
+
+def test_links_stay_one_hop_deep(system):
+    first, second, _ = system.social_user(EMAIL), system.social_user("b@b.co"), system.social_user("b@b.co")
+    system.api.patch(path(second), {"email": EMAIL, "emailVerified": True})
+    assert links(system) == [None, first["id"], first["id"]]
+
+
+def test_simultaneous_arrivals_end_with_one_primary(system):
+    at_once(8, lambda _: system.social_user(EMAIL))
+    assert links(system).count(None) == 1 and len(set(links(system))) == 2
+
+
+@pytest.mark.parametrize("how", ["unlink", "deactivate", "delete", "delete the primary"])
+def test_a_session_opened_through_a_link_ends_with_it(system, how):
+    primary, linked = system.social_user(EMAIL), system.social_user(EMAIL)
+    own, through = (
+        system.client(system.api.post(path(each, "/sessions"))["sessionToken"]) for each in (primary, linked)
+    )
+    assert through.get("/api/auth/me")["id"] == primary["id"]
+    system.api.call(
+        *{
+            "unlink": ("DELETE", path(linked, "/link")),
+            "deactivate": ("POST", path(linked, "/deactivate")),
+            "delete": ("DELETE", path(linked)),
+            "delete the primary": ("DELETE", path(primary)),
+        }[how]
+    )
+    through.get("/api/auth/me", expect=401)
+    own.get("/api/auth/me", expect=401 if how == "delete the primary" else 200)
+    assert system.event_types().count("account.unlinked") == (how != "deactivate")
+    assert any(links(system)) == (how == "deactivate")
+
+
+def test_an_unlinked_user_stays_unlinked(system):
+    system.social_user(EMAIL)
+    linked = system.social_user(EMAIL)
+    system.api.delete(path(linked, "/link"), expect=204)
+    system.api.delete(path(linked, "/link"), expect=409)
+    assert system.api.patch(path(linked), {"name": "Ada"})["linkedTo"] is None
+
+
+def test_deleting_amid_links_and_sign_ins_never_leaves_half_a_graph(system):
+    for round_number in range(4):
+        email = f"{round_number}@example.com"
+        primary, linked = system.social_user(email), system.social_user(email)
+        arrivals = [
+            {"email": email, "emailVerified": True, "identity": {"provider": "x", "subject": f"{email}{n}"}}
+            for n in range(3)
+        ]
+        calls = [("DELETE", path(primary)), *[("POST", path(each, "/sessions")) for each in (primary, linked) * 2]]
+        calls += [("POST", "/api/admin/users", body) for body in arrivals]
+        statuses = at_once(len(calls), lambda index, calls=calls: system.api.raw(*calls[index]).status_code)
+        assert statuses[0] == 204 and set(statuses) <= {201, 204, 404, 409}
+        assert primary["id"] not in links(system)
+    types = system.event_types()
+    assert types.count("session.created") - types.count("session.revoked") == system.count("sessions")
+    assert types.count("account.linked") - types.count("account.unlinked") == len(list(filter(None, links(system))))
+
+
+class Takeover:
+    """A stranger holds a user under the owner's address. After each step they try every way in that they have."""
+
+    def __init__(self, system, email, start):
+        self.system, self.email, self.password = system, email, "the stranger's"
+        self.tokens, self.identities, self.owned = [], [], set()
+        if start == "sign-up":
+            self.user = system.sign_up(email, self.password)
+        else:  # an honest user, with a linked one, whose email is then changed to the owner's
+            self.user = system.user(f"own-{email}", emailVerified=True, password=self.password)
+            linked = system.social_user(f"own-{email}")
+            self.identities.append((linked, linked["identities"][0]))
+            system.api.patch(path(self.user), {"email": email})
+
+    def verify(self):
+        self.system.api.patch(path(self.user), {"emailVerified": True})
+
+    def arrive(self):
+        self.owner = self.system.social_user(self.email)
+        self.owner_signs_in()
+
+    def owner_signs_in(self):
+        self.owned |= {self.owner["id"], self.system.api.post(path(self.owner, "/sessions"))["user"]["id"]}
+
+    def invite(self):
+        invitation = self.system.api.raw("POST", "/api/admin/invitations", {"email": self.email})
+        if invitation.ok:
+            body = {"token": invitation.json()["token"], "password": "the owner's own"}
+            self.owned.add(self.system.public.post("/api/auth/invitations/accept", body)["user"]["id"])
+
+    def dig_in(self):
+        """Change the password and add an identity, if a session still lets them."""
+        body = {"currentPassword": self.password, "newPassword": "the stranger's second"}
+        if self.tokens and self.system.client(self.tokens[-1]).raw("POST", "/api/auth/password", body).ok:
+            self.password = body["newPassword"]
+            draft = {"provider": "github", "subject": self.email}
+            self.identities.append((self.user, self.system.api.post(path(self.user, "/identities"), draft)))
+
+    def reached(self):
+        tries = [
+            self.system.api.raw("POST", path(user, "/sessions"), {"identityId": each["id"]})
+            for user, each in self.identities
+        ]
+        tries.append(
+            self.system.public.raw("POST", "/api/auth/login", {"email": self.email, "password": self.password})
+        )
+        self.tokens += [each.json()["sessionToken"] for each in tries if each.ok]
+        answers = [self.system.client(token).raw("GET", "/api/auth/me") for token in self.tokens]
+        return {each.json()["id"] for each in answers if each.ok}
+
+
+@pytest.mark.parametrize(
+    ("start", "linking"), [("sign-up", "auto"), ("sign-up", "template"), ("changed email", "auto")]
+)
+def test_a_stranger_never_reaches_the_owners_account_in_any_order(system, start, linking):
+    if linking == "template":
+        system.api.patch("/api/admin/settings", {"autoLink": False})
+        system.api.post("/api/admin/hooks", {"trigger": "session.pre_create", "template": "account-linking"})
+    for number, order in enumerate(permutations(["verify", "arrive", "invite", "dig_in"])):
+        story = Takeover(system, f"owner{number}@example.com", start)
+        assert story.reached() == {story.user["id"]}
+        for step in (*order, "owner_signs_in"):
+            getattr(story, step)()
+            assert not story.reached() & story.owned, (order, step)
+        system.purge()
+
+
+def test_an_invitation_claims_an_unverified_user(system):
+    squatted = system.sign_up(EMAIL, "the stranger's")
+    stranger = system.signed_in(EMAIL, "the stranger's")
+    token = system.api.post("/api/admin/invitations", {"email": EMAIL})["token"]
+    claimed = system.public.post("/api/auth/invitations/accept", {"token": token, "password": PASSWORD}, expect=201)[
+        "user"
+    ]
+    assert (claimed["id"], claimed["emailVerified"]) == (squatted["id"], True)
+    stranger.get("/api/auth/me", expect=401)
+    system.social_user(EMAIL)  # linking leaves the proven password alone
+    assert system.login(EMAIL)["user"]["id"] == claimed["id"]

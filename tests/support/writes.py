@@ -1,0 +1,73 @@
+"""A system with one of everything, and a valid call of every route that writes."""
+
+from uuid import uuid4
+
+from tests.support.system import PASSWORD
+
+
+class World:
+    def __init__(self, system, receiver):
+        api = system.api
+        self.system = system
+        self.app = receiver(500)
+        self.endpoint = system.endpoint(self.app, retryPolicy="exponential", maxAttempts=1)
+        system.emit()
+        system.work()
+        self.delivery = system.delivery(self.endpoint)
+        self.user = system.user("ada@example.com", password=PASSWORD, emailVerified=True)
+        self.identity = api.post(f"/api/admin/users/{self.user['id']}/identities", {"provider": "git", "subject": "1"})
+        self.linked = system.social_user("ada@example.com")
+        self.deactivated = api.post(f"/api/admin/users/{system.user()['id']}/deactivate")
+        self.session = system.login("ada@example.com")
+        self.me = system.client(self.session["sessionToken"])
+        self.invitation = api.post("/api/admin/invitations", {"email": "guest@example.com"})
+        self.key = api.post("/api/admin/keys", {"role": "viewer"})
+        self.gate = receiver({"is_allowed": True, "redirect": "https://app.example.com/terms"}, {"is_allowed": True})
+        self.hook = system.hook("session.pre_create", self.gate)
+        self.continuation = system.login("ada@example.com")["continuationToken"]
+
+    def path(self, route):
+        user = {"link": self.linked, "reactivate": self.deactivated}.get(route.path.rpartition("/")[2], self.user)
+        return route.path.format(
+            user_id=user["id"],
+            identity_id=self.identity["id"],
+            session_id=self.session["session"]["id"],
+            invitation_id=self.invitation["id"],
+            webhook_id=self.endpoint["id"],
+            delivery_id=self.delivery["id"],
+            event_id=self.delivery["eventId"],
+            hook_id=self.hook["id"],
+            key_id=self.key["id"],
+        )
+
+    def body(self, route):
+        if "body" not in route.parameters:
+            return None
+        return {
+            "accept_invitation": {"token": self.invitation["token"], "password": PASSWORD},
+            "add_identity": {"provider": "apple", "subject": "2"},
+            "change_hook": {"onFailure": "allow"},
+            "change_me": {"name": "Changed"},
+            "change_password": {"currentPassword": PASSWORD, "newPassword": "another password"},
+            "change_settings": {"autoLink": False},
+            "change_user": {"name": "Changed", "password": "another password"},
+            "change_webhook": {"isActive": False},
+            "continue_sign_in": {"continuationToken": self.continuation},
+            "create_event": {"eventType": "user.created", "aggregateId": str(uuid4()), "data": {}},
+            "create_event_type": {"name": "order.paid"},
+            "create_hook": {"trigger": "user.pre_delete", "url": self.gate.url},
+            "create_invitation": {"email": "another@example.com"},
+            "create_key": {"role": "admin"},
+            "create_session": {},
+            "create_tenant": {"id": "acme"},
+            "create_user": {"email": "new@example.com"},
+            "create_webhook": {"url": self.app.url, "events": []},
+            "log_in": {"email": "ada@example.com", "password": PASSWORD},
+            "recover_webhook": {"since": "2000-01-01T00:00:00Z"},
+            "send_test_webhook": {},
+            "sign_up": {"email": "new@example.com", "password": PASSWORD},
+        }[route.function.__name__]
+
+    def call(self, route, client=None):
+        own = self.system.api if route.roles else self.me if "me" in route.parameters else self.system.public
+        return (client or own).raw(route.method, self.path(route), self.body(route))
