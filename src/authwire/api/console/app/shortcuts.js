@@ -1,0 +1,80 @@
+// Single-key shortcuts. A control claims one with `aria-keyshortcuts`, so a key does only what the page offers.
+
+import { h } from "../lib/dom.js";
+import { address, navigate } from "../lib/router.js";
+import { session } from "../lib/session.js";
+import { openDialog } from "../ui/dialog.js";
+import { checkbox } from "../ui/fields.js";
+
+const TURNED_OFF = "authwire.shortcuts-off";
+const CLAIMS = { "/": "/", n: "N", R: "Shift+R" };
+let sections = [];
+
+const visible = (selector) => [...document.querySelectorAll(selector)].filter((each) => each.offsetParent);
+
+export function listenForShortcuts(allSections) {
+  sections = allSections;
+  let previous = "";
+  addEventListener("keydown", (event) => {
+    const busy = event.target.closest("input:not([type=radio]), select, textarea, [role=menu]");
+    if (busy || event.ctrlKey || event.metaKey || event.altKey || document.querySelector("dialog")) return;
+    if (!session.role || localStorage.getItem(TURNED_OFF)) return;
+    const action = actionFor(event, previous);
+    previous = event.key;
+    if (action) {
+      event.preventDefault();
+      action();
+    }
+  });
+}
+
+function actionFor({ key, target, repeat, shiftKey }, previous) {
+  const section = previous === "g" && sections.find((each) => each.key === key);
+  if (section) return () => navigate(address(section.path));
+  if (key === "?") return showShortcuts;
+  const onRow = target.matches("[data-row]");
+  if (key === "j" || (onRow && key === "ArrowDown")) return () => step(1);
+  if (key === "k" || (onRow && key === "ArrowUp")) return () => step(-1);
+  // Neither a held key nor Caps Lock may send a webhook.
+  if (repeat || !CLAIMS[key] || (key === "R" && !shiftKey)) return null;
+  const [control] = visible(`[aria-keyshortcuts="${CLAIMS[key]}"]`);
+  return control && (() => (control.matches("input") ? control.focus() : control.click()));
+}
+
+function step(by) {
+  const rows = visible("[data-row]");
+  const from = rows.includes(document.activeElement) ? document.activeElement : rows.find((row) => row.ariaCurrent);
+  const row = from ? rows[rows.indexOf(from) + by] : rows[0];
+  row?.focus();
+  row?.dispatchEvent(new Event("step"));
+}
+
+export function showShortcuts() {
+  const entries = [
+    ["Next or previous row", "j", "k"],
+    ["Filter", "/"],
+    ...(session.canWrite
+      ? [
+          ["Replay what is selected", "Shift", "R"],
+          ["Add an endpoint, hook or type", "n"],
+        ]
+      : []),
+    ...sections.map((section) => [`Go to ${section.title}`, "g", section.key]),
+    ["Show this list", "?"],
+  ];
+  const row = ([what, ...keys]) =>
+    h(
+      "div",
+      h("dt", what),
+      h(
+        "dd",
+        keys.map((key) => h("kbd", key)),
+      ),
+    );
+  const enabled = checkbox("Use these shortcuts", {
+    checked: !localStorage.getItem(TURNED_OFF),
+    onchange: ({ target }) =>
+      target.checked ? localStorage.removeItem(TURNED_OFF) : localStorage.setItem(TURNED_OFF, "1"),
+  });
+  openDialog({ title: "Keyboard shortcuts", body: [h("dl.shortcuts", entries.map(row)), enabled], dismiss: "Close" });
+}

@@ -1,0 +1,49 @@
+// Signing secrets: making one, showing it once, and rotating to it.
+
+import { api } from "../lib/api.js";
+import { h } from "../lib/dom.js";
+import { copyButton } from "../ui/button.js";
+import { openDialog } from "../ui/dialog.js";
+import { field, input, select } from "../ui/fields.js";
+
+const OVERLAPS = [
+  ["600", "10 minutes"],
+  ["3600", "1 hour"],
+  ["86400", "24 hours"],
+  ["0", "No time: it has leaked"],
+];
+
+export const generateSecret = () => `whsec_${btoa(String.fromCharCode(...crypto.getRandomValues(new Uint8Array(32))))}`;
+
+export function secretField() {
+  const control = input({ name: "secret", placeholder: "Generate one for me" });
+  return {
+    element: field("Signing secret", control, "Base64 of at least 32 bytes."),
+    value: () => (control.value.trim() ? { secret: control.value } : {}),
+  };
+}
+
+export function showSecret(secret) {
+  openDialog({
+    title: "Copy the signing secret",
+    text: "Your receiver needs it to verify signatures. It is shown only this once.",
+    body: h("div.secret", h("code", secret), copyButton("secret", secret)),
+    wide: true,
+    dismiss: "Done",
+  });
+}
+
+/** `path` is an endpoint's or a hook's. */
+export function rotateSecret(path) {
+  // Made once: if an answer is lost and the operator submits again, the API sees the same secret and changes nothing.
+  const secret = generateSecret();
+  const overlap = select({ name: "overlapSeconds" }, OVERLAPS);
+  openDialog({
+    title: "Rotate the signing secret",
+    text: "A new secret is generated and shown once. While the two overlap, a receiver that holds either succeeds.",
+    body: field("Keep the old secret working for", overlap),
+    action: "Rotate secret",
+    submit: () => api.patch(path, { secret, overlapSeconds: Number(overlap.value) }),
+    then: () => showSecret(secret),
+  });
+}

@@ -1,0 +1,32 @@
+// What to try next, for each way in which an attempt fails.
+
+const BY_STATUS = [
+  [/^3/, "Change the endpoint's URL to the address that it redirects to."],
+  [
+    /^40[13]/,
+    "The receiver refused the request. Check that it has the current secret and verifies the raw body, and that no login or firewall is in the way.",
+  ],
+  [/^(404|410)/, "Nothing answers at this path. Check the URL, and that the handler is deployed."],
+  [/^405/, "The route exists but does not take POST."],
+  [/^413/, "The body is larger than the receiver, or a proxy before it, allows."],
+  [/^429/, "The receiver is limiting its rate. A Retry-After header lengthens the wait before the next attempt."],
+  [
+    /^4/,
+    "The receiver rejected the request. Check that it expects this event type and format, and has the current secret.",
+  ],
+  [/^50[234]/, "The receiver, or something that it depends on, is down or overloaded."],
+  [/^5/, "The receiver failed while handling the request. Look in its logs at the time of the attempt."],
+];
+const BY_CAUSE = [
+  [/^No answer within/, "Have the receiver answer first and do its work afterwards, or raise the endpoint's timeout."],
+  [/^Connection refused/, "Nothing is listening there. Check that the receiver is running, and the URL's port."],
+  [/^Refused to connect/, "A private address is called only if AUTHWIRE_ALLOWED_NETWORKS includes it."],
+  [/^The TLS/, "Check the certificate's names, expiry and chain, and that this port speaks HTTPS."],
+  [/not found in DNS$/, "Check the spelling of the host, and that it has a DNS record."],
+  [/closed the connection/, "The receiver may have crashed or restarted. Look in its logs at the time of the attempt."],
+];
+
+export function adviceFor({ statusCode, error }) {
+  const [table, subject] = statusCode ? [BY_STATUS, statusCode] : [BY_CAUSE, error];
+  return table.find(([pattern]) => pattern.test(subject))?.[1];
+}

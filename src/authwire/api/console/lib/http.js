@@ -1,0 +1,43 @@
+// One request to the API, with every way of failing turned into an ApiError.
+
+const TIMEOUT_MS = 35_000; // the gateway gives up at 30 s
+
+export class ApiError extends Error {
+  /** `status` is 0 when no answer came. */
+  constructor(status, message, requestId) {
+    super(message);
+    this.status = status;
+    this.requestId = requestId;
+  }
+}
+
+export async function request(method, path, { key, tenant, query = {}, body }) {
+  const search = new URLSearchParams(Object.entries(query).filter(([, value]) => value));
+  const headers = { Authorization: `Bearer ${key}` };
+  if (tenant) headers["X-Tenant-Id"] = encodeURIComponent(tenant);
+  if (body) headers["Content-Type"] = "application/json";
+
+  let response, text;
+  try {
+    const options = { method, headers, body: body && JSON.stringify(body), signal: AbortSignal.timeout(TIMEOUT_MS) };
+    response = await fetch(search.size ? `${path}?${search}` : path, options);
+    text = await response.text();
+  } catch {
+    throw new ApiError(0, "The API could not be reached.");
+  }
+  const answer = parse(text);
+  if (response.ok && answer !== undefined) return answer;
+  const message = answer?.error?.message ?? `The API gave an unexpected answer (HTTP ${response.status}).`;
+  throw new ApiError(response.status, message, response.headers.get("X-Request-Id"));
+}
+
+function parse(text) {
+  // An event's data may hold 64-bit ids, which a JavaScript number would round.
+  const exact = (_, value, context) =>
+    context && Number.isInteger(value) && !Number.isSafeInteger(value) ? JSON.rawJSON(context.source) : value;
+  try {
+    return text ? JSON.parse(text, exact) : null;
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,43 @@
+// The address holds the page, its filters and what is selected, so every view can be linked to and reloaded.
+
+import { session } from "./session.js";
+
+let draw = () => {};
+
+export const param = (name) => new URLSearchParams(location.search).get(name) ?? "";
+
+/** An address within the console, for the present tenant unless `params` names another. */
+export function address(path, params = {}) {
+  const all = { tenant: session.role === "root" && session.tenant, ...params };
+  if (all.tenant === "default") delete all.tenant;
+  const search = new URLSearchParams(Object.entries(all).filter(([, value]) => value));
+  return search.size ? `${path}?${search}` : path;
+}
+
+export const addressWith = (params) =>
+  address(location.pathname, { ...Object.fromEntries(new URLSearchParams(location.search)), ...params });
+
+/** Notes a change that the page has already made. */
+export function setParams(params, { push = false } = {}) {
+  history[push ? "pushState" : "replaceState"](null, "", addressWith(params));
+}
+
+export function navigate(to, { replace = false } = {}) {
+  history[replace ? "replaceState" : "pushState"](null, "", to);
+  draw();
+}
+
+/** False for a click that asks for a new tab or window. */
+export const isPlainClick = (event) =>
+  !(event.button || event.ctrlKey || event.metaKey || event.shiftKey || event.altKey);
+
+export function onNavigate(listener) {
+  draw = listener;
+  addEventListener("popstate", listener);
+  addEventListener("click", (event) => {
+    const link = event.target.closest("a[href^='/admin/']");
+    if (!link || event.defaultPrevented || !isPlainClick(event)) return;
+    event.preventDefault();
+    navigate(link.href);
+  });
+}

@@ -1,0 +1,117 @@
+// One endpoint: its settings, its deliveries, and the selected delivery's attempts.
+
+import { endpointActions } from "../dialogs/endpoint-actions.js";
+import { api, path } from "../lib/api.js";
+import { h, painter } from "../lib/dom.js";
+import { count, duration, relativeTime } from "../lib/format.js";
+import { address, param } from "../lib/router.js";
+import { session } from "../lib/session.js";
+import { deliveryPane } from "../panes/delivery.js";
+import { browser, entry } from "../ui/browser.js";
+import { button, copyButton } from "../ui/button.js";
+import { choiceFilter, STATUS_OPTIONS } from "../ui/filters.js";
+import { icon } from "../ui/icons.js";
+import { badge, healthChart, stateOf, statusMark, tag } from "../ui/marks.js";
+import { menu } from "../ui/menu.js";
+import { facts } from "../ui/parts.js";
+import { emptyState, liveRegion, noMatches, notice } from "../ui/states.js";
+
+export function deliveriesPage(signal, id) {
+  const [title, actions, summary, notices] = [h("div"), h("div.actions"), h("div.card.summary"), h("div.notices")];
+  const content = h("div", h("div.page-header", title, actions), notices, summary);
+  const [showTitle, showSummary] = [painter(title, heading), painter(summary, settings)];
+  const [showActions, showNotices] = [painter(actions, controls), painter(notices, warnings)];
+  let deliveries, latest;
+
+  const region = liveRegion(signal, content, {
+    load: () => api.get(path`/api/admin/webhooks/${id}`),
+    show(endpoint) {
+      latest = endpoint;
+      const { health, ...steady } = endpoint; // a new delivery must not close an open menu
+      showTitle({ ...steady, state: stateOf(endpoint) });
+      showActions(steady);
+      showNotices(steady);
+      showSummary(endpoint);
+      if (!deliveries) content.append((deliveries = deliveryBrowser(signal, id, () => latest)));
+    },
+  });
+  return [h("a.crumb", { href: address("/admin/webhooks") }, icon("back"), "Endpoints"), region.element];
+}
+
+const heading = ({ description, url, state }) => [
+  h("div.titled", h("h1", description || url), badge(state)),
+  description && h("p.muted.inline", h("span.mono", url), copyButton("URL", url)),
+];
+
+function controls(endpoint) {
+  if (!session.canWrite) return null;
+  const { test, edit, ...others } = endpointActions(endpoint);
+  const shown = [test, edit].map((action) => button(action.label, action.run, { icon: action.icon }));
+  return [shown, menu("More actions", Object.values(others))];
+}
+
+const warnings = ({ isActive, overlapUntil }) => [
+  !isActive &&
+    notice(
+      "plain",
+      "This endpoint is paused, and nothing can be replayed to it. Resume it, then recover what it missed.",
+    ),
+  overlapUntil &&
+    notice(
+      "busy",
+      "The secret is being rotated. The old one stops working ",
+      relativeTime(overlapUntil, { awaited: true }),
+      ".",
+    ),
+];
+
+function settings({ health, events, format, retryPolicy, maxAttempts, timeoutSeconds, headers, clientId }) {
+  const exponential = `Exponential, ${maxAttempts ? count(maxAttempts, "attempt") : "3 days"}`;
+  return [
+    facts(
+      ["Events", events.length ? h("div.tags", events.map(tag)) : "None"],
+      ["Format", format],
+      ["Retries", retryPolicy === "fixed" ? "After 1, 5, 15 min" : exponential],
+      ["Timeout", `${timeoutSeconds} s`],
+      headers.length > 0 && ["Headers", h("div.tags", headers.map(tag))],
+      clientId && ["Client ID", clientId],
+    ),
+    healthChart(health),
+  ];
+}
+
+function deliveryBrowser(signal, id, endpoint) {
+  const deliveries = browser(signal, {
+    name: "delivery",
+    label: "Deliveries",
+    load: (cursor) => api.get(path`/api/admin/webhooks/${id}/deliveries`, { status: param("status"), cursor }),
+    row,
+    detail: (showing, deliveryId) => deliveryPane(showing, deliveryId, endpoint),
+    preferred: ({ status }) => status === "failed" || status === "retrying",
+    empty: () =>
+      param("status")
+        ? noMatches("deliveries")
+        : emptyState(
+            "send",
+            "No deliveries yet",
+            "When an event that this endpoint subscribes to happens, its delivery appears here. Tests are not listed.",
+          ),
+  });
+  const filter = choiceFilter("status", "Status", STATUS_OPTIONS, deliveries.restart);
+  return h("div", h("div.toolbar", h("h2", "Deliveries"), filter), deliveries.element);
+}
+
+function row({ status, eventType, createdAt, attempts, error, nextRetryAt }) {
+  const last = attempts.at(-1);
+  const success = last && `${last.statusCode ? `HTTP ${last.statusCode}` : "Done"} in ${duration(last.durationMs)}`;
+  const outcomes = { succeeded: success, pending: error ?? "Waiting to be sent", cancelled: "Cancelled" };
+  return entry({
+    mark: statusMark(status),
+    title: eventType,
+    aside: relativeTime(createdAt),
+    text: outcomes[status] ?? error,
+    note: nextRetryAt
+      ? ["Retry ", relativeTime(nextRetryAt, { awaited: true })]
+      : attempts.length > 1 && count(attempts.length, "attempt"),
+  });
+}

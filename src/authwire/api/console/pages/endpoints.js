@@ -1,0 +1,102 @@
+// Every endpoint, with its health.
+
+import { endpointActions } from "../dialogs/endpoint-actions.js";
+import { addEndpoint } from "../dialogs/endpoint-form.js";
+import { api } from "../lib/api.js";
+import { h } from "../lib/dom.js";
+import { capitalised, mentions } from "../lib/format.js";
+import { address, param } from "../lib/router.js";
+import { session } from "../lib/session.js";
+import { button } from "../ui/button.js";
+import { choiceFilter, textFilter } from "../ui/filters.js";
+import { liveList, onePage } from "../ui/list.js";
+import { badge, healthChart, stateOf, tag } from "../ui/marks.js";
+import { menu } from "../ui/menu.js";
+import { pageHeader } from "../ui/parts.js";
+import { emptyState, noMatches } from "../ui/states.js";
+
+const STATES = ["failing", "degraded", "healthy", "idle", "paused"];
+const TAGS_SHOWN = 2;
+
+export function endpointsPage(signal) {
+  const counts = new Map(["", ...STATES].map((state) => [state, h("span.tally")]));
+  const choices = [...counts].map(([state, tally]) => [state, capitalised(state || "all"), tally]);
+  const redraw = () => list.draw();
+  const toolbar = h(
+    "div.toolbar",
+    { hidden: true },
+    choiceFilter("state", "Health", choices, redraw),
+    textFilter("q", "Filter endpoints", redraw),
+  );
+
+  // The worst come first. Each keeps the rank that it arrived with, so that no row moves under the pointer.
+  const ranks = new Map();
+  async function load() {
+    const endpoints = await api.every("/api/admin/webhooks");
+    for (const each of endpoints) if (!ranks.has(each.id)) ranks.set(each.id, STATES.indexOf(stateOf(each)));
+    return onePage(endpoints.sort((one, other) => ranks.get(one.id) - ranks.get(other.id)));
+  }
+
+  const list = liveList(signal, {
+    label: "Endpoints",
+    load,
+    row,
+    heading: h(
+      "div.row.endpoint.column-names",
+      { "aria-hidden": "true" },
+      ["Endpoint", "Events", "Recent deliveries", "Health"].map((name) => h("span", name)),
+    ),
+    keep: (each) =>
+      isIn(param("state"), each) &&
+      mentions(param("q"), each.url, each.description, each.clientId, each.id, ...each.events),
+    empty: (anyLoaded) => (anyLoaded ? noMatches("endpoints") : firstSteps()),
+    drawn(_, all) {
+      toolbar.hidden = !all.length;
+      for (const [state, tally] of counts) tally.textContent = all.filter((each) => isIn(state, each)).length;
+    },
+  });
+
+  const add = session.canWrite && button("Add endpoint", addEndpoint, { kind: "primary", icon: "plus", shortcut: "N" });
+  return [
+    pageHeader("Endpoints", "Where events are sent, as signed webhooks.", add),
+    toolbar,
+    h("div.card", list.element),
+  ];
+}
+
+const isIn = (state, endpoint) => !state || stateOf(endpoint) === state;
+
+const firstSteps = () =>
+  emptyState(
+    "endpoint",
+    "No endpoints yet",
+    "An endpoint is a URL of yours. Authwire posts the events that you choose to it, and retries until they arrive.",
+    session.canWrite && button("Add your first endpoint", addEndpoint, { icon: "plus" }),
+  );
+
+function row(endpoint) {
+  const { id, url, description, events } = endpoint;
+  const href = address(`/admin/webhooks/${id}/deliveries`);
+  const others = events.slice(TAGS_SHOWN);
+  return h(
+    "div.row.endpoint",
+    h(
+      "div.stack",
+      h("a.stretched.clip", { href, "data-row": true, "data-key": id, title: url }, description || url),
+      h("span.muted.clip", description ? h("span.mono", url) : `${endpoint.format} format`),
+    ),
+    h(
+      "div.tags",
+      events.slice(0, TAGS_SHOWN).map(tag),
+      others.length > 0 && h("span.muted", `+${others.length}`),
+      !events.length && h("span.muted", "No events"),
+    ),
+    healthChart(endpoint.health),
+    h("div", badge(stateOf(endpoint))),
+    session.canWrite &&
+      menu(`Actions for ${description || url}`, Object.values(endpointActions(endpoint)), {
+        quiet: true,
+        key: `menu-${id}`,
+      }),
+  );
+}

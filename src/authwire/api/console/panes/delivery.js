@@ -1,0 +1,82 @@
+// One delivery: why it failed, every attempt, and the body that was sent.
+
+import { api, path } from "../lib/api.js";
+import { h, painter } from "../lib/dom.js";
+import { count, exactTime, relativeTime } from "../lib/format.js";
+import { ApiError } from "../lib/http.js";
+import { change } from "../lib/polling.js";
+import { address } from "../lib/router.js";
+import { session } from "../lib/session.js";
+import { attemptList, diagnosis } from "../ui/attempts.js";
+import { button } from "../ui/button.js";
+import { codeBlock } from "../ui/code.js";
+import { badge } from "../ui/marks.js";
+import { facts, identifier, section } from "../ui/parts.js";
+import { liveRegion } from "../ui/states.js";
+import { toast } from "../ui/toast.js";
+
+async function replayDelivery(id) {
+  await change(() => api.post(path`/api/admin/deliveries/${id}/replay`));
+  toast("Replay queued");
+}
+
+/** `error` is the delivery's own: a fault on Authwire's side, such as KMS being down, makes no attempt. */
+export function whyItFailed({ status, error, attempts }) {
+  const last = attempts.at(-1);
+  if (!error || status === "succeeded" || (status === "pending" && error === last?.error)) return null;
+  return diagnosis(last?.error === error ? last : { error }, status === "failed" ? "bad" : "warn");
+}
+
+export function progressOf({ status, attempts, nextRetryAt }) {
+  const made = count(attempts.length, "attempt");
+  if (status === "retrying") return [`${made} so far. Next retry `, relativeTime(nextRetryAt, { awaited: true }), "."];
+  if (status === "pending") return "Waiting to be sent.";
+  if (status === "cancelled") return "Its endpoint was paused or deleted before it arrived.";
+  return status === "failed" ? `Gave up after ${made}.` : `Acknowledged after ${made}.`;
+}
+
+/** `endpoint()` gives the endpoint as last loaded. */
+export function deliveryPane(signal, id, endpoint) {
+  const content = h("div.pane");
+  const opened = new Map();
+  const announcer = h("span.unseen", { role: "status" });
+  const announce = painter(announcer, (status) => `Delivery ${status}`);
+  const paint = painter(content, ({ delivery, paused }) => {
+    const { eventType, eventId, status, attempts, body, createdAt, nextRetryAt } = delivery;
+    const style = {
+      kind: status === "succeeded" ? "" : "primary",
+      icon: "retrying",
+      shortcut: "Shift+R",
+      disabled: paused,
+    };
+    return [
+      h(
+        "div.pane-header",
+        h("div", h("div.titled", h("h2", eventType), badge(status)), h("p.muted", progressOf(delivery))),
+        session.canWrite && button("Replay", () => replayDelivery(id), style),
+      ),
+      whyItFailed(delivery),
+      attempts.length > 0 && section("Attempts", attemptList(attempts, opened)),
+      body && section("Request body", codeBlock("Request body", body)),
+      facts(
+        ["Event", identifier("event ID", eventId, address("/admin/events", { event: eventId }))],
+        ["Delivery", identifier("delivery ID", id)],
+        ["Created", exactTime(createdAt)],
+        nextRetryAt && ["Next retry", exactTime(nextRetryAt)],
+      ),
+    ];
+  });
+
+  async function load() {
+    const delivery = await api.get(path`/api/admin/deliveries/${id}`);
+    if (delivery.webhookId !== endpoint().id) throw new ApiError(404, "This endpoint has no such delivery");
+    return delivery;
+  }
+
+  function show(delivery) {
+    paint({ delivery, paused: !endpoint().isActive });
+    announce(delivery.status);
+  }
+
+  return [liveRegion(signal, content, { load, show }).element, announcer];
+}

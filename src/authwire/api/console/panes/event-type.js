@@ -1,0 +1,51 @@
+// One event type: its fields, an example, and its names in the other formats.
+
+import { h, painter } from "../lib/dom.js";
+import { ApiError } from "../lib/http.js";
+import { address } from "../lib/router.js";
+import { buttonLink } from "../ui/button.js";
+import { jsonBlock } from "../ui/code.js";
+import { tag } from "../ui/marks.js";
+import { facts, section } from "../ui/parts.js";
+import { liveRegion } from "../ui/states.js";
+
+export function eventTypePane(signal, name, allTypes) {
+  async function load() {
+    const type = (await allTypes()).find((each) => each.name === name);
+    if (!type) throw new ApiError(404, "There is no such event type");
+    return type;
+  }
+  const content = h("div.pane");
+  return liveRegion(signal, content, { load, show: painter(content, describe) }).element;
+}
+
+function describe({ name, description, builtIn, aggregate, example, schema, aliases }) {
+  const fields = Object.entries(schema?.properties ?? {}).map(([field, rule]) => [h("span.mono", field), kindOf(rule)]);
+  const names = Object.entries(aliases).map(([format, alias]) => [format, h("span.mono", alias)]);
+  return [
+    h(
+      "div.pane-header",
+      h(
+        "div",
+        h("div.titled", h("h2", name), tag(builtIn ? aggregate : "custom")),
+        h("p.muted", withCode(description ?? "")),
+      ),
+      buttonLink("See events", address("/admin/events", { type: name })),
+    ),
+    example && section("Example data", jsonBlock("Example data", example)),
+    fields.length > 0 && section("Fields", facts(...fields)),
+    names.length > 0 && section("Names in other formats", facts(...names)),
+    schema
+      ? h("details.disclosure", h("summary", "JSON Schema"), jsonBlock("JSON Schema", schema))
+      : h("p.muted", "It has no schema, so its data may be any JSON object."),
+  ];
+}
+
+const withCode = (text) => text.split("`").map((part, index) => (index % 2 ? h("code", part) : part));
+
+function kindOf(rule) {
+  if (Array.isArray(rule?.enum)) return rule.enum.map((value) => JSON.stringify(value)).join(" | ");
+  if (Array.isArray(rule?.anyOf)) return rule.anyOf.map(kindOf).join(" | ");
+  if (rule?.type === "array" && rule.items) return `array of ${kindOf(rule.items)}`;
+  return [rule?.type ?? (rule?.$ref ? "see the schema" : "any")].flat().join(" | ");
+}

@@ -1,0 +1,88 @@
+"""The console's page and files. They are public: the data comes from the admin API, with the operator's key."""
+
+import hashlib
+from functools import cache
+from pathlib import Path
+
+from aws_lambda_powertools.event_handler import Response
+
+from authwire.api.routing import route
+from authwire.infra.errors import NotFound
+
+_FOLDER = Path(__file__).parent.parent / "console"
+_SECTIONS = ("webhooks", "events", "dead-letters", "hooks", "catalog", "audit")
+_CONTENT_TYPES = {
+    ".css": "text/css; charset=utf-8",
+    ".html": "text/html; charset=utf-8",
+    ".js": "text/javascript; charset=utf-8",
+    ".svg": "image/svg+xml",
+}
+_POLICY = (
+    "default-src 'none'",
+    "script-src 'self'",
+    "style-src 'self'",
+    "img-src 'self'",
+    "connect-src 'self'",
+    "base-uri 'none'",
+    "form-action 'none'",
+    "frame-ancestors 'none'",
+    "require-trusted-types-for 'script'",
+    "trusted-types 'none'",
+)
+_HEADERS = {
+    "Content-Security-Policy": "; ".join(_POLICY),
+    "Cross-Origin-Opener-Policy": "same-origin",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "Referrer-Policy": "no-referrer",
+}
+
+
+@route("GET", "/", documented=False)
+@route("GET", "/admin", documented=False)
+@route("GET", "/admin/", documented=False)
+def open_console() -> Response[str]:
+    """Send a visitor to the console's first page."""
+    return Response(302, body="", headers={"Location": "/admin/webhooks"})
+
+
+@route("GET", "/admin/{section}", documented=False)
+@route("GET", "/admin/{section}/", documented=False)
+def get_console_section(section: str) -> Response[str]:
+    """Serve the one page, which draws what its address names, "not found" included."""
+    return _page(200 if section in _SECTIONS else 404)
+
+
+@route("GET", "/admin/webhooks/{webhook}", documented=False)
+@route("GET", "/admin/webhooks/{webhook}/deliveries", documented=False)
+def get_console_deliveries() -> Response[str]:
+    """Serve the same page at an endpoint's address."""
+    return _page(200)
+
+
+@route("GET", "/admin/assets/{version}/{folder}/{name}", documented=False)
+def get_console_file(version: str, folder: str, name: str) -> Response[str]:
+    """Serve a script, style sheet or icon. Its address changes with the content, so a browser asks only once."""
+    path = f"{folder}/{name}"
+    if path not in _files():
+        raise NotFound("The console has no such file")
+    # During a deployment the page may come from one release and its files from another. Those must not be kept.
+    caching = "public, max-age=31536000, immutable" if version == _version() else "no-store"
+    return Response(200, _CONTENT_TYPES[Path(name).suffix], _files()[path], {**_HEADERS, "Cache-Control": caching})
+
+
+def _page(status: int) -> Response[str]:
+    modules = " ".join(path for path in _files() if path.endswith(".js"))
+    html = _files()["index.html"].format(assets=f"/admin/assets/{_version()}", modules=modules)
+    return Response(status, _CONTENT_TYPES[".html"], html, {**_HEADERS})
+
+
+@cache
+def _files() -> dict[str, str]:
+    """Requests are looked up here, so no part of one ever reaches the file system."""
+    paths = sorted(path for path in _FOLDER.rglob("*") if path.suffix in _CONTENT_TYPES)
+    return {path.relative_to(_FOLDER).as_posix(): path.read_text(encoding="utf-8") for path in paths}
+
+
+@cache
+def _version() -> str:
+    return hashlib.sha256(repr(_files()).encode()).hexdigest()[:12]
