@@ -1,0 +1,68 @@
+"""The console as an operator uses it: by roles, labels and visible words."""
+
+from playwright.sync_api import expect
+
+PATIENCE_MS = 30_000  # only stops a broken test; it measures nothing
+
+
+class Console:
+    def __init__(self, page, system):
+        self.page, self._system = page, system
+        self._errors, self._allowed, self.fetched = [], [], []
+        page.set_default_timeout(PATIENCE_MS)
+        page.clock.install()
+        page.on("console", lambda line: line.type in ("error", "warning") and self._errors.append(line.text))
+        page.on("pageerror", lambda error: self._errors.append(str(error)))
+        page.on("request", lambda request: self.fetched.append(request.url))
+        self.main = page.get_by_role("main")
+        self.dialog = page.get_by_role("dialog")
+        self.details = page.get_by_role("region", name="Details")
+        self.toasts = page.locator("#toasts")
+
+    def open(self, path="/admin/webhooks", key=None):
+        self.page.goto(self._system.url + path)
+        self.sign_in(key or self._system.root_key)
+        expect(self.page.get_by_role("navigation")).to_be_visible()
+
+    def sign_in(self, key):
+        self.page.get_by_label("API key").fill(key)
+        self.page.keyboard.press("Enter")
+
+    def go(self, section):
+        self.page.get_by_role("navigation").get_by_role("link", name=section).click()
+
+    def button(self, name):
+        return self.main.get_by_role("button", name=name, exact=True)
+
+    def choose(self, menu, item):
+        self.page.get_by_role("button", name=menu).click()
+        self.page.get_by_role("menu").get_by_text(item, exact=True).click()
+
+    def confirm(self, name):
+        """Press a dialog's button, and wait until the dialog has done its work and gone."""
+        button = self.dialog.get_by_role("button", name=name, exact=True)
+        button.click()
+        expect(button).to_have_count(0)
+
+    def take_secret(self):
+        secret = self.dialog.get_by_text("whsec_").inner_text()
+        self.confirm("Done")
+        return secret
+
+    def rows(self, name):
+        return self.page.get_by_role("list", name=name, exact=True).get_by_role("listitem")
+
+    def next_poll(self):
+        self.page.clock.fast_forward(5000)
+
+    def work(self):
+        """Run the worker, and bring on the poll that shows what it did."""
+        self._system.work()
+        self.next_poll()
+
+    def allow_errors(self, *texts):
+        """Chromium logs every failed request, so a test that causes one says what the log may hold."""
+        self._allowed += texts
+
+    def unexpected_errors(self):
+        return [line for line in self._errors if not any(text in line for text in self._allowed)]
