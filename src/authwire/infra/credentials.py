@@ -2,15 +2,20 @@
 
 import json
 import time
+from pathlib import Path
+from typing import Any
 
 import psycopg
-from psycopg.conninfo import make_conninfo
+from botocore.httpsession import get_cert_path
+from psycopg.conninfo import conninfo_to_dict, make_conninfo
 
 from authwire.infra.aws import Aws
 from authwire.infra.database import Connection, connect
 from authwire.infra.settings import Settings, SettingsError
 
 _SECRET_TTL_SECONDS = 300
+# RDS signs with roots of its own. Lambda documents a copy of them only for its Node.js runtimes.
+RDS_ROOTS = Path(__file__).with_name("rds_roots.pem")
 
 
 class Credentials:
@@ -38,26 +43,54 @@ class Credentials:
             return connect(fresh)
 
     def _conninfo(self) -> str:
-        settings = self._settings
-        try:
-            secret = json.loads(self._secret(settings.database_secret_arn))
-            return make_conninfo(
-                host=settings.database_host or secret["host"],
-                port=secret.get("port", 5432),
-                dbname=settings.database_name or secret.get("dbname", "postgres"),
-                user=secret["username"],
-                password=secret["password"],
-                sslmode=settings.database_sslmode,
-                sslrootcert=str(settings.database_ca_file) if settings.database_ca_file else None,
-            )
-        except (ValueError, KeyError, TypeError, AttributeError):
-            raise SettingsError(
-                "AUTHWIRE_DATABASE_SECRET_ARN must name a JSON secret with host, username and password"
-            ) from None
+        return conninfo(self._secret(self._settings.database_secret_arn), self._settings)
 
     def _secret(self, arn: str) -> str:
         value, read_at = self._secrets.get(arn, ("", 0.0))
         if not value or time.monotonic() - read_at > _SECRET_TTL_SECONDS:
-            value = self._aws.secrets.get_secret_value(SecretId=arn)["SecretString"].strip()
+            value = self._aws.secrets.get_secret_value(SecretId=arn).get("SecretString", "").strip()
+            if not value:
+                raise SettingsError(f"The secret {arn} holds no text")
             self._secrets[arn] = (value, time.monotonic())
         return value
+
+
+def conninfo(secret: str, settings: Settings) -> str:
+    """The settings outrank the secret, so a URL copied from a provider can't turn verification off."""
+    params = _read_url(secret) if secret.startswith(("postgresql://", "postgres://")) else _read_json(secret)
+    params["host"] = settings.database_host or params.get("host")
+    params["dbname"] = settings.database_name or params.get("dbname") or "postgres"
+    for key, name in (("host", "host (or set AUTHWIRE_DATABASE_HOST)"), ("user", "username"), ("password", "password")):
+        if not params.get(key):
+            raise _bad_secret(f"has no {name}")
+    params["sslmode"] = settings.database_sslmode
+    # Given any roots, libpq would verify under `require` too.
+    verifying = settings.database_sslmode.startswith("verify")
+    params["sslrootcert"] = str(settings.database_ca_file or _roots_for(str(params["host"]))) if verifying else None
+    return make_conninfo(**params)
+
+
+def _roots_for(host: str) -> Path:
+    """RDS's roots for RDS, and otherwise the public ones that botocore carries."""
+    return RDS_ROOTS if host.lower().endswith(".rds.amazonaws.com") else Path(str(get_cert_path(True)))
+
+
+def _read_url(secret: str) -> dict[str, Any]:
+    try:
+        return conninfo_to_dict(secret)
+    except psycopg.ProgrammingError:  # its message may quote the password
+        raise _bad_secret("holds a URL that can't be read; percent-encode its password") from None
+
+
+def _read_json(secret: str) -> dict[str, Any]:
+    try:
+        fields = json.loads(secret)
+    except ValueError:
+        fields = None
+    if not isinstance(fields, dict):
+        raise _bad_secret("holds neither a JSON object nor a postgresql:// URL")
+    return {"user": fields.get("username")} | {key: fields.get(key) for key in ("host", "port", "dbname", "password")}
+
+
+def _bad_secret(fault: str) -> SettingsError:
+    return SettingsError(f"The secret that AUTHWIRE_DATABASE_SECRET_ARN names {fault}")
