@@ -1,0 +1,1 @@
+collect_ignore = ["emulated"]  # unless it is named on the command line
