@@ -56,7 +56,7 @@ def running(
             secrets = folder.Secrets.generate()  # first, since until Postgres is launched a kill would leave the folder
             home = Path(tempfile.mkdtemp(prefix="authwire-"))
             started.callback(shutil.rmtree, home, ignore_errors=True)
-        postgres = Postgres(home, secrets.database_password, temporary=data is None)
+        postgres = Postgres(home, secrets.database_password, temporary=not data, options=[] if data else ["fsync=off"])
         started.callback(postgres.stop)
         postgres.launch()
         # PGHOSTADDR, PGSSLMODE and the like would apply to the stack's own connections.

@@ -1,0 +1,126 @@
+import json
+import signal
+
+import pytest
+
+import authwire
+from tests.support.receiver import Answer
+
+
+def ids(items):
+    return [each["id"] for each in items]
+
+
+def test_list_is_newest_first_and_filters(cli, system, receiver):
+    system.endpoint(receiver(500), ["user.deleted"])
+    first, second, third = system.emit(), system.emit("user.deleted"), system.emit(aggregate_id="a b&c")
+    system.work()
+    assert ids(cli("events", "list", "--json", "--since", "1h").json) == ids([third, second, first])
+    assert ids(cli("events", "list", "--json", "--type", "user.deleted").json) == ids([second])
+    assert ids(cli("events", "list", "--json", "--status", "retrying").json) == ids([second])
+    assert ids(cli("events", "list", "--json", "--aggregate-id", "a b&c").json) == ids([third])
+    assert "No events match" in cli("events", "list", "--since", "2999-01-01").err
+    cut = cli("events", "list", "--limit", 1)
+    assert [line.split()[:3] for line in cut.out.splitlines()[1:]] == [[third["id"], "user.created", "succeeded"]]
+    assert "--limit shows more" in cut.err
+
+
+def test_a_limit_may_span_pages(cli, system):
+    with system.connect() as connection:
+        emitted = [str(authwire.emit(connection, "user.created", number, {})) for number in range(230)]
+    assert ids(cli("events", "list", "--json", "--limit", 210).json) == emitted[::-1][:210]
+
+
+def test_a_failure_can_be_traced_from_the_dead_letter_to_the_answer(cli, system, receiver, dead_letter):
+    app = receiver(Answer(502, b"upstream is down"))
+    endpoint = system.endpoint(app)
+    event = dead_letter()
+    delivery = system.delivery(endpoint)
+
+    letters = cli("events", "dead-letters").out
+    assert letters.splitlines()[1].split()[:3] == [event["id"], "user.created", "4"]
+    assert "HTTP 502" in letters
+    assert ids(cli("events", "dead-letters", "--json").json) == [event["id"]]
+    assert delivery["id"] in cli("events", "show", event["id"]).out
+    assert cli("events", "show", event["id"], "--json").json["deliveries"] == [delivery]
+    shown = cli("deliveries", "show", delivery["id"])
+    assert shown.out.count("upstream is down") == 4
+    assert json.loads(shown.out.partition("Body")[2]) == app.bodies[0]
+    assert f"authwire replay {delivery['id']}" in shown.err
+
+
+def test_deliveries_are_listed_across_endpoints(cli, system, receiver):
+    good, bad = system.endpoint(receiver()), system.endpoint(receiver(500), ["user.deleted"])
+    for event_type in ("user.created", "user.deleted", "user.created"):
+        system.emit(event_type)
+        system.work()
+    (third, first), second = system.deliveries(good), system.delivery(bad)
+    assert cli("deliveries", "list", "--json").json == [third, second, first]
+    assert cli("deliveries", "list", "--json", "--limit", 2).json == [third, second]
+    assert cli("deliveries", "list", good["id"][:8], "--json").json == [third, first]
+    _, row, cause = cli("deliveries", "list", "--status", "retrying").out.splitlines()
+    assert row.startswith(second["id"])
+    assert f"to {bad['id'][:8]}, 1 attempt, next" in cause and cause.endswith("HTTP 500")
+
+
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM])
+def test_tail_shows_only_new_events_once(start, system, how):
+    system.emit()
+    tail = start("events", "tail", "--json", "--type", "user.created")
+    tail.wait_for(lambda: "Following" in tail.err)
+    first, _ = system.emit(), system.emit("user.deleted")
+    tail.wait_for(lambda: first["id"] in tail.out)
+    second = system.emit()
+    tail.wait_for(lambda: second["id"] in tail.out)
+    assert ids(map(json.loads, tail.stop(how).out.splitlines())) == ids([first, second])
+
+
+def test_tail_can_start_in_the_past(start, system):
+    old = system.emit(data={"name": "Zoë"})
+    tail = start("events", "tail", "--since", "1h")
+    tail.wait_for(lambda: '{"name": "Zoë"}' in tail.out)
+    assert old["id"] in tail.stop().out
+
+
+def test_tail_keeps_its_place_through_an_outage_but_stops_for_a_dead_key(start, system, receiver):
+    key, state = system.api.post("/api/admin/keys", {"role": "viewer"}), {"up": True}
+
+    def forward(request):
+        answer = system.client(key["token"]).raw("GET", request.path)
+        return Answer(answer.status_code, answer.content) if state["up"] else Answer(503, {"message": "Unavailable"})
+
+    tail = start("events", "tail", "--url", f"http://127.0.0.1:{receiver(forward).port}")
+    tail.wait_for(lambda: "Following" in tail.err)
+    state["up"] = False
+    tail.wait_for(lambda: "Still trying" in tail.err)
+    event = system.emit()
+    state["up"] = True
+    tail.wait_for(lambda: event["id"] in tail.out)
+    system.api.delete(f"/api/admin/keys/{key['id']}")
+    assert tail.finish(3).out.count(event["id"]) == 1
+
+
+def test_trigger_sends_the_example_of_the_catalog(cli, system, receiver):
+    app = receiver()
+    system.endpoint(app, ["session.created"])
+    catalog = {each["name"]: each for each in cli("events", "types", "--json").json}
+    assert "A user signed in." in cli("events", "types").out
+    cli("trigger", "session.created")
+    system.work()
+    assert [body["data"] for body in app.bodies] == [catalog["session.created"]["example"]]
+
+
+def test_trigger_takes_data_of_ones_own_with_a_publisher_key(cli, system):
+    token = system.api.post("/api/admin/keys", {"role": "publisher"})["token"]
+    own = ("--data", "-", "--aggregate-id", "42", "--token", token)
+    cli("trigger", "user.deleted", *own, stdin='{"name": "Zoë"}'.encode("utf-8-sig"))
+    assert [(each["aggregateId"], each["data"]) for each in system.events()] == [("42", {"name": "Zoë"})]
+
+
+def test_trigger_refuses_what_it_cannot_send(cli, system):
+    system.api.post("/api/admin/event-types", {"name": "order.paid"})
+    assert "did you mean user.created?" in cli("trigger", "user.create", expect=2).err
+    assert "Give --data" in cli("trigger", "order.paid", expect=2).err
+    assert "not JSON" in cli("trigger", "order.paid", "--data", "{'a': 1}", expect=2).err
+    assert "JSON object" in cli("trigger", "order.paid", "--data", "[]", expect=2).err
+    assert system.events() == []
