@@ -59,6 +59,11 @@ class Waiting(NamedTuple):
     busy_since: datetime | None
 
 
+def share(runtime: Runtime) -> int:
+    """How many invocations may hold leases on one target."""
+    return runtime.settings.worker_concurrency // 2
+
+
 def claim(runtime: Runtime, event_ids: Sequence[str], owner: str, *, room: int, seconds: float) -> list[Claim]:
     """Lease up to `room` due deliveries whose attempts take at most `seconds`."""
     rows = runtime.db.execute(
@@ -73,7 +78,7 @@ def claim(runtime: Runtime, event_ids: Sequence[str], owner: str, *, room: int, 
             "now": runtime.clock.now(),
             "room": room,
             "seconds": seconds,
-            "share": runtime.settings.worker_concurrency // 2,
+            "share": share(runtime),
             "destinations": _array(list(runtime.extensions.destinations)),
             "timeout": DESTINATION_TIMEOUT_SECONDS,
             "margin": timedelta(seconds=LEASE_MARGIN_SECONDS),
@@ -133,10 +138,11 @@ def record(runtime: Runtime, outcomes: Sequence[Outcome], owner: str) -> set[str
 
 def waiting(runtime: Runtime, event_ids: Sequence[str]) -> list[Waiting]:
     rows = runtime.db.all(
-        "SELECT * FROM authwire.waiting_deliveries(%(events)s, %(now)s, %(backlog)s)",
+        "SELECT * FROM authwire.waiting_deliveries(%(events)s, %(now)s, %(backlog)s, %(share)s)",
         events=_array(event_ids),
         now=runtime.clock.now(),
         backlog=BACKLOG,
+        share=share(runtime),
     )
     return [Waiting(**row) for row in rows]
 

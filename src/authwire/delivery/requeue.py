@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 
-from authwire.delivery.claims import BACKLOG, GRACE_SECONDS
+from authwire.delivery.claims import BACKLOG, GRACE_SECONDS, share
 from authwire.infra.database import Database, Row
 from authwire.runtime import Runtime
 
@@ -24,7 +24,7 @@ class DueDeliveries:
     def __init__(self, runtime: Runtime, started: datetime) -> None:
         self._runtime = runtime
         self._started = started
-        self._queued: Counter[str] = Counter()
+        self._queued: Counter[tuple[str, str]] = Counter()  # by tenant and target
 
     def queue_next(self, limit: int) -> int:
         rows = self._runtime.db.all(
@@ -34,21 +34,23 @@ class DueDeliveries:
             skipped=self._stalled(),
             limit=limit,
         )
-        self._queued.update(row["target_id"] for row in rows)
+        self._queued.update((row["tenant_id"], row["target_id"]) for row in rows)
         _send(self._runtime, rows)
         return len(rows)
 
     def _stalled(self) -> list[str]:
         """Targets that have had plenty from this pass and are not keeping up. More would only bounce."""
-        if not (flooded := [target for target, count in self._queued.items() if count >= BACKLOG]):
+        if not (flooded := [key for key, count in self._queued.items() if count >= BACKLOG]):
             return []
         now = self._runtime.clock.now()
         rows = self._runtime.db.all(
-            "SELECT DISTINCT target_id FROM authwire.deliveries"
-            " WHERE lease_until > %(now)s AND leased_at < %(since)s AND target_id = ANY (%(ids)s::uuid[])",
+            "SELECT target_id FROM authwire.crowded_targets(%(tenants)s, %(now)s, %(share)s, NULL)"
+            " WHERE since < %(since)s AND target_id = ANY (%(ids)s::uuid[])",
+            tenants=[tenant_id for tenant_id, _ in flooded],
             now=now,
+            share=share(self._runtime),
             since=now - _STALLED,
-            ids=flooded,
+            ids=[target_id for _, target_id in flooded],
         )
         return [row["target_id"] for row in rows]
 

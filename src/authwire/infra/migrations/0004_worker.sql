@@ -1,6 +1,18 @@
 -- The worker's statements are functions so that each is one round trip with a cached plan, even behind
 -- a pooler. A plan made while the tables are empty must suit them when full, hence the planner settings.
 
+-- The targets on which p_share invocations, not counting p_owner, hold leases, and so have no place free.
+-- `since` is when the median holder began: the oldest may be a dead worker, which says nothing of the target.
+CREATE FUNCTION authwire.crowded_targets(p_tenants text[], p_now timestamptz, p_share integer, p_owner uuid)
+RETURNS TABLE (target_id uuid, since timestamptz) LANGUAGE sql STABLE AS $$
+    SELECT holder.target_id, percentile_disc(0.5) WITHIN GROUP (ORDER BY holder.since DESC)
+    FROM (
+        SELECT d.target_id, min(d.leased_at) AS since FROM authwire.deliveries d
+        WHERE d.tenant_id = ANY (p_tenants) AND d.lease_until > p_now AND d.lease_owner IS DISTINCT FROM p_owner
+        GROUP BY d.target_id, d.lease_owner) AS holder
+    GROUP BY holder.target_id HAVING count(*) >= p_share
+$$;
+
 -- Leases up to p_room due deliveries of these events, first creating those of events not seen before.
 -- It returns one row for the deliveries, one for their endpoints, and one for each event.
 CREATE FUNCTION authwire.claim_deliveries(
@@ -21,10 +33,7 @@ DECLARE
 BEGIN
     -- A tenant's claims take turns, or two could both take a target's last place.
     PERFORM pg_advisory_xact_lock(hashtextextended('authwire:claim:' || t, 0)) FROM unnest(tenants) AS t;
-    crowded := ARRAY(
-        SELECT d.target_id FROM authwire.deliveries d
-        WHERE d.tenant_id = ANY (tenants) AND d.lease_until > p_now AND d.lease_owner <> p_owner
-        GROUP BY d.target_id HAVING count(DISTINCT d.lease_owner) >= p_share);
+    crowded := ARRAY(SELECT c.target_id FROM authwire.crowded_targets(tenants, p_now, p_share, p_owner) AS c);
 
     -- Deliveries that exist already. One whose endpoint was turned off during an attempt ends here.
     WITH due AS MATERIALIZED (
@@ -153,8 +162,8 @@ BEGIN
 END $$;
 
 -- What these events still wait for, with the state of each target: how many deliveries wait for it
--- (counted up to p_backlog), and since when its oldest request has been running.
-CREATE FUNCTION authwire.waiting_deliveries(p_events uuid[], p_now timestamptz, p_backlog integer)
+-- (counted up to p_backlog), and since when it has had no place free.
+CREATE FUNCTION authwire.waiting_deliveries(p_events uuid[], p_now timestamptz, p_backlog integer, p_share integer)
 RETURNS TABLE (
     id uuid, event_id uuid, due_at timestamptz, relay_at timestamptz, lease_until timestamptz,
     backlog bigint, busy_since timestamptz)
@@ -174,9 +183,8 @@ BEGIN
             ) AS counted) AS size
         FROM (SELECT DISTINCT w.target_id FROM waiting w) AS t
     ), busy AS MATERIALIZED (
-        SELECT d.target_id, min(d.leased_at) AS since FROM authwire.deliveries d
-        WHERE d.tenant_id = ANY (ARRAY(SELECT DISTINCT w.tenant_id FROM waiting w)) AND d.lease_until > p_now
-        GROUP BY d.target_id
+        SELECT c.* FROM (SELECT array_agg(DISTINCT w.tenant_id) AS ids FROM waiting w) AS tenants,
+            authwire.crowded_targets(tenants.ids, p_now, p_share, NULL) AS c
     )
     SELECT w.id, w.event_id, w.due_at, w.relay_at, CASE WHEN w.lease_until > p_now THEN w.lease_until END,
            backlogs.size, busy.since
