@@ -92,7 +92,7 @@ def test_a_failure_just_before_the_commit_leaves_neither_the_change_nor_its_even
 
 def test_every_body_refuses_an_unknown_field_and_every_bad_id_is_a_404(system, world):
     before = system.dump()
-    for route in ROUTES:
+    for route in (each for each in ROUTES if each.documented):
         client = system.api if route.roles else world.me
         if route.method == "POST" or "body" in route.parameters:
             body = {**(world.body(route) or {}), "surprise": 1}

@@ -4,7 +4,6 @@ import hashlib
 import hmac
 import socket
 import ssl
-import tracemalloc
 from contextlib import suppress
 
 import pytest
@@ -121,20 +120,18 @@ def test_any_2xx_acknowledges_once(system, attempt, receiver, answer):
     assert len(app.requests) == 1
 
 
-def test_a_huge_answer_is_cut_and_never_held(system, attempt, receiver):
-    huge = "é".encode() * 2_500_000
-    result = attempt(receiver(Answer(500, huge), Answer(200, huge)))
-    assert (result["statusCode"], result["responseSnippet"]) == (500, "é" * 2048)
+def test_a_huge_answer_is_cut_and_never_read(attempt, receiver):
+    megabyte, sent = "é".encode() * 500_000, []
 
-    # Measured on an acknowledgement, since hiding a message would count moto's memory too.
-    event = system.emit()
-    records = system.poller.receive()
-    tracemalloc.start()
-    system.worker.invoke({"Records": records})
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert system.api.get(f"/api/admin/events/{event['id']}")["status"] == "succeeded"
-    assert peak < len(huge) / 2
+    def flood(request):
+        with suppress(OSError):
+            request.connection.sendall(b"HTTP/1.1 500 Oops\r\nContent-Length: 200000000\r\n\r\n")
+            while len(sent) < 200:
+                sent.append(request.connection.sendall(megabyte))
+
+    result = attempt(receiver(flood))
+    assert (result["statusCode"], result["responseSnippet"]) == (500, "é" * 2048)
+    assert len(sent) < 50  # what the kernel's buffers took
 
 
 def test_headers_that_trickle_fail_at_the_deadline(attempt, receiver):

@@ -1,0 +1,71 @@
+"""What a new process costs: the time to import each handler, and the worker's memory."""
+
+import json
+import os
+import subprocess
+import sys
+
+from authwire.events.model import MAX_DATA_BYTES
+from tests.benchmarks.rig import Figure, medians
+
+IMPORT = """
+import sys, time
+before, started = set(sys.modules), time.perf_counter()
+for name in sys.argv[1:]:
+    __import__(name)
+print(time.perf_counter() - started, *(
+    name for name, module in list(sys.modules.items())
+    if name not in before and getattr(module, "__file__", None) and getattr(module.__spec__, "name", "") == name))
+"""
+DELIVER = """
+import json, re, sys, types
+from authwire.handlers.worker import handler, runtime
+context = types.SimpleNamespace(get_remaining_time_in_millis=lambda: 120_000)
+assert handler(json.load(sys.stdin), context) == {"batchItemFailures": []}
+runtime.close()
+print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
+"""
+
+
+def python(system, program, *arguments, stdin=None):
+    command = [sys.executable, "-c", program, *arguments]
+    output = subprocess.check_output(command, env=os.environ | system.variables, input=stdin, text=True)
+    return output.splitlines()[-1].split()
+
+
+def cold_imports(rig):
+    system = rig.deploy()
+    for name in ("api", "worker", "relay"):
+        yield _cold_import(system, f"authwire.handlers.{name}")
+
+
+def _cold_import(system, handler):
+    """Against exactly the modules that the handler loads, without Authwire's own."""
+    libraries = [name for name in python(system, IMPORT, handler)[1:] if not name.startswith("authwire")]
+    ours, theirs = medians(
+        11,
+        *(lambda names=names: float(python(system, IMPORT, *names)[0]) for names in ([handler], libraries)),
+        warm_up=1,
+    )
+    return Figure(
+        f"Cold import of the {handler.rpartition('.')[2]} handler",
+        f"{ours / theirs:.2f} times ({ours * 1000:.0f} ms against {theirs * 1000:.0f} ms)",
+        "At most 1.25 times its libraries",
+        ours / theirs <= 1.25,
+    )
+
+
+def peak_memory(rig):
+    system = rig.deploy()
+    for name in ("bluauth", "authgear"):
+        system.endpoint(50, format=name)
+    # The emoji makes Python keep four bytes a character wherever it holds the data as text.
+    data = '{"x":"🙂' + "x" * (MAX_DATA_BYTES - 12) + '"}'
+    (kibibytes,) = python(system, DELIVER, stdin=json.dumps(system.batch(100, data=data)))
+    megabytes = int(kibibytes) * 1024 / 1e6
+    yield Figure(
+        "Worker's peak memory: 100 events of 256 KiB, each to two formats",
+        f"{megabytes:.0f} MB",
+        "Under 256 MB",
+        megabytes < 256,
+    )
