@@ -16,10 +16,14 @@ import { menu } from "../ui/menu.js";
 import { facts } from "../ui/parts.js";
 import { emptyState, liveRegion, noMatches, notice } from "../ui/states.js";
 
+const MOST_TAGS = 4;
+
 export function deliveriesPage(signal, id) {
-  const [title, actions, summary, notices] = [h("div"), h("div.actions"), h("div.card.summary"), h("div.notices")];
-  const content = h("div", h("div.page-header", title, actions), notices, summary);
-  const [showTitle, showSummary] = [painter(title, heading), painter(summary, settings)];
+  const [title, actions, notices] = [h("div"), h("div.actions"), h("div.notices")];
+  const [setup, chart] = [h("div"), h("div")];
+  const content = h("div", h("div.page-header", title, actions), notices, h("div.card.summary", setup, chart));
+  const showTitle = painter(title, heading);
+  const [showSettings, showChart] = [painter(setup, settings), painter(chart, healthChart)];
   const [showActions, showNotices] = [painter(actions, controls), painter(notices, warnings)];
   let deliveries, latest;
 
@@ -31,7 +35,8 @@ export function deliveriesPage(signal, id) {
       showTitle({ ...steady, state: stateOf(endpoint) });
       showActions(steady);
       showNotices(steady);
-      showSummary(endpoint);
+      showSettings(steady);
+      showChart(health);
       if (!deliveries) content.append((deliveries = deliveryBrowser(signal, id, () => latest)));
     },
   });
@@ -65,19 +70,23 @@ const warnings = ({ isActive, overlapUntil }) => [
     ),
 ];
 
-function settings({ health, events, format, retryPolicy, maxAttempts, timeoutSeconds, headers, clientId }) {
+function settings({ events, format, retryPolicy, maxAttempts, timeoutSeconds, headers, clientId }) {
   const exponential = `Exponential, ${maxAttempts ? count(maxAttempts, "attempt") : "3 days"}`;
-  return [
-    facts(
-      ["Events", events.length ? h("div.tags", events.map(tag)) : "None"],
-      ["Format", format],
-      ["Retries", retryPolicy === "fixed" ? "After 1, 5, 15 min" : exponential],
-      ["Timeout", `${timeoutSeconds} s`],
-      headers.length > 0 && ["Headers", h("div.tags", headers.map(tag))],
-      clientId && ["Client ID", clientId],
-    ),
-    healthChart(health),
-  ];
+  return facts(
+    ["Events", subscriptions(events)],
+    ["Format", format],
+    ["Retries", retryPolicy === "fixed" ? "After 1, 5, 15 min" : exponential],
+    ["Timeout", `${timeoutSeconds} s`],
+    headers.length > 0 && ["Headers", h("div.tags", headers.map(tag))],
+    clientId && ["Client ID", clientId],
+  );
+}
+
+/** A long list is folded, or it would push the deliveries off the screen. */
+function subscriptions(events) {
+  if (!events.length) return "None";
+  const tags = h("div.tags", events.map(tag));
+  return events.length > MOST_TAGS ? h("details", h("summary", count(events.length, "type")), tags) : tags;
 }
 
 function deliveryBrowser(signal, id, endpoint) {
