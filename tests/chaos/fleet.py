@@ -119,7 +119,7 @@ class Relays(Fleet):
     """The schedule. With more than one process, passes overlap."""
 
     def __init__(self, spec, size, interval_seconds):
-        self._interval_seconds = interval_seconds * size
+        self._interval_seconds = interval_seconds
         super().__init__(spec, size)
 
     def _turn(self, process):

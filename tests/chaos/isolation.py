@@ -23,6 +23,7 @@ _PATIENCE_SECONDS = 150
 @dataclass(frozen=True)
 class Figures:
     latencies: list  # sorted; infinite for an event that never came
+    handled: int  # messages, of any event
     most_in_flight: int
 
     def percentile(self, percent):
@@ -45,7 +46,10 @@ def measure(endpoints, *, seconds, rate, backlog=0):
             authwire.publish(connection, [event_id])
             most_in_flight = max(most_in_flight, stage.cloud.queue.in_flight())
         received = _wait_for(stage, committed)
-        return Figures(sorted(received.get(key, math.inf) - at for key, at in committed.items()), most_in_flight)
+        latencies = sorted(received.get(key, math.inf) - at for key, at in committed.items())
+        since = min(committed.values())
+        handled = sum(len(each.event_ids) for each in stage.workers.invocations if each.started >= since)
+        return Figures(latencies, handled, most_in_flight)
 
 
 def _warm_up(stage, connection):
@@ -109,7 +113,7 @@ def main():
     for name, (endpoints, backlog) in cases.items():
         figures = measure(endpoints, seconds=options.seconds, rate=options.rate, backlog=backlog)
         line = ", ".join(f"p{each} {figures.percentile(each) * 1000:,.0f} ms" for each in (50, 95, 99, 100))
-        line += f"; at most {figures.most_in_flight:,} messages in flight"
+        line += f"; {figures.handled:,} messages handled, at most {figures.most_in_flight:,} in flight"
         if alone:
             rise = figures.percentile(95) - alone.percentile(95)
             missed |= not rise < TARGET_SECONDS

@@ -47,7 +47,7 @@ def run(seed, *, events, faults, workers, patience, sabotage=None):
     broken = {}
     if sabotage:
         broken[sabotage] = replace(getattr(wiring, sabotage.upper()), module=f"tests.chaos.sabotage.{sabotage}")
-    with staged(ENDPOINTS, workers=workers, speed=SPEED, seed=seed, **broken) as stage:
+    with staged(ENDPOINTS, workers=workers, relays=2, speed=SPEED, seed=seed, **broken) as stage:
         started = time.monotonic()
         deadline = started + 200 + events / 15
         mischief, blows = stage.cloud.mischief, Blows(stage, seed)

@@ -6,6 +6,8 @@ from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+import boto3
+
 from authwire.infra.telemetry import logger
 from authwire.local import stack, wiring
 from authwire.local.aws import environment
@@ -32,7 +34,7 @@ class Stage:
 
 
 @contextmanager
-def staged(endpoints, *, workers, speed=1, seed=0, worker=wiring.WORKER, relay=wiring.RELAY):
+def staged(endpoints, *, workers, relays=1, speed=1, seed=0, worker=wiring.WORKER, relay=wiring.RELAY):
     logger.setLevel("CRITICAL")
     secrets = Secrets.generate()
     with ExitStack() as started:
@@ -50,6 +52,7 @@ def staged(endpoints, *, workers, speed=1, seed=0, worker=wiring.WORKER, relay=w
         inherited = dict.fromkeys(name for name in os.environ if name.startswith("AUTHWIRE_"))
         started.enter_context(environment(cloud.environment() | inherited))
         cloud.restore_keys(secrets)
+        boto3.client("kms").list_keys()  # moto's first answer can take longer than a handler waits
 
         gateway = Gateway(start(Function(wiring.API, 4)))
         started.callback(gateway.stop)
@@ -62,7 +65,7 @@ def staged(endpoints, *, workers, speed=1, seed=0, worker=wiring.WORKER, relay=w
         worker_fleet = start(Workers(worker, workers, cloud.queue))
         postgres.wait()
         stack.prepare_database(postgres.url())
-        relay_fleet = start(Relays(relay, 2, wiring.RELAY_INTERVAL_SECONDS / speed))
+        relay_fleet = start(Relays(relay, relays, wiring.RELAY_INTERVAL_SECONDS / speed))
         clients = {each.tenant: Client(gateway.url, secrets.root_key, each.tenant) for each in endpoints}
         for tenant in clients.keys() - {"default"}:
             Client(gateway.url, secrets.root_key).post("/api/admin/tenants", {"id": tenant})

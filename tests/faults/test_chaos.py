@@ -1,0 +1,35 @@
+"""Short chaos runs, through the command itself."""
+
+import json
+import subprocess
+import sys
+
+from tests.chaos.process import ROOT
+
+
+def chaos(options):
+    command = [sys.executable, "-m", "tests.chaos", "--json", *options.split()]
+    finished = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=False)
+    assert finished.stdout, finished.stderr
+    figures = json.loads(finished.stdout)
+    assert finished.returncode == bool(figures["violations"])
+    return figures
+
+
+def test_nothing_is_lost_under_every_kind_of_fault():
+    figures = chaos("--events 500 --workers 6")
+    assert figures["violations"] == {}
+    assert figures["committed"] == 500 and figures["rolledBack"] and figures["deliveries"] > 1000
+    assert set(figures["faults"]) == {
+        "workers killed",
+        "relays killed",
+        "Postgres restarts",
+        *(f"{service} calls failed" for service in ("SNS", "SQS", "KMS")),
+        *(f"messages {fate}" for fate in ("dropped", "duplicated", "delayed", "reordered")),
+    }
+    assert figures["duplicates"]["kill"]
+
+
+def test_a_broken_relay_fails_the_run():
+    figures = chaos("--events 100 --workers 2 --faults messages --sabotage relay --patience 6")
+    assert figures["faults"]["messages dropped"] and figures["violations"]["lost"]
