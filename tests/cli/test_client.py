@@ -35,6 +35,14 @@ def test_options_override_the_environment(cli, system, receiver):
     assert other.requests == []
 
 
+def test_the_environments_key_goes_only_to_the_environments_address(cli, system, receiver):
+    app = receiver()
+    slip = ("endpoints", "update", "abcd", "--description", "Moved", "--url", app.url)
+    assert "--target" in cli(*slip, expect=2).err
+    assert app.requests == []
+    assert cli("keys", "list", "--json", "--url", f"{system.url}/").json == []
+
+
 def test_the_tenant_is_chosen(cli, system):
     system.api.post("/api/admin/tenants", {"id": "acme"})
     key = cli("keys", "create", "--role", "viewer", "--json", env={"AUTHWIRE_TENANT": "acme"}).json

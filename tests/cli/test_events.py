@@ -44,7 +44,7 @@ def test_a_failure_can_be_traced_from_the_dead_letter_to_the_answer(cli, system,
     assert delivery["id"] in cli("events", "show", event["id"]).out
     assert cli("events", "show", event["id"], "--json").json["deliveries"] == [delivery]
     shown = cli("deliveries", "show", delivery["id"])
-    assert shown.out.count("upstream is down") == 4
+    assert (shown.out.count("upstream is down"), shown.out.count("the same answer")) == (1, 3)
     assert json.loads(shown.out.partition("Body")[2]) == app.bodies[0]
     assert f"authwire replay {delivery['id']}" in shown.err
 
@@ -89,7 +89,7 @@ def test_tail_keeps_its_place_through_an_outage_but_stops_for_a_dead_key(start, 
         answer = system.client(key["token"]).raw("GET", request.path)
         return Answer(answer.status_code, answer.content) if state["up"] else Answer(503, {"message": "Unavailable"})
 
-    tail = start("events", "tail", "--url", f"http://127.0.0.1:{receiver(forward).port}")
+    tail = start("events", "tail", "--url", f"http://127.0.0.1:{receiver(forward).port}", "--token", key["token"])
     tail.wait_for(lambda: "Following" in tail.err)
     state["up"] = False
     tail.wait_for(lambda: "Still trying" in tail.err)

@@ -42,7 +42,7 @@ def test_what_others_wrote_shows_as_text(cli, start, system, receiver):
 
 def test_an_error_message_shows_as_text(cli, receiver):
     api = receiver(Answer(400, {"error": {"name": "ValidationError", "message": HOSTILE}}))
-    assert_inert(cli("keys", "list", "--url", api.url, env=TERMINAL, expect=2).err)
+    assert_inert(cli("keys", "list", "--url", api.url, "--token", "key", env=TERMINAL, expect=2).err)
 
 
 def test_tables_fit_a_terminal_but_are_whole_in_a_pipe(cli, system, receiver):

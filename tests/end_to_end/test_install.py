@@ -57,5 +57,6 @@ def test_a_wheel_runs_client_commands_and_with_the_extra_the_demo(environment, t
 
 
 def test_an_install_from_a_git_url_runs_the_demo(environment):
-    pip(environment, f"authwire[local] @ git+{CHECKOUT.as_uri()}")
+    url = CHECKOUT.as_uri().replace("file://", "file://localhost")  # the pip of Python 3.11 insists on a host
+    pip(environment, f"authwire[local] @ git+{url}")
     assert "Attempt 4: signature verified, answered 200" in authwire(environment, "demo").out

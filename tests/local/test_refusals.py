@@ -84,7 +84,7 @@ def test_a_database_that_was_never_finished_is_made_again(tmp_path):
     ("change", "words"),
     [
         ({"format": 2}, "newer Authwire"),
-        ({"format": "1"}, "no format number"),
+        ({"format": "1"}, "as its format"),
         ({"root_key": None}, "root_key is missing"),
         ({"database_password": "p@ss/word"}, "database_password"),
         ({"encryption_key": "abcd"}, "encryption_key is"),

@@ -24,16 +24,17 @@ from authwire.cli.commands import (
 )
 from authwire.cli.errors import Code, Failure
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 
-for command in (demo.demo, dev.dev, listen.listen, trigger.trigger):
-    app.command(rich_help_panel="Develop")(command)
-for name, group in {"endpoints": endpoints, "hooks": hooks, "keys": keys}.items():
-    app.add_typer(group.app, name=name, rich_help_panel="Configure")
-for name, group in {"deliveries": deliveries, "events": events}.items():
-    app.add_typer(group.app, name=name, rich_help_panel="Investigate")
-for command in (replay.replay, recover.recover, upkeep.migrate, upkeep.relay):
-    app.command(rich_help_panel="Operate")(command)
+for command in (demo.demo, dev.dev, listen.listen, trigger.trigger, replay.replay, recover.recover):
+    app.command()(command)
+app.command()(upkeep.migrate)
+app.command()(upkeep.relay)
+app.add_typer(endpoints.app, name="endpoints")
+app.add_typer(deliveries.app, name="deliveries")
+app.add_typer(events.app, name="events")
+app.add_typer(hooks.app, name="hooks")
+app.add_typer(keys.app, name="keys")
 
 
 def _print_version(asked: bool) -> None:

@@ -13,7 +13,7 @@ from typing import Annotated, Any, Concatenate
 import typer
 
 from authwire.cli import terminal
-from authwire.cli.client import Api, Json
+from authwire.cli.client import Api, Json, base_url
 from authwire.cli.errors import Code, Failure
 from authwire.verification import SECRET_PREFIX
 
@@ -46,27 +46,43 @@ Wait = Annotated[bool, typer.Option(help="Wait for the attempts, and exit 1 if o
 Yes = Annotated[bool, typer.Option("--yes", "-y", help="Don't ask first.")]
 
 
-def _connection(name: str, default: str | None, metavar: str, explanation: str) -> inspect.Parameter:
-    option = typer.Option(
-        f"--{name}", envvar=f"AUTHWIRE_{name.upper()}", metavar=metavar, help=explanation, rich_help_panel="Connection"
-    )
+def _connection(name: str, metavar: str, explanation: str) -> inspect.Parameter:
+    option = typer.Option(f"--{name}", metavar=metavar, help=explanation)
     kind = inspect.Parameter.KEYWORD_ONLY
-    return inspect.Parameter(f"api_{name}", kind, default=default, annotation=Annotated[str | None, option])
+    return inspect.Parameter(f"api_{name}", kind, default=None, annotation=Annotated[str | None, option])
 
 
+_DEFAULT_URL = f"http://127.0.0.1:{DEFAULT_PORT}"
 _CONNECTION = (
-    _connection("url", f"http://127.0.0.1:{DEFAULT_PORT}", "URL", "The API's address."),
-    _connection("token", None, "KEY", "The root key or an API key."),
-    _connection("tenant", None, "ID", "The tenant that the root key acts on."),
+    _connection("url", "URL", f"The API's address, else AUTHWIRE_URL, else {_DEFAULT_URL}."),
+    _connection("token", "KEY", "The root key or an API key, else AUTHWIRE_TOKEN."),
+    _connection("tenant", "ID", "The tenant that the root key acts on, else AUTHWIRE_TENANT."),
 )
+
+
+def _client(url: str | None, token: str | None, tenant: str | None) -> Api:
+    usual_url, usual_token = os.environ.get("AUTHWIRE_URL"), os.environ.get("AUTHWIRE_TOKEN")
+    api = Api(
+        (usual_url or _DEFAULT_URL) if url is None else url,
+        usual_token if token is None else token,
+        os.environ.get("AUTHWIRE_TENANT") if tenant is None else tenant,
+    )
+    # `endpoints update ID --url ...` is an easy slip, and would hand the key to the receiver.
+    if token is None and usual_token and usual_url and api.url != base_url(usual_url):
+        raise Failure(
+            "AUTHWIRE_TOKEN is sent only to AUTHWIRE_URL. For another API, give --token as well as --url."
+            " An endpoint's or a hook's own URL is --target",
+            Code.INVALID,
+        )
+    return api
 
 
 def connected(command: Callable[Concatenate[Api, ...], None]) -> Callable[..., None]:
     """Give a command `--url`, `--token` and `--tenant`, and hand it the client that they describe."""
 
     @wraps(command)
-    def run(*, api_url: str, api_token: str | None, api_tenant: str | None, **own: Any) -> None:
-        command(Api(api_url, api_token, api_tenant), **own)
+    def run(*, api_url: str | None, api_token: str | None, api_tenant: str | None, **own: Any) -> None:
+        command(_client(api_url, api_token, api_tenant), **own)
 
     # Typer finds a command's options in its signature.
     parameters = [*list(inspect.signature(command).parameters.values())[1:], *_CONNECTION]

@@ -75,7 +75,12 @@ def fields(values: Mapping[str, Part | None]) -> None:
     given = {name: value for name, value in values.items() if value is not None}
     width = max(map(len, given)) + _GAP
     for name, value in given.items():
-        say((name.ljust(width), "dim"), value)
+        label, shown = text((name.ljust(width), "dim")), text(value)
+        # A terminal breaks a long URL or id better, since it can still be copied whole.
+        is_prose = " " in shown.plain and width + shown.cell_len > _room() > width + _NARROWEST
+        for line in shown.wrap(out, _room() - width, no_wrap=False) if is_prose else [shown]:
+            say(label, line)
+            label = text(" " * width)
 
 
 def heading(words: str) -> None:

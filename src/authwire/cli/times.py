@@ -31,6 +31,10 @@ def relative(moment: str) -> str:
     return f"{amount} ago" if seconds >= 0 else f"in {amount}"
 
 
+def due(moment: str) -> str:
+    return relative(moment) if datetime.fromisoformat(moment) > datetime.now(UTC) else "due now"
+
+
 def exact(moment: str) -> str:
     return f"{datetime.fromisoformat(moment).astimezone():%Y-%m-%d %H:%M:%S %Z} ({relative(moment)})"
 

@@ -63,14 +63,15 @@ def trouble(delivery: Json) -> Text | None:
         return None
     facts = [f"to {target(delivery)}", counted(len(delivery["attempts"]), "attempt", "attempts")]
     if delivery["nextRetryAt"]:
-        facts.append(f"next {times.relative(delivery['nextRetryAt'])}")
+        facts.append(f"next {times.due(delivery['nextRetryAt'])}")
     return text((f"{', '.join(facts)}: ", "dim"), delivery["error"])
 
 
 def shown_once(name: str, secret: str | None) -> None:
     if secret:
         say()
-        say(f"{name}, shown only now: ", (secret, "bold"))
+        say(f"{name}, shown only now:")
+        say("  ", (secret, "bold"))
 
 
 def more(limit: int) -> None:

@@ -91,9 +91,12 @@ def secrets_in(folder: Path) -> Secrets:
 
 
 def _read(path: Path) -> Secrets:
-    stored = json.loads(path.read_bytes())
+    try:
+        stored = json.loads(path.read_bytes())
+    except ValueError as error:
+        raise ValueError(f"it is not JSON: {error}") from None
     if not isinstance(stored, dict) or type(stored.get("format")) is not int:
-        raise ValueError("it has no format number, so it may not be Authwire's")
+        raise ValueError("it has no whole number as its format")
     if stored["format"] > _FORMAT:
         raise StartError(f"{path} was written by a newer Authwire")
     for name, pattern in _PATTERNS.items():

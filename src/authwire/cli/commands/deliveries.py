@@ -21,7 +21,7 @@ _AT_ONCE = 4
 def list_(
     api: Api,
     endpoint: Annotated[
-        str | None, typer.Argument(metavar="[ENDPOINT]", help="Its id, or the start of it. By default, all of them.")
+        str | None, typer.Argument(metavar="ENDPOINT", help="Its id, or the start of it. By default, all of them.")
     ] = None,
     status: StatusFilter = None,
     limit: Limit = 20,
@@ -71,9 +71,14 @@ def show(
     )
     if delivery["attempts"]:
         heading("Attempts")
+    last_answer = None
     for attempt in delivery["attempts"]:
         say(f"{attempt['number']:>3}  ", (times.exact(attempt["at"]), "dim"), "  ", views.outcome(attempt))
-        views.snippet(attempt, indent=5)
+        if last_answer and attempt["responseSnippet"] == last_answer:
+            say(("     the same answer", "dim"))
+        else:
+            views.snippet(attempt, indent=5)
+        last_answer = attempt["responseSnippet"]
     if delivery["body"]:
         heading("Body")
         terminal.body(delivery["body"])

@@ -110,7 +110,7 @@ def tail(
 @app.command("dead-letters")
 @connected
 def dead_letters(api: Api, limit: Limit = 20, as_json: AsJson = False) -> None:
-    """List events that a receiver never acknowledged, newest first."""
+    """List events with a failed delivery, newest first."""
     found = list(islice(_dead_letters(api, min(limit + 1, _PAGE)), limit + 1))
     if as_json:
         terminal.print_json(found[:limit])
@@ -135,8 +135,7 @@ def types(api: Api, as_json: AsJson = False) -> None:
     if as_json:
         terminal.print_json(catalog)
         return
-    rows = [Row([each["name"], each["description"] or ""]) for each in catalog]
-    terminal.table(("Type", "Description"), rows, empty="No event types.", elastic={"Description"})
+    terminal.fields({each["name"]: each["description"] or "" for each in catalog})
 
 
 def _filters(event_type: str | None, aggregate_id: str | None, since: str | None) -> Json:

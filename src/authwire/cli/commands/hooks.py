@@ -43,7 +43,7 @@ def list_(
 def create(
     api: Api,
     trigger: Annotated[str, typer.Argument(metavar="TRIGGER", help="When it runs, such as user.pre_create.")],
-    target: Annotated[str | None, typer.Argument(metavar="[URL]", help="What to call, unless a template.")] = None,
+    target: Annotated[str | None, typer.Argument(metavar="URL", help="What to call, unless a template.")] = None,
     template: Annotated[str | None, typer.Option(metavar="NAME", help="A built-in hook to run instead.")] = None,
     secret: Secret = None,
     wire_format: Format = None,

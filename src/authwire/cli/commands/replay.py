@@ -82,4 +82,4 @@ def _report(delivery: Json) -> None:
         if attempt["error"]:
             views.snippet(attempt, indent=2)
     if delivery["nextRetryAt"]:
-        terminal.remark(f"Its next attempt is {times.relative(delivery['nextRetryAt'])}.")
+        terminal.remark(f"Its next attempt is {times.due(delivery['nextRetryAt'])}.")
