@@ -1,0 +1,162 @@
+"""Runs the manual's code, and holds its tables and links to the product.
+
+A block that is run starts with a comment that names it.
+"""
+
+import os
+import re
+import shutil
+import socket
+import subprocess
+import sys
+from contextlib import contextmanager
+from pathlib import Path
+from uuid import uuid4
+
+import pytest
+from psycopg.conninfo import make_conninfo
+from pydantic.alias_generators import to_camel
+
+from authwire.events.catalog import BUILT_IN
+from authwire.events.triggers import Trigger
+from authwire.infra.settings import Settings
+from authwire.wire.formats import all_formats
+from tests.support.receiver import wait_until
+from tests.support.system import OTHER_SECRET, SECRET
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def page(name):
+    return (ROOT / "docs" / name).read_text()
+
+
+def block(start):
+    blocks = [code for each in PAGES for code in re.findall(r"^```\w+\n(.*?)^```", each.read_text(), re.S | re.M)]
+    (found,) = [code for code in blocks if re.sub(r"^(#|//|--) ", "", code).startswith(start)]
+    return found
+
+
+def rows(name):
+    """Each table row of a page, as the code spans in each of its cells."""
+    lines = [line for line in page(name).splitlines() if line.startswith("| `")]
+    return [[re.findall(r"`([^`]+)`", cell) for cell in line.strip("|").split("|")] for line in lines]
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+def is_listening(port):
+    return f":{port:04X} 00000000:0000 0A" in Path("/proc/net/tcp").read_text()
+
+
+@pytest.fixture
+def shell(system):
+    return os.environ | {"AUTHWIRE_URL": system.url, "AUTHWIRE_TOKEN": system.root_key}
+
+
+@contextmanager
+def started(command, **options):
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, start_new_session=True, **options) as process:
+        try:
+            yield process
+        finally:
+            if process.poll() is None:
+                os.killpg(process.pid, 9)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc to see when the receiver is listening")
+def test_the_readmes_first_webhook(system, shell, tmp_path):
+    port = free_port()
+    (tmp_path / "first.py").write_text(block("first.py").replace("3000", str(port)))
+    (tmp_path / ".venv").symlink_to(sys.prefix)
+    script = block("first-webhook").replace("3000", str(port))
+    with started(["sh", "-e", "-c", script], env=shell, cwd=tmp_path) as session:
+        wait_until(lambda: system.messages() and is_listening(port))
+        system.work()
+        output = session.communicate(timeout=60)[0]
+    assert session.returncode == 0 and "verified: {'eventType': 'user.created'" in output
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc to see when the receiver is listening")
+@pytest.mark.parametrize(
+    ("program", "name"), [(sys.executable, "receiver.py"), ("node", "receiver.mjs")], ids=["py", "js"]
+)
+def test_the_receivers_verify_and_deduplicate(system, tmp_path, program, name):
+    if not shutil.which(program):
+        pytest.skip(f"{program} is not installed")
+    port = free_port()
+    (tmp_path / name).write_text(block(name))
+    with started([program, tmp_path / name], env=os.environ | {"PORT": str(port), "WEBHOOK_SECRET": SECRET}) as app:
+        wait_until(lambda: is_listening(port))
+        right, wrong = (system.endpoint(f"http://127.0.0.1:{port}", secret=each) for each in (SECRET, OTHER_SECRET))
+        system.user(name="Zoë")
+        system.work()
+        system.api.post(f"/api/admin/deliveries/{system.delivery(right)['id']}/replay")
+        system.work()
+        app.terminate()
+        assert app.communicate()[0].count("user.created") == 1
+    statuses = [[attempt["statusCode"] for attempt in system.delivery(each)["attempts"]] for each in (right, wrong)]
+    assert statuses == [[204, 204], [401]]
+
+
+def test_own_events_from_sql_and_python_need_only_the_grants_given(system, receiver):
+    app, role = receiver(), f"app_{uuid4().hex}"
+    system.endpoint(app, ["user.created", "user.deleted"])
+    system.sql(f"CREATE ROLE {role} LOGIN PASSWORD 'app'; GRANT CREATE ON SCHEMA public TO {role}")
+    system.sql(block("grants").replace("TO app", f"TO {role}"))
+    with system.connect(user=role, password="app") as conn:
+        conn.execute(block("CREATE TABLE members"))
+    url = make_conninfo(system.database_url, user=role, password="app")
+    subprocess.run([sys.executable, "-c", block("own_event.py")], env=os.environ | {"DATABASE_URL": url}, check=True)
+    system.work()
+    assert app.types == ["user.deleted"]
+    system.advance(60)
+    assert app.types == ["user.deleted", "user.created"]
+
+
+def test_the_curl_commands(system, shell):
+    """No worker runs and the hook comes last, so the addresses in them are saved and never called."""
+    for name in ("register-and-post", "sign-up-and-in", "add-endpoint", "add-hook"):
+        subprocess.run(["sh", "-e", "-c", block(name)], env=shell, check=True, capture_output=True)
+    assert system.event_types() == ["order.paid", "user.created", "session.created"]
+    assert system.count("endpoints") == system.count("hooks") == 1
+
+
+def test_the_extensions_module(system, receiver, configure, tmp_path, monkeypatch):
+    (tmp_path / "documented_company.py").write_text(block("company.py"))
+    monkeypatch.syspath_prepend(tmp_path)
+    configure(extensions="documented_company")
+    app = receiver()
+    system.endpoint(app)
+    assert system.user()["customAttributes"] == {"tenant": "default"}
+    system.work()
+    assert "email" not in app.bodies[0]["data"] and app.requests[0].headers["x-region"] == "eu"
+
+
+def test_the_tables_say_what_the_code_does():
+    catalog = {row[0][0]: row[2] for row in rows("events.md") if len(row) == 4}
+    assert catalog == {name: [to_camel(field) for field in data.model_fields] for name, data in BUILT_IN.items()}
+
+    theirs = [all_formats()[name].names for name in ("authgear", "skygear", "authhero")]
+    names = {row[0][0]: row[1:] for row in rows("formats.md") if row[0][0] in BUILT_IN}
+    for ours in BUILT_IN:
+        assert names.get(ours, [[]] * 3) == [[each[ours]] if ours in each else [] for each in theirs]
+    triggers = {row[0][0]: row[1] for row in rows("hooks.md") if len(row) == 4}
+    assert triggers == {trigger: [each[trigger] for each in theirs if trigger in each] for trigger in Trigger}
+
+    documented = set(re.findall(r"AUTHWIRE_(\w+)", page("api.md")))
+    assert documented == {name.upper() for name in Settings.model_fields}
+
+
+@pytest.mark.parametrize("source", PAGES, ids=lambda each: each.name)
+def test_every_link_leads_somewhere(source):
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", source.read_text()):
+        target = source.parent / path if path else source
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings], anchor
