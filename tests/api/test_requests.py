@@ -20,6 +20,11 @@ def test_a_body_is_read_whatever_its_encoding_and_content_type(system, content_t
         system.api.delete(f"{USERS}/{user['id']}")
 
 
+def test_a_whole_number_may_be_written_with_a_point(system, receiver):
+    assert system.endpoint(receiver(), timeoutSeconds=10.0)["timeoutSeconds"] == 10
+    system.api.post("/api/admin/invitations", {"email": "a@b.co", "expiresInDays": 1.5}, expect=400)
+
+
 def test_a_bad_body_names_its_cause_and_writes_nothing(system):
     before = system.dump()
     with_attribute = '{"email":"a@b.co","customAttributes":{"x":%s}}'

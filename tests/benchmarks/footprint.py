@@ -29,7 +29,9 @@ print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
 
 def python(system, program, *arguments, stdin=None):
     command = [sys.executable, "-c", program, *arguments]
-    output = subprocess.check_output(command, env=os.environ | system.variables, input=stdin, text=True)
+    # A cache of its own, so that Authwire and its libraries alike are read from bytecode.
+    cache = {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": str(system.rig.ca_file.with_name("bytecode"))}
+    output = subprocess.check_output(command, env=os.environ | system.variables | cache, input=stdin, text=True)
     return output.splitlines()[-1].split()
 
 

@@ -104,6 +104,10 @@ def test_a_function_that_raises_is_missing_or_hangs_is_a_hook_failure(system, fu
         system.api.patch(path, {"url": url})
         assert cause in system.api.post("/api/admin/users", {"email": EMAIL}, expect=status)["error"]["message"]
     system.api.patch(path, {"url": f"{wiring.FUNCTION_PREFIX}other_code"}, expect=400)
+    system.aws.down.add("lambda")
+    system.api.post("/api/admin/users", {"email": EMAIL}, expect=502)
+    system.api.patch(path, {"onFailure": "allow"})
+    system.user()
 
 
 def test_a_function_as_an_endpoint_has_the_same_body_retries_and_dead_letter(system, function, receiver):

@@ -11,6 +11,7 @@ from authwire.hooks.code import Api, answer_of
 from authwire.hooks.errors import HookFailure, HookTimeout
 from authwire.hooks.models import Hook
 from authwire.infra import jsontext
+from authwire.infra.aws import AWS_ERRORS
 from authwire.infra.errors import ValidationError, describe
 from authwire.infra.models import Json, new_id
 from authwire.infra.threads import detach
@@ -48,7 +49,10 @@ def ask_stored(op: Operation, hook: Hook, event: Event, seconds: float) -> Verdi
         raise HookFailure(error.message) from None
     sender = op.runtime.sender
     request = Request(target, event, target.format.render(event), new_id())
-    reply = sender.run(sender.hook(request, seconds))
+    try:
+        reply = sender.run(sender.hook(request, seconds))
+    except AWS_ERRORS as error:  # Lambda itself is failing. A hook has no retry to wait for, so `onFailure` decides
+        raise HookFailure(f"The function could not be invoked: {type(error).__name__}") from error
     if reply.error:
         raise (HookTimeout if reply.timed_out else HookFailure)(reply.error)
     if not reply.whole:

@@ -67,6 +67,8 @@ class Input(BaseModel):
 
     @classmethod
     def read(cls, value: object) -> Self:
+        if isinstance(value, dict):  # in JSON, 10.0 is as whole a number as 10
+            value = {key: int(v) if isinstance(v, float) and v.is_integer() else v for key, v in value.items()}
         return validated(cls.model_validate, value)
 
     def given(self) -> Json:

@@ -1,5 +1,7 @@
 """Events, event types and dead letters."""
 
+from __future__ import annotations  # so that no `Page[...]` class is built before its route is called
+
 from typing import Literal
 
 from authwire.api.request import Request

@@ -1,5 +1,7 @@
 """Blocking hooks."""
 
+from __future__ import annotations  # so that no `Page[...]` class is built before its route is called
+
 from authwire.api.routing import route
 from authwire.hooks import registry
 from authwire.hooks.models import HookChange, HookDraft, HookQuery, HookView, NewHook

@@ -1,5 +1,7 @@
 """Tenants, keys, settings and the audit log."""
 
+from __future__ import annotations  # so that no `Page[...]` class is built before its route is called
+
 from authwire.api.access import Caller
 from authwire.api.routing import route
 from authwire.infra.errors import ValidationError

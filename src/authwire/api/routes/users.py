@@ -1,5 +1,7 @@
 """Users, their identities and sessions, and invitations."""
 
+from __future__ import annotations  # so that no `Page[...]` class is built before its route is called
+
 from authwire.api.routing import Answer, route
 from authwire.events.snapshots import Identity, Session, User
 from authwire.hooks.chain import HookedOperation

@@ -1,5 +1,7 @@
 """Endpoints and their deliveries."""
 
+from __future__ import annotations  # so that no `Page[...]` class is built before its route is called
+
 from authwire.api.routing import route
 from authwire.delivery import endpoints, history, replay, samples
 from authwire.delivery.endpoint_models import (
