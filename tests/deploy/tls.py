@@ -14,8 +14,17 @@ class TlsFront:
     def __init__(self, postgres_port, certificate):
         context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
         certificate.configure_cert(context)
+        connections = self._connections = set()
 
         class Handler(BaseRequestHandler):
+            def setup(self):
+                self.handle_for_dropping = self.request.dup()
+                connections.add(self.handle_for_dropping)
+
+            def finish(self):
+                connections.discard(self.handle_for_dropping)
+                self.handle_for_dropping.close()
+
             def handle(self):
                 with suppress(OSError):
                     if self.request.recv(8, socket.MSG_WAITALL) != _SSL_REQUEST:
@@ -31,6 +40,13 @@ class TlsFront:
         self._server.daemon_threads = True
         self.port = self._server.server_address[1]
         threading.Thread(target=self._server.serve_forever, args=(0.01,), daemon=True).start()
+
+    def drop_connections(self):
+        """Returns how many there were."""
+        for connection in (dropped := list(self._connections)):
+            with suppress(OSError):
+                connection.shutdown(socket.SHUT_RDWR)
+        return len(dropped)
 
     def close(self):
         self._server.shutdown()

@@ -14,7 +14,7 @@ from psycopg.sql import SQL, Identifier
 from authwire.infra import credentials
 from authwire.infra.aws import Aws
 from authwire.infra.credentials import Credentials
-from authwire.infra.settings import Settings, SettingsError
+from authwire.infra.settings import Settings, SettingsError, load
 from tests.deploy.tls import TlsFront
 
 RDS_HOST = "authwire.cluster-abc.us-east-1.rds.amazonaws.com"
@@ -24,7 +24,7 @@ class Server:
     """Postgres behind TLS, with a user of its own whose password is in Secrets Manager."""
 
     def __init__(self, postgres, front, ca_file):
-        self._postgres, self.port, self.ca_file = postgres, front.port, ca_file
+        self._postgres, self.front, self.port, self.ca_file = postgres, front, front.port, ca_file
         self.user = f"user_{uuid4().hex}"
         self.arn = boto3.client("secretsmanager").create_secret(Name=self.user, SecretString="-")["ARN"]
         self.run("CREATE ROLE {} LOGIN")
@@ -144,10 +144,7 @@ def test_a_warm_function_survives_a_rotation(system, configure, server):
     )
     system.user()
     server.rotate("the next password")
-    ended = system.sql("SELECT pg_terminate_backend(pid, 30000) FROM pg_stat_activity WHERE usename = %s", server.user)
-    assert ended
-    for runtime in system.runtimes:
-        runtime.db.close()  # as it does by itself once the goodbye has come through the TLS front
+    assert server.front.drop_connections() == 1
     system.user()
     assert system.count("users") == 2
 
@@ -173,6 +170,14 @@ def test_a_malformed_secret_is_explained_without_being_shown(secret, fault):
     with pytest.raises(SettingsError, match="AUTHWIRE_DATABASE_SECRET_ARN") as caught:
         credentials.conninfo(secret, Settings())
     assert fault in str(caught.value)
+    assert "hunter2" not in str(caught.value)
+
+
+@pytest.mark.parametrize("url", ["mysql://u:hunter2@127.0.0.1/db", "postgresql://u:hunter2%zz@127.0.0.1/db"])
+def test_a_malformed_url_fails_the_start_without_being_shown(url, monkeypatch):
+    monkeypatch.setenv("AUTHWIRE_DATABASE_URL", url)
+    with pytest.raises(SettingsError, match=r"AUTHWIRE_DATABASE_URL is wrong: .* postgresql://") as caught:
+        load()
     assert "hunter2" not in str(caught.value)
 
 

@@ -3,7 +3,9 @@
 from ipaddress import IPv4Network, IPv6Network, ip_network
 from typing import Annotated, Literal
 
+import psycopg
 import pydantic
+from psycopg.conninfo import conninfo_to_dict
 from pydantic import Field, FilePath, SecretStr, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
@@ -42,6 +44,15 @@ class Settings(BaseSettings):
     retention_days: int = Field(30, ge=1, le=36500)
     failed_retention_days: int = Field(90, ge=1, le=36500)
     speed: float = Field(1, gt=0, le=1e6)
+
+    @field_validator("database_url")
+    @classmethod
+    def _check_database_url(cls, value: SecretStr | None) -> SecretStr | None:
+        try:
+            conninfo_to_dict(value.get_secret_value() if value else "")
+        except psycopg.ProgrammingError:  # its message may quote the password
+            raise ValueError("must be a postgresql:// URL, with its password percent-encoded") from None
+        return value
 
     @field_validator("allowed_networks", mode="before")
     @classmethod
