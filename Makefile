@@ -1,8 +1,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PINS := layers/runtime/requirements.txt
+# The Lambda runtime's Python, for `test-deploy` only. The variable selects it where pyenv is in use.
+LAMBDA_PYTHON ?= PYENV_VERSION=3.13 python3.13
+FUNCTION_BUILDS := build-ApiFunction build-WorkerFunction build-RelayFunction build-MigrateFunction
 
-.PHONY: demo dev test check format
+.PHONY: demo dev test test-deploy check format $(FUNCTION_BUILDS)
 
 demo: .venv/.local
 	$(BIN)/authwire demo
@@ -13,15 +16,24 @@ dev: .venv/.local
 test: .venv/.dev
 	$(BIN)/pytest -n 2 $(ARGS)
 
+test-deploy: .venv/.dev .venv-deploy/sam/.installed .venv-deploy/emulator/.installed
+	$(BIN)/pytest tests/deploy/emulated $(ARGS)
+
 check: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIN)/cfn-lint --include-checks I --template template.yaml stacks/*.yaml
 
 format: .venv/.dev
 	$(BIN)/ruff format .
 	$(BIN)/ruff check --fix .
+
+# `sam build` runs these in a copy of src/.
+$(FUNCTION_BUILDS):
+	cp -R authwire "$(ARTIFACTS_DIR)"
+	cd "$(ARTIFACTS_DIR)/authwire" && rm -r cli local && find . -name __pycache__ -prune -exec rm -r {} +
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
@@ -33,3 +45,8 @@ $(BIN)/python:
 .venv/.dev: pyproject.toml $(PINS) requirements-dev.txt | $(BIN)/python
 	$(BIN)/pip install --quiet -r $(PINS) -r requirements-dev.txt -e '.[local]'
 	touch $@ .venv/.local
+
+.venv-deploy/%/.installed: tests/deploy/emulated/requirements-%.txt
+	$(LAMBDA_PYTHON) -m venv --clear $(@D)
+	$(@D)/bin/pip install --quiet -r $<
+	touch $@

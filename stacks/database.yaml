@@ -35,7 +35,7 @@ Resources:
         - Major: !Select [0, !Split [".", !Ref EngineVersion]]
       Parameters:
         rds.force_ssl: "1"
-        # A function that times out mid-transaction is frozen, not closed, and would keep its locks.
+        # A function that vanishes mid-transaction would otherwise keep its locks.
         idle_in_transaction_session_timeout: "60000"
 
   Cluster:
