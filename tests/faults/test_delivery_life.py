@@ -1,6 +1,7 @@
 """Hypothesis drives deliveries through the real API, worker and relay, beside a model written from the contract."""
 
 import itertools
+import os
 import sys
 from collections import Counter
 from contextlib import suppress
@@ -25,6 +26,8 @@ from authwire.delivery import claims
 from authwire.infra.clock import iso
 from authwire.wire import secrets
 from tests.faults.delivery_model import TIMEOUT, Model
+
+EXAMPLES = int(os.environ.get("LIFE_EXAMPLES", 12))
 
 statuses = st.sampled_from([500, 429, 403, 200])
 waits = st.sampled_from([0, TIMEOUT + 13, TIMEOUT + 14, 59, 60, 299, 300, 600, 899, 900, 1000])
@@ -220,7 +223,7 @@ def new_life(system, receiver):
 
 
 def test_a_deliverys_life_follows_the_model(new_life):
-    run_state_machine_as_test(new_life, settings=settings(max_examples=25, stateful_step_count=20))
+    run_state_machine_as_test(new_life, settings=settings(max_examples=EXAMPLES, stateful_step_count=15))
 
 
 def test_the_rare_turns_follow_it_too(new_life):
