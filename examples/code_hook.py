@@ -1,5 +1,7 @@
 """A tenant's Lambda function for `oidc.jwt.pre_create`: it puts the user's plan in their access token.
 
+Users can change their own attributes, so in earnest, guard `plan` with a `user.profile.pre_update` hook too.
+
 authwire dev --function plan=examples.code_hook:handler
 """
 

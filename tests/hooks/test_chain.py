@@ -1,7 +1,9 @@
+import gzip
 import hashlib
 import hmac
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import jwt
 import pytest
@@ -10,7 +12,7 @@ from standardwebhooks import Webhook
 from authwire.api.routes import ROUTES
 from authwire.events.triggers import Trigger
 from authwire.infra.database import Database
-from tests.support.receiver import Answer
+from tests.support.receiver import Answer, wait_until
 from tests.support.system import PASSWORD, SECRET
 from tests.support.writes import World
 
@@ -169,6 +171,7 @@ def test_an_authhero_hook_allows_unless_it_says_otherwise(system, receiver):
             ({"allowed": True, "is_allowed": None}, 403),
             (Answer(body='{"allowed":false}'.encode("utf-16")), 403),
             (Answer(body=b'{"allowed":false,"score":NaN}'), 502),
+            (Answer(body=gzip.compress(b'{"allowed":false}'), headers={"Content-Encoding": "gzip"}), 502),
             (500, 502),
         ]
     ):
@@ -314,3 +317,28 @@ answer = handler({**event, "body": '{"email": "a@b.co", "password": "12345678"}'
 print(answer["statusCode"], {"aiohttp", "jsonschema", "moto"} & set(sys.modules))
 """
     assert subprocess.check_output([sys.executable, "-c", program], text=True).endswith("201 set()\n")
+
+
+def test_an_end_user_is_not_told_why_a_hook_could_not_be_reached(system, receiver):
+    system.hook("user.pre_create", receiver(Answer(302, headers={"Location": "/inside?key=1"})))
+    error = system.public.post("/api/auth/signup", {"email": EMAIL, "password": PASSWORD}, expect=502)
+    assert "/inside" not in str(error) and "/inside" in str(system.api.every("/api/admin/logs", type="fh"))
+
+
+def test_an_answer_that_stalls_after_its_headers_is_a_timeout(system, receiver):
+    gate = receiver()
+    gate.answer(lambda r: r.connection.sendall(b"HTTP/1.1 200 OK\r\nContent-Length: 9\r\n\r\n") or gate.hang(r))
+    system.api.patch("/api/admin/settings", {"hookTimeoutSeconds": 0.5})
+    system.hook("user.pre_create", gate, format="authhero")
+    create(system, 504)
+
+
+def test_an_update_that_asked_no_hook_changes_nothing_even_if_the_user_has_moved_on(system, receiver):
+    path = f"/api/admin/users/{system.user(name='Bad')['id']}"
+    system.hook("user.profile.pre_update", receiver(REFUSE))
+    with system.connect() as other, ThreadPoolExecutor() as pool:
+        other.execute("""UPDATE authwire.users SET standard_attributes = '{"name":"Good"}', version = version + 1""")
+        patching = pool.submit(system.api.patch, path, {"name": "Bad"})
+        wait_until(lambda: system.sql("SELECT 1 FROM pg_locks WHERE NOT granted"))
+        other.commit()
+    assert patching.result()["name"] == "Good"

@@ -141,6 +141,9 @@ def test_the_deployers_hook_runs_first_and_can_make_a_service_token(system, exte
     ("hook", "status"),
     [
         (lambda _, api: api.access.deny("closed", "No"), 403),
+        (authwire.code_hook(lambda _, api: api.access.deny("closed", "No")), 403),
+        (lambda _, api: {"is_allowed": False, "reason": "No"}, 403),
+        (lambda _, api: False, 502),
         (lambda _, api: 1 / 0, 502),
         (lambda _, api: sys.exit(), 502),
         (lambda _, api: api.user.set_metadata("x", object()), 502),
@@ -225,3 +228,23 @@ def test_a_wrong_extension_stops_the_start(system, extend, setup, cause):
     extend(setup)
     with pytest.raises(SettingsError, match=f"AUTHWIRE_EXTENSIONS.*{cause}"):
         system.api_function.warm()
+
+
+def test_a_deployers_exception_is_told_only_to_their_log(system, extend, logs):
+    extend(lambda app: app.hook("user.pre_create", lambda *_: int("the-api-key")))
+    error = system.api.post("/api/admin/users", {"email": EMAIL}, expect=502)
+    assert "the-api-key" in str(logs) and "the-api-key" not in str([error, system.api.every("/api/admin/logs")])
+
+
+def test_a_function_is_told_the_events_id_and_whether_it_is_a_test(system, function, extend):
+    extend(lambda app: app.invoker(lambda webhook, send: send(webhook)))
+    seen = []
+    endpoint = system.endpoint(function(lambda _, context: seen.append(context.client_context.custom)))
+    event = system.emit()
+    system.aws.down.add("lambda")  # our fault spends no attempt, even when it passes through an invoker
+    system.work()
+    system.aws.down.clear()
+    system.advance(30)
+    system.api.post(f"/api/admin/webhooks/{endpoint['id']}/test")
+    assert seen[0] == {"webhook-id": event["id"]} and seen[1]["x-authwire-test"] == "true"
+    assert len(system.delivery(endpoint)["attempts"]) == 1

@@ -104,6 +104,7 @@ def test_set_preferred_username_adds_the_claim_when_there_is_one(system):
         token = me.post("/api/auth/token")["accessToken"]
         return jwt.decode(token, options={"verify_signature": False}).get("preferred_username")
 
+    me.patch("/api/auth/me", {"standardAttributes": {"preferred_username": "admin"}})
     assert claim() is None
     me.patch("/api/auth/me", {"username": "ada"})
     assert claim() == "ada"

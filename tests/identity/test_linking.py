@@ -177,3 +177,33 @@ def test_an_invitation_claims_an_unverified_user(system):
     stranger.get("/api/auth/me", expect=401)
     system.social_user(EMAIL)  # linking leaves the proven password alone
     assert system.login(EMAIL)["user"]["id"] == claimed["id"]
+
+
+def test_a_claim_drops_the_identity_that_the_user_was_created_with(system):
+    squatted = system.user(EMAIL, identity={"provider": "github", "subject": "stranger"}, password="the stranger's")
+    token = system.api.post("/api/admin/invitations", {"email": EMAIL})["token"]
+    acceptance = {"token": token, "password": PASSWORD}
+    system.api.post(path(squatted, "/deactivate"))
+    system.public.post("/api/auth/invitations/accept", acceptance, expect=409)
+    system.api.post(path(squatted, "/reactivate"))
+    claimed = system.public.post("/api/auth/invitations/accept", acceptance)["user"]
+    assert [each["provider"] for each in claimed["identities"]] == ["password"]
+
+
+@pytest.mark.parametrize("owner_first", [True, False])
+def test_a_linked_users_password_does_not_follow_its_primary_to_someone_elses_address(system, owner_first):
+    stranger = system.social_user("stranger@example.com")
+    system.user("stranger@example.com", emailVerified=True, password=PASSWORD)
+    system.api.patch(path(stranger), {"email": EMAIL})
+    steps = [lambda: system.social_user(EMAIL), lambda: system.api.patch(path(stranger), {"emailVerified": True})]
+    for step in steps if owner_first else steps[::-1]:
+        step()
+    system.login("stranger@example.com", expect=401)
+
+
+def test_deactivating_a_primary_ends_a_session_opened_before_the_link(system):
+    primary, later = system.social_user(EMAIL), system.social_user("b@b.co")
+    me = system.client(system.api.post(path(later, "/sessions"))["sessionToken"])
+    system.api.patch(path(later), {"email": EMAIL, "emailVerified": True})
+    system.api.post(path(primary, "/deactivate"))
+    me.get("/api/auth/me", expect=401)

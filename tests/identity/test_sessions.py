@@ -73,6 +73,7 @@ def test_users_cannot_change_their_own_email_or_its_verification(system, user):
     for body in (
         {"email": "b@b.co"},
         {"emailVerified": True},
+        {"standardAttributes": {"phone_number": "+15550100", "phone_number_verified": True}},
         {"standardAttributes": {"email": "b@b.co"}},
         {"password": PASSWORD},
     ):

@@ -176,6 +176,7 @@ def test_sql_takes_a_tenant_and_data_up_to_the_limits(system):
         (("user.created", "1", "[]", "default"), "must be a JSON object"),
         (("user.created", "1", None, "default"), "must be a JSON object"),
         (("user.created", "1", '{"a":1e999}', "default"), "numbers must be"),
+        (("user.created", "1", '{"a":' + "9" * 5000 + ',"a":1}', "default"), "numbers must be"),
         (("user.created", "1", '{"a":"\\ud800"}', "default"), "surrogate"),
         (("user.created", "1", json.dumps(nested(33)), "default"), "nested more than 32"),
         (("user.created", "1", json.dumps({"a": "x" * 262_144}), "default"), "larger than 256 KiB"),
@@ -222,7 +223,12 @@ def test_a_registered_type_can_be_subscribed_to_and_is_held_to_its_schema(system
 
 def test_a_schema_never_fetches_and_never_crashes(system, receiver):
     host = receiver({"type": "object"})
-    for schema in ({"$ref": host.url}, {"items": {"$ref": "#/nowhere"}}, {"type": "whole"}, {"pattern": "("}):
+    for schema in (
+        {"$ref": host.url},
+        {"properties": {"default": {"$ref": "#/nowhere"}}},
+        {"type": "whole"},
+        {"pattern": "("},
+    ):
         error = system.api.post("/api/admin/event-types", {"name": "x", "schema": schema}, expect=400)["error"]
         assert error["message"].startswith("schema:")
     hidden = {"$ref": "#/default", "default": {"$ref": host.url}}

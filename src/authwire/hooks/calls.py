@@ -8,12 +8,13 @@ from functools import partial
 from authwire.events.model import Event
 from authwire.extensions import HookFunction
 from authwire.hooks.code import Api, answer_of
-from authwire.hooks.errors import HookFailure, HookTimeout
+from authwire.hooks.errors import HookFailure, HookTimeout, HookUnreachable
 from authwire.hooks.models import Hook
 from authwire.infra import jsontext
 from authwire.infra.aws import AWS_ERRORS
 from authwire.infra.errors import ValidationError, describe
 from authwire.infra.models import Json, new_id
+from authwire.infra.telemetry import logger
 from authwire.infra.threads import detach
 from authwire.infra.vault import Owner
 from authwire.operation import Operation
@@ -46,17 +47,19 @@ def ask_stored(op: Operation, hook: Hook, event: Event, seconds: float) -> Verdi
             headers={},
         )
     except ValidationError as error:
-        raise HookFailure(error.message) from None
+        raise HookUnreachable(error.message) from None
     sender = op.runtime.sender
     request = Request(target, event, target.format.render(event), new_id())
     try:
         reply = sender.run(sender.hook(request, seconds))
     except AWS_ERRORS as error:  # Lambda itself is failing. A hook has no retry to wait for, so `onFailure` decides
-        raise HookFailure(f"The function could not be invoked: {type(error).__name__}") from error
+        raise HookUnreachable(f"The function could not be invoked: {type(error).__name__}") from error
+    if reply.timed_out:
+        raise HookTimeout(str(timed_out(seconds).error))
     if reply.error:
-        raise (HookTimeout if reply.timed_out else HookFailure)(reply.error)
+        raise HookUnreachable(reply.error)
     if not reply.whole:
-        raise HookFailure("Its answer was cut short, or is larger than 256 KiB")
+        raise HookFailure("Its answer was cut short, compressed, or larger than 256 KiB")
     assert target.format.read_verdict
     return _read(partial(target.format.read_verdict, reply.body))
 
@@ -71,12 +74,14 @@ def ask_function(op: Operation, function: HookFunction, event: Event, seconds: f
     except TimeoutError:
         raise HookTimeout(str(timed_out(seconds).error)) from None
     if error:
-        raise HookFailure(f"It raised {describe(error)}") from error
+        # The exception's text is the deployer's, so it goes to their log and not to the tenant.
+        logger.error("extension-failed", tenantId=op.tenant.id, error=describe(error))
+        raise HookUnreachable(f"It raised {type(error).__name__}") from error
 
     def verdict() -> Verdict:
-        answer = answer_of(api)
-        jsontext.check(answer, "")
-        return verdicts.read(json.loads(jsontext.dumps(answer)))
+        answer = answer_of(api, running.result())
+        jsontext.check(answer, "answer")
+        return verdicts.read(verdicts.parse(jsontext.dumps(answer).encode()))
 
     return _read(verdict)
 

@@ -8,7 +8,7 @@ from functools import cached_property, partial
 from authwire.events.model import Event, Origin
 from authwire.events.triggers import Trigger
 from authwire.hooks import calls, registry
-from authwire.hooks.errors import HookFailure, HookRefusal, HookTimeout
+from authwire.hooks.errors import HookFailure, HookRefusal, HookTimeout, HookUnreachable
 from authwire.hooks.models import Hook, OnFailure, Template
 from authwire.hooks.mutations import Review
 from authwire.infra import jsontext, transactions
@@ -71,7 +71,9 @@ class HookedOperation(Operation):
         self.audit(LogType.HOOK_FAILED, f"{what}: {cause}", user_id)
         logger.warning("hook-failed", tenantId=self.tenant.id, hook=what, error=cause)
         put_metrics({"HookFailures": 1})
-        return kind(f"{what}: {cause}")
+        # Why a hook can't be reached tells of the tenant's network, which is not for end users to know.
+        hidden = kind is HookUnreachable and self.origin.triggered_by == "user"
+        return kind(what if hidden else f"{what}: {cause}")
 
     def _links(self, trigger: Trigger) -> list[_Link]:
         links = [
@@ -98,6 +100,5 @@ class HookedOperation(Operation):
 
 def _set_preferred_username(event: Event, _seconds: float) -> Verdict:
     snapshot = event.snapshot
-    user, claims = snapshot["user"], snapshot["jwt"]["payload"]
-    name = user["username"] or user["standardAttributes"].get("preferred_username")
+    name, claims = snapshot["user"]["username"], snapshot["jwt"]["payload"]
     return Allow(jwt_payload={"preferred_username": name, **claims} if name else None)

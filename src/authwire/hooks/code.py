@@ -63,11 +63,16 @@ class Api:
         self.redirect = _Redirect(self._decision)
 
 
-def answer_of(api: Api) -> Json:
-    """What a hook did with `api`, as the answer that an HTTP hook would have given."""
+def answer_of(api: Api, returned: object) -> object:
+    """What a hook did with `api`, as the answer that an HTTP hook would have given.
+
+    If the hook returned something, that is its answer: ignoring it could turn a refusal into an allow.
+    """
     decision = api._decision
     if decision.refusal:
         return decision.refusal
+    if returned is not None:
+        return returned
     payload = decision.event.get("payload", {})
     mutations: Json = {}
     if decision.metadata:
@@ -80,15 +85,14 @@ def answer_of(api: Api) -> Json:
     return {"is_allowed": True, **{key: value for key, value in extras.items() if value}}
 
 
-def code_hook(hook: Callable[[Json, Api], object]) -> Callable[[Json, object], Json]:
+def code_hook(hook: Callable[[Json, Api], object]) -> Callable[[Json, object], object]:
     """Turn `def hook(event, api)` into a Lambda handler, for a blocking hook or an endpoint."""
     if inspect.iscoroutinefunction(hook):
         raise TypeError("a code hook must be a plain function, not async")
 
     @functools.wraps(hook)
-    def handler(event: Json, _context: object = None) -> Json:
+    def handler(event: Json, _context: object = None) -> object:
         api = Api(event)
-        hook(event, api)
-        return answer_of(api)
+        return answer_of(api, hook(event, api))
 
     return handler

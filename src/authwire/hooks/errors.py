@@ -23,6 +23,10 @@ class HookFailure(Problem):
     name = "WebHookDeliveryError"
 
 
+class HookUnreachable(HookFailure):
+    """It gave no answer to read: the connection, the status or its code failed."""
+
+
 class HookTimeout(HookFailure):
     status = 504
     name = "WebHookTimeout"

@@ -124,6 +124,8 @@ def _claim(op: HookedOperation, user: UserRecord, invitation: Invitation, accept
     """Hand an unverified user to the email's proven owner, and shut out whoever had it before."""
 
     def apply(to: UserRecord) -> UserRecord:
+        if not to.is_active:
+            raise Conflict("A deactivated user holds this email; an admin must delete or reactivate them first")
         named = to.with_profile(ProfileChange(name=acceptance.name)) if acceptance.name else to
         return replace(named, email_verified=True)
 
@@ -141,7 +143,9 @@ def _claim(op: HookedOperation, user: UserRecord, invitation: Invitation, accept
         # No link can rest on an unverified email, so any that it has came from an earlier one.
         for each in (*store.linked_to(change.tx, user.id), current):
             linking.unlink(change, each)
-        linking.shut_out_strangers(change, change.user(user.id))
+        # The user was never the owner's, so none of its identities is.
+        unproven = tuple(replace(each, unproven=True) for each in current.identities)
+        linking.shut_out_strangers(change, replace(change.user(user.id), identities=unproven))
         data = PasswordUpdated(reason="change")
         saving.save_password(change, change.user(user.id), password_hash, data, unproven=False)
         op.audit(LogType.SIGN_UP, f"{user.email} claimed an unverified user by invitation", user.id)

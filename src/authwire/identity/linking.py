@@ -29,6 +29,8 @@ def link(change: Change, user: UserRecord, primary: UserRecord) -> None:
     # Either side may be a stranger's sign-up, which the address's owner has since been led to verify.
     for side in (primary, user):
         shut_out_strangers(change, side)
+        for follower in store.linked_to(change.tx, side.id):
+            shut_out_strangers(change, follower)
     for follower in store.linked_to(change.tx, user.id):  # links are one hop deep
         unlink(change, follower)
         _attach(change, change.user(follower.id), primary)

@@ -18,10 +18,15 @@ def save(change: Change, before: UserRecord, after: UserRecord) -> UserRecord:
     if moved and (password := change.user(before.id).password):
         unproven = password.unproven or (password.password_hash is not None and not after.email_verified)
         store.put_identity(change.tx, after.id, replace(password, subject=after.email_key, unproven=unproven))
+    if moved and not after.email_verified:  # a linked user's password now opens this address's account too
+        for follower in store.linked_to(change.tx, after.id):
+            if follower.password and follower.password.password_hash:
+                store.put_identity(change.tx, follower.id, replace(follower.password, unproven=True))
     user = change.write(after)
     if user.status != before.status:
         continuations.void(change.tx, user.id)
-        sessions.revoke_of_user(change, user, "admin")
+        for each in (user, *store.linked_to(change.tx, user.id)):
+            sessions.revoke_of_user(change, each, "admin")
     if user.email_verified and (moved or not before.email_verified):
         linking.link_automatically(change, user)
     return change.user(user.id)

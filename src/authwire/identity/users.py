@@ -12,7 +12,7 @@ from authwire.identity.attributes import Email, Password, ProfileChange
 from authwire.identity.change import changing
 from authwire.identity.proposals import Proposal
 from authwire.identity.records import UserRecord, differ
-from authwire.infra.errors import Conflict
+from authwire.infra.errors import Conflict, ValidationError
 from authwire.infra.models import omitted
 from authwire.tenants.audit import LogType
 
@@ -33,7 +33,11 @@ def update(
         return to.with_profile(wanted).with_email(by_admin.email, by_admin.email_verified)
 
     proposal = Proposal(user, apply(user))
-    if differ(user, proposal.after):
+    if session:
+        _refuse_vouching(user, proposal.after)
+    # What changes nothing now asks no hook, and so must change nothing later either.
+    changes = differ(user, proposal.after)
+    if changes:
         proposal = proposal.reviewed(op, Trigger.USER_PRE_UPDATE)
     password_hash = None
     if by_admin.password:
@@ -44,14 +48,21 @@ def update(
         if session:
             sessions.require_live(change, session)
         current = change.user(user.id)
-        after = proposal.settled(current, apply)
+        after = proposal.settled(current, apply if changes else None)
         # If only the password was asked for, any other change is a hook's, and has no event.
-        save = saving.save_profile if differ(current, apply(current)) else saving.save
+        save = saving.save_profile if changes else saving.save
         saved = save(change, current, after)
         if password_hash:
             data = PasswordUpdated(reason="admin")
             saving.save_password(change, saved, password_hash, data, unproven=not saved.email_verified)
         return change.user(user.id)
+
+
+def _refuse_vouching(before: UserRecord, after: UserRecord) -> None:
+    old, new = before.standard_attributes, after.standard_attributes
+    unchanged = old.get("phone_number_verified") and old.get("phone_number") == new.get("phone_number")
+    if new.get("phone_number_verified") and not unchanged:
+        raise ValidationError("standardAttributes.phone_number_verified: only an admin can verify a number")
 
 
 def set_status(op: HookedOperation, user: UserRecord, status: Literal["active", "deactivated"]) -> UserRecord:
@@ -64,7 +75,7 @@ def set_status(op: HookedOperation, user: UserRecord, status: Literal["active", 
 
     with changing(op, user) as change:
         current = change.user(user.id)
-        after = proposal.settled(current, apply)
+        after = proposal.settled(current, apply if user.status != status else None)
         if after.status != current.status:
             event = UserReactivated if after.is_active else UserDeactivated
             change.emit(event(email=after.email), after.id, after)

@@ -12,7 +12,6 @@ from authwire.infra.clock import iso
 from authwire.infra.errors import ValidationError
 
 MAX_DEPTH = 32
-_MAX_INTEGER = 10**308
 _UNSTORABLE = re.compile("[\0\ud800-\udfff]")
 
 
@@ -68,7 +67,7 @@ def check(value: object, path: str, depth: int = 1) -> None:
                 check(key, inner)
             check(item, inner, depth + 1)
     elif isinstance(value, int | float):
-        if abs(value) > _MAX_INTEGER or math.isnan(value):
+        if abs(value) > 1e308 or math.isnan(value):
             raise ValidationError(f"{path}: must be a finite number, at most 1e308 in size")
     elif isinstance(value, datetime) and value.utcoffset() is None:
         raise ValidationError(f"{path}: a datetime needs a time zone")

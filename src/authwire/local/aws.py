@@ -1,5 +1,6 @@
 """SNS, SQS and KMS from moto, and a stand-in for invoking tenants' functions, on one loopback port."""
 
+import base64
 import json
 import logging
 import os
@@ -8,6 +9,7 @@ import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from types import SimpleNamespace
 from typing import Any
 from wsgiref.types import StartResponse, WSGIEnvironment
 
@@ -52,7 +54,7 @@ class LocalAws:
 
     def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
         if invocation := _INVOKE.fullmatch(environ["PATH_INFO"]):
-            return self._invoke(invocation[1], Request(environ).get_data())(environ, start_response)
+            return self._invoke(invocation[1], Request(environ))(environ, start_response)
         with self.lock:
             answer = list(self._moto(environ, start_response))
         if "/sns/" in environ.get("HTTP_AUTHORIZATION", "") or "Send" in environ.get("HTTP_X_AMZ_TARGET", ""):
@@ -90,12 +92,16 @@ class LocalAws:
         signing = create(secrets.signing_key_id, "SIGN_VERIFY", "RSA_2048")
         signing.private_key.private_key = load_pem_private_key(secrets.signing_key.encode(), None)
 
-    def _invoke(self, name: str, payload: bytes) -> Response:
+    def _invoke(self, name: str, request: Request) -> Response:
+        payload = request.get_data()
         if name not in self.functions:
             missing = {"x-amzn-ErrorType": "ResourceNotFoundException"}
             return Response(json.dumps({"Message": f"Function not found: {name}"}), 404, missing)
+        context = Context(name, 60)
+        if given := request.headers.get("X-Amz-Client-Context"):
+            context.client_context = SimpleNamespace(**json.loads(base64.b64decode(given)))
         try:
-            return Response(json.dumps(self.functions[name](json.loads(payload), Context(name, 60))))
+            return Response(json.dumps(self.functions[name](json.loads(payload), context)))
         except Exception as error:
             logging.getLogger(__name__).exception("The function %s failed", name)
             fault = {"errorType": type(error).__name__, "errorMessage": str(error)}

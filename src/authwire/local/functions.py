@@ -15,6 +15,7 @@ from authwire.runtime import Runtime
 class Context:
     memory_limit_in_mb = 1024
     function_version = "$LATEST"
+    client_context: object = None
 
     def __init__(self, name: str, timeout_seconds: float) -> None:
         self.function_name = name

@@ -13,6 +13,7 @@ from authwire.infra.errors import TooLarge, ValidationError
 from authwire.infra.models import Json
 
 _MAX_SCHEMA_BYTES = 64 * 1024
+_NAMED_SCHEMAS = ("properties", "patternProperties", "dependentSchemas", "$defs", "definitions")
 
 
 def check_schema(schema: Json) -> None:
@@ -40,6 +41,8 @@ def _references(node: object) -> Iterator[str]:
         for key, value in node.items():
             if key in ("$ref", "$dynamicRef") and isinstance(value, str):
                 yield value
+            elif key in _NAMED_SCHEMAS and isinstance(value, dict):  # here `default` is a name, not a keyword
+                yield from _references(list(value.values()))
             elif key not in ("const", "enum", "default", "examples"):
                 yield from _references(value)
     elif isinstance(node, list):

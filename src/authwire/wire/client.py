@@ -68,7 +68,8 @@ class HttpClient:
             body=answer,
             error=status_error(response.status, response.headers.get("Location")),
             retry_after=response.headers.get("Retry-After"),
-            whole=whole,
+            timed_out=not whole and asyncio.get_running_loop().time() >= read_until,
+            whole=whole and response.headers.get("Content-Encoding", "identity").lower() == "identity",
         )
 
     async def close(self) -> None:

@@ -63,9 +63,21 @@ Invoker = Callable[[Webhook, Callable[[Webhook], Reply]], Reply | int]
 
 def run(invoker: Invoker, request: Request, transmit: Callable[[Request], Reply]) -> Reply:
     webhook = Webhook(request.body, dict(request.target.headers), request)
+    own_faults: list[Exception] = []
+
+    def send(changed: Webhook) -> Reply:
+        checked = _as_request(changed)
+        try:
+            return transmit(checked)
+        except Exception as error:
+            own_faults.append(error)
+            raise
+
     try:
-        result: object = invoker(webhook, lambda changed: transmit(_as_request(changed)))
+        result: object = invoker(webhook, send)
     except Exception as error:
+        if error in own_faults:  # it only passed through the invoker, and must spend no attempt
+            raise
         return Reply(error=f"The invoker failed: {describe(error)}")
     if isinstance(result, Reply):
         return result

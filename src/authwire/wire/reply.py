@@ -13,8 +13,8 @@ class Reply:
     body: bytes = b""
     error: str | None = None  # why it is a failure, in plain words
     retry_after: str | None = None
-    timed_out: bool = False
-    whole: bool = True  # false when `body` is only the start of the answer
+    timed_out: bool = False  # with a status, it was the body that did not come in time
+    whole: bool = True  # false when `body` is only the start of the answer, or is compressed
 
     @property
     def ok(self) -> bool:

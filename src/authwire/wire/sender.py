@@ -69,7 +69,7 @@ class Sender:
         try:
             async with asyncio.timeout_at(deadline):
                 if urls.is_function(target.url):
-                    call = partial(functions.invoke, self._aws, target.url, request.body, read_limit)
+                    call = partial(functions.invoke, self._aws, request, read_limit)
                     return await asyncio.wrap_future(detach(call))
                 post = partial(
                     self._client().post,

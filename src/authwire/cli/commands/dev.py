@@ -59,12 +59,8 @@ def _greeting(stack: "Stack") -> str:
         f"  Console   {stack.url}/admin/webhooks\n"
         f"  Root key  {stack.root_key}\n"
         f"  Database  {stack.database_url}\n\n"
-        f"To see a webhook, in another terminal:\n\n"
-        f"  export AUTHWIRE_URL={stack.url}\n"
-        f"  export AUTHWIRE_TOKEN={stack.root_key}\n"
-        f"  authwire listen\n\n"
-        f"and with the same variables in a third:\n\n"
-        f"  authwire trigger user.created\n"
+        f"For `authwire` commands in another terminal:\n\n"
+        f"  export AUTHWIRE_URL={stack.url} AUTHWIRE_TOKEN={stack.root_key}\n"
     )
 
 

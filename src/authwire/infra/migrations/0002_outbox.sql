@@ -82,7 +82,8 @@ DECLARE
     event_id CONSTANT uuid := gen_random_uuid();
     parsed   CONSTANT jsonb := data::jsonb;  -- refuses bad JSON, NUL and lone surrogates
     compact  CONSTANT text := regexp_replace(data, '(' || a_string || ')|\s+', '\1', 'g');
-    nesting  text := translate(regexp_replace(compact, a_string || '|[^][{}"]+', '', 'g'), '{}', '[]');
+    unquoted CONSTANT text := regexp_replace(compact, a_string, '', 'g');
+    nesting  text := translate(regexp_replace(unquoted, '[^][{}]+', '', 'g'), '{}', '[]');
     fault    text;
 BEGIN
     FOR level IN 1..32 LOOP
@@ -100,6 +101,7 @@ BEGIN
         WHEN octet_length(compact) > 262144 THEN 'data: is larger than 256 KiB'
         WHEN nesting <> '' THEN 'data: is nested more than 32 deep'
         WHEN parsed @? 'strict $.** ? (@.type() == "number" && @.abs() > 1e308)'
+            OR strpos(translate(unquoted, '123456789', '000000000'), repeat('0', 400)) > 0  -- under a repeated key
             THEN 'data: numbers must be at most 1e308 in size'
     END;
     IF fault IS NOT NULL THEN
