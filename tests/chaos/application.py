@@ -101,7 +101,7 @@ class Application:
                     connection.execute("INSERT INTO ledger VALUES (%s, %s)", [each.number, each.id])
         if way != "rolled back":
             self.committed.update({each.id: self.rolled_back.pop(each.id) for each in events})
-        if way != "relayed":  # after a rollback too, which must publish nothing
+        if way != "relayed" and not connection.closed:  # after a rollback too, which must publish nothing
             with suppress(psycopg.OperationalError):
                 authwire.publish(connection, [each.id for each in events])
 
