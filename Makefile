@@ -5,7 +5,7 @@ PINS := layers/runtime/requirements.txt
 LAMBDA_PYTHON ?= PYENV_VERSION=3.13 python3.13
 FUNCTION_BUILDS := build-ApiFunction build-WorkerFunction build-RelayFunction build-MigrateFunction
 
-.PHONY: demo dev test test-deploy check format $(FUNCTION_BUILDS)
+.PHONY: demo dev test test-deploy chaos bench check format $(FUNCTION_BUILDS)
 
 demo: .venv/.local
 	$(BIN)/authwire demo
@@ -18,6 +18,12 @@ test: .venv/.dev
 
 test-deploy: .venv/.dev .venv-deploy/sam/.installed .venv-deploy/emulator/.installed
 	$(BIN)/pytest tests/deploy/emulated $(ARGS)
+
+chaos: .venv/.dev
+	$(BIN)/python -m tests.chaos $(ARGS)
+
+bench: .venv/.dev
+	$(BIN)/python -m tests.benchmarks $(ARGS)
 
 check: .venv/.dev
 	$(BIN)/ruff check .

@@ -83,7 +83,8 @@ def publish(conn: psycopg.Connection[Any], event_ids: Iterable[UUID | str]) -> i
     An SNS failure does not raise: the relay makes up for it.
     """
     db = _Borrowed(conn, commit_each=True)
-    if conn.info.transaction_status != TransactionStatus.IDLE:
+    # A lost connection is left to raise psycopg's own error.
+    if conn.info.transaction_status not in (TransactionStatus.IDLE, TransactionStatus.UNKNOWN):
         raise TransactionOpen("authwire.publish must be called after the commit")
     try:
         ids = [str(UUID(str(each))) for each in event_ids]

@@ -6,8 +6,6 @@ from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-import boto3
-
 from authwire.infra.telemetry import logger
 from authwire.local import stack, wiring
 from authwire.local.aws import environment
@@ -52,7 +50,6 @@ def staged(endpoints, *, workers, relays=1, speed=1, seed=0, worker=wiring.WORKE
         inherited = dict.fromkeys(name for name in os.environ if name.startswith("AUTHWIRE_"))
         started.enter_context(environment(cloud.environment() | inherited))
         cloud.restore_keys(secrets)
-        boto3.client("kms").list_keys()  # moto's first answer can take longer than a handler waits
 
         gateway = Gateway(start(Function(wiring.API, 4)))
         started.callback(gateway.stop)

@@ -124,3 +124,15 @@ def test_dead_letters_are_listed_once_each_newest_first(system, receiver):
         system.api.post(f"{listed}/{other}/retry", expect=404)
     assert system.api.post(f"{listed}/{ids[0]}/retry", expect=200) == {"id": ids[0], "replayed": True}
     assert system.api.get(listed)["length"] == 2
+
+
+@pytest.mark.parametrize(("answer", "attempts"), [(200, [200]), (500, [500, 200])])
+def test_a_recovery_during_an_attempt_sends_again_only_if_that_fails(system, receiver, answer, attempts):
+    def recover(_):
+        system.api.post(f"/api/admin/webhooks/{endpoint['id']}/recover", {"since": LONG_AGO})
+        return answer
+
+    endpoint = system.endpoint(receiver(recover, 200), **ONE_TRY)
+    system.emit()
+    system.work()
+    assert [each["statusCode"] for each in system.delivery(endpoint)["attempts"]] == attempts

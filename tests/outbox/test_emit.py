@@ -41,6 +41,8 @@ def test_a_committed_event_is_published_and_delivered(system, app):
         assert authwire.publish(conn, [event_id]) == 1
         assert authwire.publish(conn, [event_id]) == 0
         assert conn.info.transaction_status.name == "IDLE"
+    with pytest.raises(psycopg.OperationalError):
+        authwire.publish(conn, [event_id])
     system.work()
     assert isinstance(event_id, UUID) and app.requests[0].headers["webhook-id"] == str(event_id)
     assert app.bodies[0]["aggregateId"] == "42"

@@ -17,7 +17,7 @@ from authwire.runtime import Runtime
 _QUEUED_AT_ONCE = 200  # the relay queues the rest
 _SCHEDULED_WINDOW = timedelta(days=3)
 
-# History stays. A lease stays too: its owner records its attempt, sees the new round, and leaves it be.
+# History stays. A lease stays too: its owner records its attempt, and sees that the round has changed.
 _RESTART = """
     status = 'pending', due_at = %(now)s, relay_at = %(now)s, round = d.round + 1, round_attempts = 0,
     round_started_at = NULL, fault_since = NULL, failed_at = NULL
@@ -46,6 +46,11 @@ def replay_delivery(op: Operation, delivery_id: str) -> None:
             raise NotFound("There is no such delivery")
         if not _restart(op, tx, row["event_id"], "d.id = %(id)s", id=delivery_id):
             raise Conflict("The delivery's endpoint is inactive or deleted")
+        # The other restarts want only an acknowledgement, so an attempt under way can satisfy them. Not this one.
+        tx.run(
+            "UPDATE authwire.deliveries SET resend_round = round WHERE tenant_id = %(tenant)s AND id = %(id)s",
+            id=delivery_id,
+        )
 
 
 def retry_event(op: Operation, event_id: str) -> None:

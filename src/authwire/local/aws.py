@@ -91,6 +91,8 @@ class LocalAws:
         symmetric.key_material = bytes.fromhex(secrets.encryption_key)
         signing = create(secrets.signing_key_id, "SIGN_VERIFY", "RSA_2048")
         signing.private_key.private_key = load_pem_private_key(secrets.signing_key.encode(), None)
+        # moto loads a service at its first call, which on a busy machine outlasts the handlers' timeouts.
+        boto3.client("kms").describe_key(KeyId=secrets.encryption_key_id)
 
     def _invoke(self, name: str, request: Request) -> Response:
         payload = request.get_data()

@@ -40,6 +40,7 @@ CREATE TABLE authwire.deliveries (
     lease_until      timestamptz,
     attempt_count    integer NOT NULL DEFAULT 0,
     round            integer NOT NULL DEFAULT 1,  -- a replay starts a new round of the schedule
+    resend_round     integer NOT NULL DEFAULT 1,  -- an acknowledgement from an earlier round does not end it
     round_attempts   integer NOT NULL DEFAULT 0,
     round_started_at timestamptz,
     fault_since      timestamptz,  -- since when our own faults have kept it from being attempted

@@ -141,8 +141,8 @@ BEGIN
                            CASE WHEN s.status IN ('pending', 'retrying')
                                 THEN CASE WHEN d.round = o.round THEN o.due_at ELSE d.due_at END END AS due_at
                     FROM (SELECT CASE
-                        WHEN d.round <> o.round THEN d.status  -- replayed meanwhile: the replay stands
-                        WHEN o.step = 'done' THEN 'succeeded'
+                        WHEN o.step = 'done' AND o.round >= d.resend_round THEN 'succeeded'
+                        WHEN d.round <> o.round THEN d.status  -- restarted meanwhile: the restart stands
                         WHEN o.step = 'give_up' THEN 'failed'
                         WHEN d.destination IS NULL AND NOT coalesce(
                             (SELECT w.is_active FROM authwire.endpoints w WHERE w.id = d.target_id), false)
