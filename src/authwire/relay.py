@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from functools import partial
 
-from authwire.delivery import replay, requeue, retention
+from authwire.delivery import requeue, retention
 from authwire.identity import cleanup, sessions
 from authwire.infra.errors import describe
 from authwire.infra.telemetry import logger, put_metrics
@@ -51,6 +51,8 @@ def cleaning(runtime: Runtime, started: datetime) -> dict[str, Step]:
 
 
 def replaying(runtime: Runtime, started: datetime) -> dict[str, Step]:
+    from authwire.delivery import replay  # it brings in the API's models, which no ordinary pass needs
+
     return {
         "deadLettersReplayed": lambda limit: replay.restart_recent_dead_letters(runtime, started=started, limit=limit),
         "deliveriesQueued": requeue.DueDeliveries(runtime, started).queue_next,

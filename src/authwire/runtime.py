@@ -58,7 +58,7 @@ class Runtime:
             id=owner.id,
             url=resolved,
             format=wire_format,
-            secrets=sealed.opened(self.vault, owner, self.clock.now()),
+            secrets=tuple(self.vault.decrypt(owner, each) for each in sealed.in_force(self.clock.now())),
             headers=headers,
             service_token=self.service_tokens.get(owner.tenant_id) if needs_token else None,
         )

@@ -21,7 +21,8 @@ DELIVER = """
 import json, re, sys, types
 from authwire.handlers.worker import handler, runtime
 context = types.SimpleNamespace(get_remaining_time_in_millis=lambda: 120_000)
-assert handler(json.load(sys.stdin), context) == {"batchItemFailures": []}
+for batch in json.load(sys.stdin):
+    assert handler(batch, context) == {"batchItemFailures": []}
 runtime.close()
 print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
 """
@@ -45,7 +46,7 @@ def _cold_import(system, handler):
     """Against exactly the modules that the handler loads, without Authwire's own."""
     libraries = [name for name in python(system, IMPORT, handler)[1:] if not name.startswith("authwire")]
     ours, theirs = medians(
-        11,
+        21,
         *(lambda names=names: float(python(system, IMPORT, *names)[0]) for names in ([handler], libraries)),
         warm_up=1,
     )
@@ -63,10 +64,10 @@ def peak_memory(rig):
         system.endpoint(50, format=name)
     # The emoji makes Python keep four bytes a character wherever it holds the data as text.
     data = '{"x":"🙂' + "x" * (MAX_DATA_BYTES - 12) + '"}'
-    (kibibytes,) = python(system, DELIVER, stdin=json.dumps(system.batch(100, data=data)))
+    (kibibytes,) = python(system, DELIVER, stdin=json.dumps([system.batch(100, data=data) for _ in range(3)]))
     megabytes = int(kibibytes) * 1024 / 1e6
     yield Figure(
-        "Worker's peak memory: 100 events of 256 KiB, each to two formats",
+        "Worker's peak memory: three batches of 100 events of 256 KiB, each to two formats",
         f"{megabytes:.0f} MB",
         "Under 256 MB",
         megabytes < 256,

@@ -14,7 +14,7 @@ from uuid import uuid4
 import psycopg
 import trustme
 
-from authwire.delivery.endpoint_models import Endpoint
+from authwire.delivery.targets import Endpoint
 from authwire.events.snapshots import SAMPLE_USER
 from authwire.infra.telemetry import logger
 from authwire.local import stack, wiring

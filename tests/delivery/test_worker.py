@@ -340,3 +340,23 @@ def test_an_unreadable_message_is_left_for_the_dead_letter_queue(system, receive
     system.work()
     assert len(app.requests) == 1
     assert [message.body for message in system.messages()] == [body]
+
+
+def test_plans_made_on_empty_tables_do_not_read_the_history(system, receiver):
+    system.sql("ALTER TABLE authwire.deliveries SET (autovacuum_enabled = false)")
+    system.endpoint(receiver())
+    system.emit()
+    system.work()
+    system.sql(
+        "INSERT INTO authwire.deliveries (tenant_id, event_id, target_id, status, created_at)"
+        " SELECT 'default', id, gen_random_uuid(), 'succeeded', now()"
+        " FROM authwire.outbound_events, generate_series(1, 2000)"
+    )
+    worker, event_ids, owner = system.runtimes[-1], [system.emit()["id"]], new_id()
+    read = "SELECT idx_tup_fetch + seq_tup_read AS rows FROM pg_stat_xact_user_tables WHERE relname = 'deliveries'"
+    with worker.db.transaction():
+        before = worker.db.one(read)["rows"]
+        (claim,) = claims.claim(worker, event_ids, owner, room=10, seconds=100)
+        claims.record(worker, [claims.Outcome(claim, claims.Done())], owner)
+        assert claims.waiting(worker, event_ids) == []
+        assert worker.db.one(read)["rows"] - before < 50

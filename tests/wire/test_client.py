@@ -196,3 +196,13 @@ def test_a_closed_keep_alive_connection_spends_no_attempt_and_fails_no_sign_up(s
     system.sign_up("second@example.com")
     system.work()
     assert [[a["statusCode"] for a in each["attempts"]] for each in system.deliveries(endpoint)] == [[200], [200]]
+
+
+def test_a_large_body_arrives_whole_with_its_length_even_after_a_closed_connection(system, receiver):
+    app, data = receiver(200, lambda _: None, 200), {"x": "é" * 100_001}
+    system.endpoint(app)
+    for _ in range(2):
+        system.emit(data=data)
+        system.work()
+    assert [Webhook(SECRET).verify(each.body, each.headers)["data"] for each in app.requests] == [data] * 3
+    assert "transfer-encoding" not in app.requests[0].headers

@@ -29,13 +29,16 @@ class Api:
         self._runtime = runtime
         self._resolver = APIGatewayHttpResolver()
         self._resolver.not_found(lambda _: _refusal(_no_route(self._request)))
-        for route in ROUTES:
-            self._add(route)
+        self._unadded = list(ROUTES)
 
     def handle(self, event: Json, context: LambdaContext) -> Json:
         self._request = request = Request(event)
         # Powertools keeps the current event on its class, where threads would see one another's.
         self._resolver.current_event = APIGatewayProxyEventV2(event)
+        # Adding a route compiles its pattern, so a cold start adds only those that could match.
+        for route in [each for each in self._unadded if request.path.startswith(each.path.partition("{")[0])]:
+            self._unadded.remove(route)
+            self._add(route)
         started = time.monotonic()
         with correlated(request.id):
             answer = self._resolver.resolve(event, context)

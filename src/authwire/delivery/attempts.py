@@ -7,7 +7,7 @@ from functools import partial
 
 from authwire.delivery import policy
 from authwire.delivery.claims import DESTINATION_TIMEOUT_SECONDS, Attempt, Claim, Outcome
-from authwire.delivery.endpoint_models import Endpoint
+from authwire.delivery.targets import Endpoint
 from authwire.events.model import Event
 from authwire.extensions import Destination
 from authwire.infra.errors import ValidationError, describe
@@ -33,7 +33,7 @@ class Attempts:
         """Create it just before claiming."""
         self._runtime = runtime
         self._ready_by = time.monotonic() + READY_SECONDS
-        self._targets: dict[str, asyncio.Future[Target]] = {}
+        self._targets: dict[str, Target | asyncio.Future[Target]] = {}
         self._bodies: dict[tuple[str, str], bytes] = {}
 
     async def make(self, claim: Claim) -> Outcome:
@@ -51,14 +51,6 @@ class Attempts:
             return Outcome(claim, None)
 
         reply = attempt.reply
-        logger.info(
-            "webhook-delivery",
-            **log_fields(claim),
-            attempt=claim.attempt_count + 1,
-            statusCode=reply.status,
-            duration_ms=attempt.duration_ms,
-            error=reply.error,
-        )
         step = policy.next_step(
             claim.endpoint.policy if claim.endpoint else policy.Policy(),
             reply,
@@ -98,11 +90,15 @@ class Attempts:
             raise TimeoutError("it took too long to get ready")
         return now
 
-    def _target(self, endpoint: Endpoint) -> asyncio.Future[Target]:
-        if endpoint.owner.id not in self._targets:
+    async def _target(self, endpoint: Endpoint) -> Target:
+        key = endpoint.owner.id
+        if key not in self._targets and endpoint.opens_without_kms(self._runtime):
+            self._targets[key] = endpoint.open(self._runtime)
+        elif key not in self._targets:  # KMS must not hold up the requests under way
             opening = asyncio.to_thread(endpoint.open, self._runtime)
-            self._targets[endpoint.owner.id] = asyncio.ensure_future(asyncio.wait_for(opening, READY_SECONDS))
-        return self._targets[endpoint.owner.id]
+            self._targets[key] = asyncio.ensure_future(asyncio.wait_for(opening, READY_SECONDS))
+        target = self._targets[key]
+        return target if isinstance(target, Target) else await target
 
     def _body(self, event: Event, format_name: str, target: Target) -> bytes:
         if (event.id, format_name) not in self._bodies:
@@ -121,6 +117,18 @@ def _deliver(destination: Destination, event: Event) -> Reply | None:
     except Exception as error:
         return Reply(error=describe(error))
     return Reply()
+
+
+def log(outcome: Outcome) -> None:
+    if attempt := outcome.attempt:
+        logger.info(
+            "webhook-delivery",
+            **log_fields(outcome.claim),
+            attempt=outcome.claim.attempt_count + 1,
+            statusCode=attempt.reply.status,
+            duration_ms=attempt.duration_ms,
+            error=attempt.reply.error,
+        )
 
 
 def log_fields(claim: Claim) -> Json:

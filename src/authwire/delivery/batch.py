@@ -10,7 +10,7 @@ from typing import TypeVar
 import psycopg
 
 from authwire.delivery import claims
-from authwire.delivery.attempts import Attempts, log_fields
+from authwire.delivery.attempts import Attempts, log, log_fields
 from authwire.delivery.claims import Outcome, Waiting
 from authwire.infra.errors import describe
 from authwire.infra.models import new_id
@@ -51,10 +51,11 @@ class Batch:
         ticks = 0
         while self._sending:
             done, self._sending = await asyncio.wait(self._sending, timeout=_TICK_SECONDS)
-            self._unrecorded += [task.result() for task in done]
+            fresh = [task.result() for task in done]
+            self._unrecorded += fresh
             ticks += 1
             try:
-                await self._record()
+                await self._record(fresh)
                 # A slow request keeps this invocation's messages, so what was passed over gets more chances.
                 if more or (self._sending and ticks <= _SECOND_LOOKS):
                     more = await self._claim()
@@ -84,10 +85,15 @@ class Batch:
         self._sending |= {asyncio.create_task(attempts.make(each)) for each in claimed}
         return len(claimed) == room
 
-    async def _record(self) -> None:
+    async def _record(self, unlogged: Sequence[Outcome] = ()) -> None:
         if not self._unrecorded:
             return
-        dead = await self._call(partial(claims.record, self._runtime, self._unrecorded, self._owner))
+        recording = asyncio.get_running_loop().run_in_executor(
+            None, claims.record, self._runtime, self._unrecorded, self._owner
+        )
+        for outcome in unlogged:  # this takes about as long as Postgres does, so the two go on together
+            log(outcome)
+        dead = await recording
         for claim, _, attempt, error in self._unrecorded:
             if attempt:
                 self.counts["AttemptsSucceeded" if attempt.reply.ok else "AttemptsFailed"] += 1

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
-from authwire.delivery.endpoint_models import Endpoint
 from authwire.delivery.policy import Done, GiveUp, RetryAt, Step
+from authwire.delivery.targets import Endpoint
 from authwire.events.model import Event
 from authwire.infra.models import Json
 from authwire.runtime import Runtime

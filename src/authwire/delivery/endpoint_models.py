@@ -1,22 +1,15 @@
-"""An endpoint: as callers describe it, as answers show it, and as the worker uses it."""
+"""An endpoint as callers describe it, and as answers show it."""
 
-import json
-from dataclasses import dataclass
-from datetime import datetime
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, StringConstraints, WithJsonSchema
 
-from authwire.delivery.policy import Policy, PolicyName
+from authwire.delivery.policy import PolicyName
 from authwire.infra import pages
-from authwire.infra.database import Row
 from authwire.infra.models import Id, Input, Label, Timestamp, View, omitted
-from authwire.infra.vault import Owner
-from authwire.runtime import Runtime
 from authwire.wire import urls
 from authwire.wire.formats import all_formats
-from authwire.wire.request import Target
-from authwire.wire.secrets import Overlap, Sealed, Secret
+from authwire.wire.secrets import Overlap, Secret
 
 Status = Literal["pending", "retrying", "succeeded", "failed", "cancelled"]
 
@@ -103,51 +96,3 @@ class NewEndpoint(EndpointView):
     secret: str | None = Field(
         None, exclude_if=lambda secret: secret is None, description="Only here, and only if it was generated."
     )
-
-
-@dataclass(frozen=True)
-class Endpoint:
-    """What sending to an endpoint needs."""
-
-    owner: Owner
-    url: str
-    base_url: str | None
-    format: str
-    policy: Policy
-    timeout_seconds: int
-    sealed: Sealed
-    sealed_headers: bytes | None
-
-    @classmethod
-    def of(cls, row: Row, base_url: str | None) -> Self:
-        """From its row, as columns or as `to_json` gives it."""
-        until = row["old_secret_until"]
-        return cls(
-            owner=Owner(row["tenant_id"], "endpoint", row["id"]),
-            url=row["url"],
-            base_url=base_url,
-            format=row["format"],
-            policy=Policy(row["retry_policy"], row["max_attempts"]),
-            timeout_seconds=row["timeout_seconds"],
-            sealed=Sealed(
-                _binary(row["secret"]),
-                _binary(row["old_secret"]),
-                datetime.fromisoformat(until) if isinstance(until, str) else until,
-            ),
-            sealed_headers=_binary(row["headers"]),
-        )
-
-    def open(self, runtime: Runtime) -> Target:
-        headers = runtime.vault.decrypt(self.owner, self.sealed_headers) if self.sealed_headers else "{}"
-        return runtime.target(
-            self.owner,
-            url=self.url,
-            base_url=self.base_url,
-            format_name=self.format,
-            sealed=self.sealed,
-            headers=json.loads(headers),
-        )
-
-
-def _binary(value: bytes | str | None) -> bytes | None:
-    return bytes.fromhex(value.removeprefix("\\x")) if isinstance(value, str) else value

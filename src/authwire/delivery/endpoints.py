@@ -116,16 +116,6 @@ def row_of(db: Scope, endpoint_id: str, *, lock: bool = False) -> Row:
     return row
 
 
-def subscribed(db: Scope, event_type: str) -> bool:
-    return bool(
-        db.one(
-            "SELECT 1 FROM authwire.endpoints WHERE tenant_id = %(tenant)s AND deleted_at IS NULL"
-            " AND %(type)s = ANY (event_types) LIMIT 1",
-            type=event_type,
-        )
-    )
-
-
 def _changed(op: Operation, before: Row, given: Row) -> Row:
     """The row after a change. Everything is checked before KMS is asked to encrypt anything."""
     secret, overlap = given.pop("secret", None), given.pop("overlap_seconds", None)

@@ -5,8 +5,8 @@ import time
 from pydantic import Field
 
 from authwire.delivery import endpoints
-from authwire.delivery.endpoint_models import Endpoint
 from authwire.delivery.history import AttemptView
+from authwire.delivery.targets import Endpoint
 from authwire.events.catalog import BUILT_IN
 from authwire.events.model import Event
 from authwire.events.snapshots import SAMPLE_ID, SAMPLE_USER

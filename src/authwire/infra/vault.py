@@ -1,11 +1,12 @@
 """Encrypts secrets with KMS, bound to their owner, and remembers what it has decrypted."""
 
-from functools import lru_cache
+import threading
 from typing import Literal, NamedTuple
 
 from authwire.infra.aws import Aws
 
 MAX_PLAINTEXT_BYTES = 4096
+_MOST_CACHED = 8192
 
 
 class Owner(NamedTuple):
@@ -24,7 +25,8 @@ class Vault:
         self._aws = aws
         self._key_id = key_id
         # A new secret is a new ciphertext, so this cache is never stale.
-        self.decrypt = lru_cache(maxsize=8192)(self._decrypt)
+        self._plaintexts: dict[tuple[Owner, bytes], str] = {}
+        self._adding = threading.Lock()
 
     def encrypt(self, owner: Owner, plaintext: str) -> bytes:
         answer = self._aws.kms.encrypt(
@@ -32,6 +34,16 @@ class Vault:
         )
         return answer["CiphertextBlob"]
 
-    def _decrypt(self, owner: Owner, ciphertext: bytes) -> str:
+    def knows(self, owner: Owner, ciphertext: bytes) -> bool:
+        return (owner, ciphertext) in self._plaintexts
+
+    def decrypt(self, owner: Owner, ciphertext: bytes) -> str:
+        if known := self._plaintexts.get((owner, ciphertext)):
+            return known
         answer = self._aws.kms.decrypt(KeyId=self._key_id, CiphertextBlob=ciphertext, EncryptionContext=owner.context())
-        return answer["Plaintext"].decode()
+        plaintext = answer["Plaintext"].decode()
+        with self._adding:
+            if len(self._plaintexts) >= _MOST_CACHED:
+                del self._plaintexts[next(iter(self._plaintexts))]
+            self._plaintexts[owner, ciphertext] = plaintext
+        return plaintext

@@ -7,7 +7,7 @@ the connection. The caller sets the deadline, by cancelling.
 import asyncio
 import socket
 import ssl
-from collections.abc import Mapping
+from collections.abc import AsyncIterator, Mapping
 from contextlib import suppress
 from contextvars import ContextVar
 from functools import cached_property
@@ -24,6 +24,7 @@ from authwire.wire.reply import Reply, status_error
 
 _MOST_SOCKETS = 512  # a Lambda process has 1,024 descriptors, and aiohttp doesn't cap idle connections
 _MOST_HEADER_BYTES = 32 * 1024
+_PIECE_BYTES = 32 * 1024
 
 # The addresses that the request in this task has dialled: none, if it reused a connection.
 _dialled: ContextVar[list[str]] = ContextVar("dialled")
@@ -94,8 +95,11 @@ class HttpClient:
                 max_line_size=_MOST_HEADER_BYTES,
                 max_field_size=_MOST_HEADER_BYTES,
             )
+        data: bytes | AsyncIterator[memoryview] = body
+        if len(body) > _PIECE_BYTES:
+            data, headers = _pieces(body), {**headers, "Content-Length": str(len(body))}
         return await self._sessions[fresh].post(
-            URL(url, encoded=True), data=body, headers=headers, allow_redirects=False
+            URL(url, encoded=True), data=data, headers=headers, allow_redirects=False
         )
 
     @cached_property
@@ -136,6 +140,12 @@ class HttpClient:
             case aiohttp.ServerDisconnectedError() | OSError():
                 return "The receiver closed the connection without answering"
         return f"The request failed: {describe(error)}"
+
+
+async def _pieces(body: bytes) -> AsyncIterator[memoryview]:
+    """A TLS connection keeps a buffer as large as the largest write that it was ever given."""
+    for start in range(0, len(body), _PIECE_BYTES):
+        yield memoryview(body)[start : start + _PIECE_BYTES]
 
 
 async def _read(response: aiohttp.ClientResponse, limit: int, until: float) -> tuple[bytes, bool]:

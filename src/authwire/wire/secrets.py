@@ -49,11 +49,10 @@ class Sealed:
     old_secret: bytes | None = None
     old_secret_until: datetime | None = None
 
-    def opened(self, vault: Vault, owner: Owner, now: datetime) -> tuple[str, ...]:
-        """The secrets in force, newest first."""
+    def in_force(self, now: datetime) -> list[bytes]:
+        """Newest first."""
         overlapping = self.old_secret_until is not None and now < self.old_secret_until
-        in_force = (self.secret, self.old_secret if overlapping else None)
-        return tuple(vault.decrypt(owner, each) for each in in_force if each)
+        return [each for each in (self.secret, self.old_secret if overlapping else None) if each]
 
     def rotated(
         self, vault: Vault, owner: Owner, clock: Clock, secret: str | None, overlap_seconds: int | None

@@ -118,12 +118,13 @@ AS $$
 BEGIN
     RETURN QUERY
     WITH outcome AS MATERIALIZED (
-        SELECT * FROM json_to_recordset(p_outcomes) AS o (
+        -- The owner is a column here, or the planner would look for its leases by reading every delivery.
+        SELECT *, p_owner AS owner FROM json_to_recordset(p_outcomes) AS o (
             id uuid, round integer, step text, due_at timestamptz, error text,
             at timestamptz, status_code integer, snippet text, duration_ms integer)  -- no `at`: no attempt
     ), unwanted AS (
         DELETE FROM authwire.deliveries d USING outcome o
-        WHERE o.step = 'discard' AND d.id = o.id AND d.lease_owner = p_owner
+        WHERE o.step = 'discard' AND d.id = o.id AND d.lease_owner = o.owner
     ), stored AS (
         UPDATE authwire.deliveries d
         SET lease_owner = NULL, leased_at = NULL, lease_until = NULL, error = o.error,
@@ -148,9 +149,9 @@ BEGIN
                             (SELECT w.is_active FROM authwire.endpoints w WHERE w.id = d.target_id), false)
                             THEN 'cancelled'
                         WHEN o.at IS NULL THEN d.status
-                        ELSE 'retrying' END AS status) AS s
+                        ELSE 'retrying' END AS status OFFSET 0) AS s
                 ) AS next)
-        FROM outcome o WHERE o.step <> 'discard' AND d.id = o.id AND d.lease_owner = p_owner
+        FROM outcome o WHERE o.step <> 'discard' AND d.id = o.id AND d.lease_owner = o.owner
         RETURNING d.id, d.tenant_id, d.attempt_count, d.status, o.at, o.status_code, o.error, o.snippet, o.duration_ms
     ), history AS (
         INSERT INTO authwire.attempts

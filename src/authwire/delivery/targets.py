@@ -1,0 +1,77 @@
+"""An endpoint as the sending side sees it."""
+
+import json
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Self
+
+from authwire.delivery.policy import Policy
+from authwire.infra.database import Row, Scope
+from authwire.infra.vault import Owner
+from authwire.runtime import Runtime
+from authwire.wire.formats import all_formats
+from authwire.wire.request import Target
+from authwire.wire.secrets import Sealed
+
+
+@dataclass(frozen=True)
+class Endpoint:
+    """What sending to an endpoint needs."""
+
+    owner: Owner
+    url: str
+    base_url: str | None
+    format: str
+    policy: Policy
+    timeout_seconds: int
+    sealed: Sealed
+    sealed_headers: bytes | None
+
+    @classmethod
+    def of(cls, row: Row, base_url: str | None) -> Self:
+        """From its row, as columns or as `to_json` gives it."""
+        until = row["old_secret_until"]
+        return cls(
+            owner=Owner(row["tenant_id"], "endpoint", row["id"]),
+            url=row["url"],
+            base_url=base_url,
+            format=row["format"],
+            policy=Policy(row["retry_policy"], row["max_attempts"]),
+            timeout_seconds=row["timeout_seconds"],
+            sealed=Sealed(
+                _binary(row["secret"]),
+                _binary(row["old_secret"]),
+                datetime.fromisoformat(until) if isinstance(until, str) else until,
+            ),
+            sealed_headers=_binary(row["headers"]),
+        )
+
+    def opens_without_kms(self, runtime: Runtime) -> bool:
+        ciphertexts = [*self.sealed.in_force(runtime.clock.now()), *filter(None, [self.sealed_headers])]
+        known = all(runtime.vault.knows(self.owner, each) for each in ciphertexts)
+        return known and not all_formats()[self.format].uses_service_token
+
+    def open(self, runtime: Runtime) -> Target:
+        headers = runtime.vault.decrypt(self.owner, self.sealed_headers) if self.sealed_headers else "{}"
+        return runtime.target(
+            self.owner,
+            url=self.url,
+            base_url=self.base_url,
+            format_name=self.format,
+            sealed=self.sealed,
+            headers=json.loads(headers),
+        )
+
+
+def subscribed(db: Scope, event_type: str) -> bool:
+    return bool(
+        db.one(
+            "SELECT 1 FROM authwire.endpoints WHERE tenant_id = %(tenant)s AND deleted_at IS NULL"
+            " AND %(type)s = ANY (event_types) LIMIT 1",
+            type=event_type,
+        )
+    )
+
+
+def _binary(value: bytes | str | None) -> bytes | None:
+    return bytes.fromhex(value.removeprefix("\\x")) if isinstance(value, str) else value
