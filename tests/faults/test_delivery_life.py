@@ -1,4 +1,4 @@
-"""Hypothesis drives deliveries through the real API, worker and relay, beside a model written from the contract."""
+"""Hypothesis drives deliveries through the real API, worker and relay, beside an independent model."""
 
 import itertools
 import os

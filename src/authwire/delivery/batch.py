@@ -3,9 +3,8 @@
 import asyncio
 import time
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
-from typing import TypeVar
 
 import psycopg
 
@@ -16,8 +15,6 @@ from authwire.infra.errors import describe
 from authwire.infra.models import new_id
 from authwire.infra.telemetry import logger
 from authwire.runtime import Runtime
-
-T = TypeVar("T")
 
 _SLOTS = 200  # requests under way at once
 _TICK_SECONDS = 0.25  # how long a quick result waits for its neighbours before it is recorded
@@ -79,9 +76,9 @@ class Batch:
             return True
         attempts = Attempts(self._runtime)
         seconds = self._finish_by - time.monotonic()
-        claimed = await self._call(
-            partial(claims.claim, self._runtime, self._event_ids, self._owner, room=room, seconds=seconds)
-        )
+        claim = partial(claims.claim, self._runtime, self._event_ids, self._owner, room=room, seconds=seconds)
+        # A slow database must not stop the loop, or receivers would be blamed for its delay.
+        claimed = await asyncio.to_thread(claim) if self._sending else claim()
         self._sending |= {asyncio.create_task(attempts.make(each)) for each in claimed}
         return len(claimed) == room
 
@@ -103,10 +100,6 @@ class Batch:
                 self.counts["PermanentFailures"] += 1
                 logger.error("delivery-failed", **log_fields(claim), error=error)
         self._unrecorded = []
-
-    async def _call(self, statement: Callable[[], T]) -> T:
-        """A slow database must not stop the loop, or receivers would be blamed for its delay."""
-        return await asyncio.to_thread(statement) if self._sending else statement()
 
     def _is_held_up_briefly(self, delivery: Waiting) -> bool:
         now = self._runtime.clock.now()
