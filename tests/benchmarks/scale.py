@@ -17,8 +17,8 @@ HISTORY = """
         RETURNING id, seq, occurred_at AS at, seq %% 1000 = 0 AS failed
     ), deliveries AS (
         INSERT INTO authwire.deliveries
-            (tenant_id, event_id, target_id, status, attempt_count, created_at, failed_at, error)
-        SELECT 'default', id, %(endpoint)s, CASE WHEN failed THEN 'failed' ELSE 'succeeded' END, 1, at,
+            (tenant_id, event_id, event_seq, target_id, status, attempt_count, created_at, failed_at, error)
+        SELECT 'default', id, seq, %(endpoint)s, CASE WHEN failed THEN 'failed' ELSE 'succeeded' END, 1, at,
                CASE WHEN failed THEN at END, CASE WHEN failed THEN 'HTTP 500' END
         FROM events RETURNING id, created_at
     ), attempts AS (
@@ -64,6 +64,7 @@ def work_on(system, endpoint):
         "events, newest first": page(events, order="newest"),
         "events of a type": page(events, type="user.deleted"),
         "failed events": page(events, status="failed"),
+        "failed events, newest first": page(events, status="failed", order="newest"),
         "retrying events": page(events, status="retrying"),
         "dead letters": page("/api/v2/failed-events"),
         "endpoints": page("/api/admin/webhooks"),

@@ -64,6 +64,27 @@ def test_filters_and_order(system, receiver):
     assert names(since=last["timestamp"]) == ["pending"] and names(status="cancelled") == []
 
 
+@pytest.mark.parametrize("status", ["failed", "cancelled"])
+def test_an_event_that_ended_badly_twice_is_listed_once_and_in_its_place(system, receiver, status):
+    policy = {"retryPolicy": "exponential", "maxAttempts": 1 if status == "failed" else 5}
+    missed = system.emit()
+    system.work()
+    endpoints = [system.endpoint(receiver(500), **policy) for _ in range(2)]
+    later = [system.emit() for _ in range(4)]
+    system.emit("user.deleted")
+    system.work()
+    # Recovery gives the oldest event the newest delivery.
+    span = {"since": missed["timestamp"], "until": missed["timestamp"]}
+    system.api.post(f"/api/admin/webhooks/{endpoints[0]['id']}/recover", span)
+    system.work()
+    for endpoint in endpoints:
+        system.api.patch(f"/api/admin/webhooks/{endpoint['id']}", {"isActive": False})
+
+    expected = [event["id"] for event in (missed, *later)]
+    assert [event["id"] for event in system.events(status=status, limit=2)] == expected
+    assert [event["id"] for event in system.events(status=status, limit=2, order="newest")] == expected[::-1]
+
+
 def test_large_events_make_short_pages_that_lambda_can_return(system):
     for _ in range(14):
         system.emit(data={"x": '"' * 130_000})

@@ -348,8 +348,8 @@ def test_plans_made_on_empty_tables_do_not_read_the_history(system, receiver):
     system.emit()
     system.work()
     system.sql(
-        "INSERT INTO authwire.deliveries (tenant_id, event_id, target_id, status, created_at)"
-        " SELECT 'default', id, gen_random_uuid(), 'succeeded', now()"
+        "INSERT INTO authwire.deliveries (tenant_id, event_id, event_seq, target_id, status, created_at)"
+        " SELECT 'default', id, seq, gen_random_uuid(), 'succeeded', now()"
         " FROM authwire.outbound_events, generate_series(1, 2000)"
     )
     worker, event_ids, owner = system.runtimes[-1], [system.emit()["id"]], new_id()

@@ -46,11 +46,7 @@ _STATUS = """
         ORDER BY array_position(ARRAY['retrying', 'pending', 'failed', 'cancelled'], d.status) LIMIT 1
     ), 'succeeded') END
 """
-_SELECT = f"""
-    SELECT e.id, e.seq, e.event_type, e.aggregate_id, e.occurred_at AS timestamp, e.data::text,
-           e.publish_status, e.publish_error, {_STATUS} AS status
-    FROM authwire.outbound_events e WHERE e.tenant_id = %(tenant)s
-"""
+_EVENTS = "authwire.outbound_events e"
 _FILTERS = {
     "type": "e.event_type = %(type)s",
     "aggregate_id": "e.aggregate_id = %(aggregate_id)s",
@@ -58,9 +54,21 @@ _FILTERS = {
     "status": f"{_STATUS} = %(status)s",
 }
 # Most events succeed, so the others are found from their deliveries, not by looking at every event.
-_UNSUCCESSFUL = """e.id IN (
+_UNFINISHED_EVENTS = f"""(
     SELECT d.event_id FROM authwire.deliveries d WHERE d.tenant_id = %(tenant)s AND d.status = %(status)s
-    UNION ALL SELECT u.event_id FROM authwire.unrouted_events u WHERE %(status)s = 'pending')"""
+    UNION SELECT u.event_id FROM authwire.unrouted_events u WHERE %(status)s = 'pending'
+) AS found JOIN {_EVENTS} ON e.id = found.event_id"""
+# Those that ended badly pile up for months, so they are read in the page's order, and only as far as it goes.
+_UNDELIVERED_EVENTS = f"""(
+    SELECT DISTINCT d.event_seq AS seq FROM authwire.deliveries d
+    WHERE d.tenant_id = %(tenant)s AND d.status = %(status)s ORDER BY 1 {{direction}}
+) AS found JOIN {_EVENTS} USING (seq)"""
+_SOURCES: dict[Status | None, str] = {
+    "pending": _UNFINISHED_EVENTS,
+    "retrying": _UNFINISHED_EVENTS,
+    "failed": _UNDELIVERED_EVENTS,
+    "cancelled": _UNDELIVERED_EVENTS,
+}
 # A transaction id that this cluster has not reached came from a dump of another. Such rows are simply old.
 _IN_FIRST_WINDOW = """(pg_visible_in_snapshot(e.xid, %(newer)s::pg_snapshot)
     OR e.xid >= (SELECT pg_snapshot_xmax(pg_current_snapshot())))"""
@@ -89,7 +97,7 @@ class _Position:
 
 
 def get(db: Scope, event_id: str) -> EventView:
-    row = db.one(f"{_SELECT} AND e.id = %(id)s", id=event_id)
+    row = db.one(f"{_select(_EVENTS)} AND e.id = %(id)s", id=event_id)
     if not row:
         raise NotFound("There is no such event")
     return _view(row)
@@ -97,16 +105,22 @@ def get(db: Scope, event_id: str) -> EventView:
 
 def page(db: Scope, query: EventQuery) -> pages.Page[EventView]:
     filters = {name: value for name in _FILTERS if (value := getattr(query, name))}
-    conditions = [_FILTERS[name] for name in filters]
-    if query.status not in (None, "succeeded"):
-        conditions.append(_UNSUCCESSFUL)
-    select = " AND ".join([_SELECT, *conditions])
+    source = _SOURCES.get(query.status, _EVENTS).format(direction="DESC" if query.order == "newest" else "ASC")
+    select = " AND ".join([_select(source), *(_FILTERS[name] for name in filters)])
     if query.order == "newest":
         return pages.fetch(db, select, query, _view, newest_first=True, **filters)
     try:
         return _follow(db, select, filters, _Position.read(query.cursor), query.limit)
     except psycopg.errors.InvalidTextRepresentation:
         raise ValidationError(pages.BAD_CURSOR) from None
+
+
+def _select(source: str) -> str:
+    return f"""
+        SELECT e.id, seq, e.event_type, e.aggregate_id, e.occurred_at AS timestamp, e.data::text,
+               e.publish_status, e.publish_error, {_STATUS} AS status
+        FROM {source} WHERE e.tenant_id = %(tenant)s
+    """
 
 
 def _follow(db: Scope, select: str, filters: Row, at: _Position, limit: int) -> pages.Page[EventView]:
@@ -116,7 +130,7 @@ def _follow(db: Scope, select: str, filters: Row, at: _Position, limit: int) -> 
     for window in windows:
         rows = db.all(
             f"{select} AND {_IN_LATER_WINDOW if window.older else _IN_FIRST_WINDOW}"
-            " AND e.seq > %(seq)s ORDER BY e.seq LIMIT %(limit)s",
+            " AND seq > %(seq)s ORDER BY seq LIMIT %(limit)s",
             **filters,
             **vars(window),
             limit=limit + 1 - len(found),

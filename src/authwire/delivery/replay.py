@@ -93,7 +93,7 @@ def recover(op: Operation, endpoint_id: str, span: Span) -> Recovery:
         (row,) = tx.all(
             f"""
             WITH missed AS (
-                SELECT e.id FROM authwire.outbound_events e
+                SELECT e.id, e.seq FROM authwire.outbound_events e
                 WHERE e.tenant_id = %(tenant)s AND e.event_type = ANY (%(types)s)
                   AND e.occurred_at >= %(since)s AND e.occurred_at <= coalesce(%(until)s::timestamptz, 'infinity')
                   AND NOT EXISTS (
@@ -101,8 +101,9 @@ def recover(op: Operation, endpoint_id: str, span: Span) -> Recovery:
                       WHERE d.event_id = e.id AND d.target_id = %(id)s AND d.status = 'succeeded')
                 ORDER BY e.seq FOR KEY SHARE
             ), restarted AS (
-                INSERT INTO authwire.deliveries AS d (tenant_id, event_id, target_id, created_at, due_at, relay_at)
-                SELECT %(tenant)s, missed.id, %(id)s, %(now)s, %(now)s, %(now)s FROM missed
+                INSERT INTO authwire.deliveries AS d
+                    (tenant_id, event_id, event_seq, target_id, created_at, due_at, relay_at)
+                SELECT %(tenant)s, missed.id, missed.seq, %(id)s, %(now)s, %(now)s, %(now)s FROM missed
                 ON CONFLICT (event_id, target_id) DO UPDATE SET {_RESTART} WHERE d.status <> 'succeeded'
                 RETURNING d.id
             )

@@ -29,6 +29,7 @@ CREATE TABLE authwire.deliveries (
     seq              bigint GENERATED ALWAYS AS IDENTITY,
     tenant_id        text NOT NULL,
     event_id         uuid NOT NULL REFERENCES authwire.outbound_events ON DELETE CASCADE,
+    event_seq        bigint NOT NULL,  -- lets the feed walk failed events in order
     target_id        uuid NOT NULL,
     destination      text,
     status           text NOT NULL DEFAULT 'pending'
@@ -57,6 +58,8 @@ CREATE INDEX deliveries_unsuccessful ON authwire.deliveries (target_id, status, 
 CREATE INDEX deliveries_for_relay ON authwire.deliveries (relay_at) WHERE relay_at IS NOT NULL;
 CREATE INDEX deliveries_leased ON authwire.deliveries (tenant_id, lease_until) WHERE lease_until IS NOT NULL;
 CREATE INDEX deliveries_dead ON authwire.deliveries (tenant_id, failed_at, id) WHERE status = 'failed';
+CREATE INDEX deliveries_for_feed ON authwire.deliveries (tenant_id, status, event_seq)
+    WHERE status IN ('failed', 'cancelled');
 
 CREATE TABLE authwire.attempts (
     delivery_id      uuid NOT NULL REFERENCES authwire.deliveries ON DELETE CASCADE,

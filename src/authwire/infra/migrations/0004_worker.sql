@@ -81,9 +81,10 @@ BEGIN
         FROM wanted
     ), created AS (
         INSERT INTO authwire.deliveries AS d (
-            tenant_id, event_id, target_id, destination, created_at, due_at, relay_at,
+            tenant_id, event_id, event_seq, target_id, destination, created_at, due_at, relay_at,
             lease_owner, leased_at, lease_until)
-        SELECT p.tenant_id, p.event_id, p.id, p.destination, p_now, p_now, coalesce(p.lease_until, p_now + p_grace),
+        SELECT p.tenant_id, p.event_id, p.seq, p.id, p.destination, p_now, p_now,
+               coalesce(p.lease_until, p_now + p_grace),
                CASE WHEN p.lease_until IS NOT NULL THEN p_owner END,
                CASE WHEN p.lease_until IS NOT NULL THEN p_now END, p.lease_until
         FROM planned p
