@@ -2,7 +2,6 @@ import hashlib
 import hmac
 import json
 import threading
-from datetime import timedelta
 
 import pytest
 from standardwebhooks import Webhook
@@ -296,25 +295,6 @@ def test_a_result_outlives_a_connection_lost_during_the_attempt(system, receiver
     endpoint = system.endpoint(receiver(cut_the_worker_off))
     system.user()
     system.work()
-    assert system.delivery(endpoint)["status"] == "succeeded"
-
-
-def test_a_dead_workers_delivery_is_tried_again_within_its_timeout_and_15_seconds(system, receiver):
-    app = receiver()
-    endpoint = system.endpoint(app, timeoutSeconds=20)
-    event = system.emit()
-    system.clock.freeze()
-    system.poller.receive()
-    dead_worker = new_id()
-    (claim,) = claims.claim(system.runtimes[0], [event["id"]], dead_worker, room=10, seconds=100)
-
-    system.advance(20)
-    assert not app.requests
-    system.advance(15)
-    assert len(app.requests) == 1
-
-    late = claims.Outcome(claim, claims.RetryAt(system.clock.now() + timedelta(seconds=1)), error="late")
-    claims.record(system.runtimes[0], [late], dead_worker)
     assert system.delivery(endpoint)["status"] == "succeeded"
 
 

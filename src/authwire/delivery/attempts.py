@@ -38,6 +38,9 @@ class Attempts:
 
     async def make(self, claim: Claim) -> Outcome:
         clock = self._runtime.clock
+        if policy.is_crash_loop(claim.crashes, since=claim.fault_since, now=clock.now(), scale=clock.scaled):
+            cause = f"The worker crashed or timed out {claim.crashes} times in a row while it held this delivery"
+            return Outcome(claim, policy.GiveUp(), error=cause)
         try:
             attempt = await (self._post(claim, claim.endpoint) if claim.endpoint else self._hand_over(claim))
         except Unrenderable as error:

@@ -32,6 +32,7 @@ class Claim:
     round_attempts: int
     round_started_at: datetime | None
     fault_since: datetime | None
+    crashes: int
 
 
 class Attempt(NamedTuple):
@@ -109,6 +110,7 @@ def claim(runtime: Runtime, event_ids: Sequence[str], owner: str, *, room: int, 
             round_attempts,
             _time(started_at),
             _time(fault_since),
+            crashes,
         )
         for (
             delivery_id,
@@ -120,6 +122,7 @@ def claim(runtime: Runtime, event_ids: Sequence[str], owner: str, *, room: int, 
             round_attempts,
             started_at,
             fault_since,
+            crashes,
         ) in leased
     ]
 

@@ -18,6 +18,7 @@ _WINDOW_SECONDS = 3 * 86400
 _LONGEST_RETRY_AFTER_SECONDS = 86400
 _FAULT_WAIT_SECONDS = 30
 _FAULT_WINDOW_SECONDS = 86400
+_CRASHES = 10
 
 
 @dataclass(frozen=True)
@@ -75,6 +76,11 @@ def after_own_fault(*, since: datetime | None, now: datetime, scale: Scale) -> R
     if since and now - since >= scale(_FAULT_WINDOW_SECONDS):
         return GiveUp()
     return RetryAt(now + scale(_FAULT_WAIT_SECONDS))
+
+
+def is_crash_loop(crashes: int, *, since: datetime | None, now: datetime, scale: Scale) -> bool:
+    """Whether workers have died holding a delivery all day. A few deaths around a long outage don't count."""
+    return crashes >= _CRASHES and after_own_fault(since=since, now=now, scale=scale) == GiveUp()
 
 
 def retry_after_seconds(header: str | None, now: datetime) -> float:

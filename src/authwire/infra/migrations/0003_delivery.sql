@@ -45,6 +45,7 @@ CREATE TABLE authwire.deliveries (
     round_attempts   integer NOT NULL DEFAULT 0,
     round_started_at timestamptz,
     fault_since      timestamptz,  -- since when our own faults have kept it from being attempted
+    crashes          integer NOT NULL DEFAULT 0,  -- leases in a row that ran out with nothing recorded
     error            text,
     failed_at        timestamptz,
     first_failed_at  timestamptz,

@@ -51,7 +51,9 @@ BEGIN
         FROM due WHERE d.id = due.id AND NOT due.wanted
     ), leased AS (
         UPDATE authwire.deliveries d
-        SET lease_owner = p_owner, leased_at = p_now,
+        SET crashes = d.crashes + (d.lease_owner IS NOT NULL)::integer,
+            fault_since = coalesce(d.fault_since, CASE WHEN d.lease_owner IS NOT NULL THEN p_now END),
+            lease_owner = p_owner, leased_at = p_now,
             lease_until = p_now + make_interval(secs => due.timeout) + p_lease_margin,
             relay_at = p_now + make_interval(secs => due.timeout) + p_lease_margin
         FROM due WHERE d.id = due.id AND due.wanted
@@ -96,7 +98,7 @@ BEGIN
     RETURN QUERY
     SELECT 'deliveries', coalesce(json_agg(json_build_array(
                c.id, c.event_id, c.target_id, c.destination, c.attempt_count, c.round, c.round_attempts,
-               c.round_started_at, c.fault_since)), '[]'), NULL::bytea
+               c.round_started_at, c.fault_since, c.crashes)), '[]'), NULL::bytea
     FROM unnest(claimed) AS c
     UNION ALL
     SELECT 'endpoints', coalesce(json_agg(json_build_object('row', w, 'base_url', t.settings -> 'base_url')), '[]'), NULL
@@ -128,7 +130,7 @@ BEGIN
         WHERE o.step = 'discard' AND d.id = o.id AND d.lease_owner = o.owner
     ), stored AS (
         UPDATE authwire.deliveries d
-        SET lease_owner = NULL, leased_at = NULL, lease_until = NULL, error = o.error,
+        SET lease_owner = NULL, leased_at = NULL, lease_until = NULL, crashes = 0, error = o.error,
             attempt_count = d.attempt_count + (o.at IS NOT NULL)::integer,
             (status, due_at, relay_at, round_attempts, round_started_at, fault_since, failed_at, first_failed_at) = (
                 SELECT next.status, next.due_at, next.due_at + p_grace,
