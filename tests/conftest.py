@@ -2,6 +2,7 @@ import json
 import logging
 import os
 import shutil
+import signal
 import tempfile
 from contextlib import ExitStack, closing
 from pathlib import Path
@@ -21,6 +22,12 @@ from tests.support.system import FaultyAws, System
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+# `nohup` and `&` leave signals ignored, and the processes that tests signal would inherit that.
+# They don't inherit a handler.
+for each in (signal.SIGHUP, signal.SIGINT, signal.SIGTERM):
+    if signal.getsignal(each) == signal.SIG_IGN:
+        signal.signal(each, lambda *_: None)
 
 
 @pytest.fixture(scope="session")

@@ -4,6 +4,7 @@ import signal
 
 import pytest
 
+from tests.cli.processes import AUTHWIRE
 from tests.support.system import OTHER_SECRET, SECRET
 
 
@@ -32,6 +33,15 @@ def test_it_registers_itself_prints_what_comes_and_removes_itself(listen, system
     listener.wait_for(lambda: '"email": "ada@example.com"' in listener.out)
     assert "user.created  ✓ verified  answered 200" in listener.stop(how).out
     assert endpoints(system) == []
+
+
+def test_under_nohup_it_outlives_its_terminal(listen, system):
+    listener = listen(program=["nohup", *AUTHWIRE])
+    listener.popen.send_signal(signal.SIGHUP)
+    system.user()
+    system.work()
+    listener.wait_for(lambda: "answered 200" in listener.out)
+    listener.stop()
 
 
 @pytest.mark.parametrize(("fail", "statuses"), [("2", [500, 500, 200]), ("always", [500] * 4)])
