@@ -45,14 +45,13 @@ def cold_imports(rig):
 def _cold_import(system, handler):
     """Against exactly the modules that the handler loads, without Authwire's own."""
     libraries = [name for name in python(system, IMPORT, handler)[1:] if not name.startswith("authwire")]
-    ours, theirs = medians(
-        21,
-        *(lambda names=names: float(python(system, IMPORT, *names)[0]) for names in ([handler], libraries)),
-        warm_up=1,
-    )
+    threshold = python(system, "import gc, authwire.handlers; print(gc.get_threshold()[0])")[0]
+    runs = [(IMPORT, handler), (IMPORT, *libraries), (f"import gc; gc.set_threshold({threshold})" + IMPORT, *libraries)]
+    ours, theirs, tuned = medians(21, *(lambda run=run: float(python(system, *run)[0]) for run in runs), warm_up=1)
     return Figure(
         f"Cold import of the {handler.rpartition('.')[2]} handler",
-        f"{ours / theirs:.2f} times ({ours * 1000:.0f} ms against {theirs * 1000:.0f} ms)",
+        f"{ours / theirs:.2f} times ({ours * 1000:.0f} ms against {theirs * 1000:.0f} ms); "
+        f"{ours / tuned:.2f} if they too collect garbage less often",
         "At most 1.25 times its libraries",
         ours / theirs <= 1.25,
     )

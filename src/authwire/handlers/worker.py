@@ -1,7 +1,5 @@
 """Behind the delivery queue. Its event source must have `ReportBatchItemFailures`."""
 
-import gc
-
 from aws_lambda_powertools.utilities.typing import LambdaContext
 
 import authwire.wire.client  # noqa: F401  loaded at the start, so that no attempt's deadline pays for it
@@ -10,9 +8,6 @@ from authwire.identity import registration
 from authwire.infra import settings
 from authwire.infra.models import Json
 from authwire.runtime import Runtime
-
-# A batch makes thousands of short-lived objects. At the default threshold, collecting took a sixth of its time.
-gc.set_threshold(50_000)
 
 runtime = Runtime(settings.load(settings.DATABASE, "queue_url", *settings.SENDING))
 
