@@ -1,0 +1,46 @@
+"""The released code, taken from the repository's history, for tests and benchmarks to run beside today's."""
+
+import functools
+import io
+import os
+import subprocess
+import tarfile
+import tempfile
+from pathlib import Path
+
+RELEASE = "e2af979"
+REPOSITORY = Path(__file__).resolve().parents[2]
+
+
+@functools.cache
+def unpacked() -> Path:
+    """The root of the release's tree. It is unpacked once, into a folder that git ignores."""
+    root = REPOSITORY / ".releases" / RELEASE
+    if not root.exists():
+        root.parent.mkdir(exist_ok=True)
+        (root.parent / ".gitignore").write_text("*\n")
+        with tempfile.TemporaryDirectory(dir=root.parent) as scratch:
+            tree = Path(scratch, "tree")
+            with tarfile.open(fileobj=io.BytesIO(_archive())) as archive:
+                archive.extractall(tree, filter="data")
+            try:
+                tree.rename(root)  # In one step, so that no other process sees half a tree.
+            except OSError:
+                if not root.exists():
+                    raise
+    return root
+
+
+def python_path() -> str:
+    """A `PYTHONPATH` under which `import authwire` finds the release, ahead of the installed package."""
+    return os.fspath(unpacked() / "src")
+
+
+def _archive() -> bytes:
+    done = subprocess.run(["git", "archive", RELEASE], cwd=REPOSITORY, capture_output=True)
+    if done.returncode:
+        raise RuntimeError(
+            f"The released commit {RELEASE} is needed, and git cannot find it here. Use a full clone, or run "
+            f"`git fetch --unshallow`. git said: {done.stderr.decode().strip()}"
+        )
+    return done.stdout
