@@ -4,35 +4,44 @@ import argparse
 import os
 import platform
 import sys
+from functools import partial
 
-from tests.benchmarks import footprint, latency, rig, scale, throughput
+from tests.benchmarks import footprint, latency, rig, scale, throughput, warm
 
 MEASUREMENTS = {
-    "throughput": throughput.against_the_limit,
-    "round-trips": throughput.round_trips,
-    "fan-out": throughput.fan_out,
+    "throughput": throughput.against_pgqueuer,
+    "lone": latency.lone_event,
+    "round-trips": warm.round_trips,
+    "fan-out": warm.fan_out,
     "imports": footprint.cold_imports,
     "memory": footprint.peak_memory,
-    "latency": latency.commit_to_receipt,
     "outbox": latency.outbox_cost,
     "history": scale.long_history,
 }
+# Parts of the above, for tuning. They run only when named.
+PARTS = {f"throughput-{delay}": partial(throughput.at_one_delay, delay=delay) for delay in throughput.CASES}
 
 
 def main():
     parser = argparse.ArgumentParser(prog="make bench", description=__doc__)
-    parser.add_argument("only", nargs="*", metavar="NAME", help=", ".join(MEASUREMENTS))
-    chosen = parser.parse_args().only or MEASUREMENTS
-    if unknown := set(chosen) - set(MEASUREMENTS):
-        parser.error(f"{', '.join(unknown)}: choose from {', '.join(MEASUREMENTS)}")
+    known = MEASUREMENTS | PARTS
+    parser.add_argument("only", nargs="*", metavar="NAME", help=", ".join(known))
+    parser.add_argument("--scale", type=float, default=1, help="below 1, shrinks the work to try the benchmark out")
+    options = parser.parse_args()
+    chosen = options.only or MEASUREMENTS
+    if unknown := set(chosen) - set(known):
+        parser.error(f"{', '.join(unknown)}: choose from {', '.join(known)}")
+    if not 0 < options.scale <= 10:
+        parser.error("--scale must be above 0 and at most 10")
     out = sys.stdout
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}\n")
     print("| Measure | Result | Target | |\n|---|---|---|---|", flush=True)
-    with rig.running() as running:
+    with rig.running(options.scale) as running:
         for name in chosen:
-            for figure in MEASUREMENTS[name](running):
+            for figure in known[name](running):
                 verdict = {True: "met", False: "**missed**", None: ""}[figure.met]
                 print(f"| {figure.measure} | {figure.result} | {figure.target} | {verdict} |", file=out, flush=True)
+            running.cleanup.close()
 
 
 if __name__ == "__main__":

@@ -1,12 +1,13 @@
 """What a new process costs: the time to import each handler, and the worker's memory."""
 
-import json
 import os
+import re
 import subprocess
 import sys
+from pathlib import Path
 
 from authwire.events.model import MAX_DATA_BYTES
-from tests.benchmarks.rig import Figure, medians
+from tests.benchmarks.rig import SLOTS, Figure, medians
 
 IMPORT = """
 import sys, time
@@ -17,22 +18,13 @@ print(time.perf_counter() - started, *(
     name for name, module in list(sys.modules.items())
     if name not in before and getattr(module, "__file__", None) and getattr(module.__spec__, "name", "") == name))
 """
-DELIVER = """
-import json, re, sys, types
-from authwire.handlers.worker import handler, runtime
-context = types.SimpleNamespace(get_remaining_time_in_millis=lambda: 120_000)
-for batch in json.load(sys.stdin):
-    assert handler(batch, context) == {"batchItemFailures": []}
-runtime.close()
-print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
-"""
 
 
-def python(system, program, *arguments, stdin=None):
+def python(system, program, *arguments):
     command = [sys.executable, "-c", program, *arguments]
     # A cache of its own, so that Authwire and its libraries alike are read from bytecode.
     cache = {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": str(system.rig.ca_file.with_name("bytecode"))}
-    output = subprocess.check_output(command, env=os.environ | system.variables | cache, input=stdin, text=True)
+    output = subprocess.check_output(command, env=os.environ | system.variables | cache, text=True)
     return output.splitlines()[-1].split()
 
 
@@ -47,7 +39,9 @@ def _cold_import(system, handler):
     libraries = [name for name in python(system, IMPORT, handler)[1:] if not name.startswith("authwire")]
     threshold = python(system, "import gc, authwire.handlers; print(gc.get_threshold()[0])")[0]
     runs = [(IMPORT, handler), (IMPORT, *libraries), (f"import gc; gc.set_threshold({threshold})" + IMPORT, *libraries)]
-    ours, theirs, tuned = medians(21, *(lambda run=run: float(python(system, *run)[0]) for run in runs), warm_up=1)
+    ours, theirs, tuned = medians(
+        system.rig.sized(15), *(lambda run=run: float(python(system, *run)[0]) for run in runs), warm_up=1
+    )
     return Figure(
         f"Cold import of the {handler.rpartition('.')[2]} handler",
         f"{ours / theirs:.2f} times ({ours * 1000:.0f} ms against {theirs * 1000:.0f} ms); "
@@ -59,15 +53,17 @@ def _cold_import(system, handler):
 
 def peak_memory(rig):
     system = rig.deploy()
-    for name in ("bluauth", "authgear"):
-        system.endpoint(50, format=name)
+    formats, count = ("bluauth", "authgear"), rig.sized(600)
+    for name in formats:
+        system.endpoint(f"250/{name}", format=name, maxConcurrency=SLOTS)
     # The emoji makes Python keep four bytes a character wherever it holds the data as text.
     data = '{"x":"🙂' + "x" * (MAX_DATA_BYTES - 12) + '"}'
-    (kibibytes,) = python(system, DELIVER, stdin=json.dumps([system.batch(100, data=data) for _ in range(3)]))
+    most = system.drain(system.commit(count, data=data), copies=len(formats)).most_at_once
+    kibibytes = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{system.worker.pid}/status").read_text())[1]
     megabytes = int(kibibytes) * 1024 / 1e6
     yield Figure(
-        "Worker's peak memory: three batches of 100 events of 256 KiB, each to two formats",
-        f"{megabytes:.0f} MB",
+        f"Worker's peak memory: a backlog of {count} events of 256 KiB, each to two formats at 250 ms",
+        f"{megabytes:.0f} MB, with up to {most} requests under way",
         "Under 256 MB",
         megabytes < 256,
     )

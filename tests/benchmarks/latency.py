@@ -3,29 +3,37 @@
 import json
 import statistics
 import time
+from functools import partial
 from uuid import uuid4
 
 import authwire
-from tests.benchmarks.rig import DATA, Figure, medians, seconds, sqs_event
+from tests.benchmarks.rig import DATA, Figure, in_turn, medians, seconds
+
+_QUIET_SECONDS = 0.02
 
 
-def commit_to_receipt(rig):
-    system = rig.deploy()
-    system.endpoint("when")
-    waits = []
-    for _ in range(305):
-        with system.db.transaction():
-            event_id = str(authwire.emit(system.db, "user.updated", uuid4(), json.loads(DATA)))
-        committed = time.monotonic()
-        system.deliver(sqs_event([event_id], "user.updated"))
-        (received,) = system.db.execute(
-            "SELECT response_snippet FROM authwire.attempts a JOIN authwire.deliveries d ON d.id = a.delivery_id"
-            " WHERE d.event_id = %s",
-            (event_id,),
-        ).fetchone()
-        waits.append((float(received) - committed) * 1000)
-    cuts = statistics.quantiles(waits[5:], n=100)
-    yield Figure("Commit to receipt, without SNS and SQS", f"median {cuts[49]:.1f} ms, p95 {cuts[94]:.1f} ms")
+def lone_event(rig):
+    """From the moment that a warm worker is handed the message. Commit, SNS and SQS come before that."""
+
+    def one(system):
+        events = system.commit(1)
+        time.sleep(_QUIET_SECONDS)
+        drain = rig.drained(events, *system.deliver(events))
+        return drain.to_last_receipt, system.worker.billed_seconds
+
+    systems = [rig.deploy(), rig.deploy(released=True)]
+    for system in systems:
+        system.endpoint()
+    rig.tally()
+    results = in_turn(rig.sized(200), *(partial(one, system) for system in systems), warm_up=10)
+    for index, name in enumerate(("time to receipt", "billed time")):
+        now, released = (statistics.median(each[index] for each in rounds) * 1000 for rounds in results)
+        yield Figure(
+            f"A lone event on a quiet system: {name}",
+            f"{now / released:.2f} times ({now:.2f} ms against {released:.2f} ms)",
+            "At most 1.2 times the release's",
+            now / released <= 1.2,
+        )
 
 
 def outbox_cost(rig):

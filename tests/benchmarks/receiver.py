@@ -1,4 +1,7 @@
-"""An HTTPS receiver on loopback, run as its own process. `/<n>` answers after n milliseconds."""
+"""An HTTPS receiver on loopback, run as its own process.
+
+`/<n>` and `/<n>/<name>` answer after n milliseconds. `/tally` tells what has come since it was last asked.
+"""
 
 import asyncio
 import socket
@@ -6,16 +9,28 @@ import ssl
 import sys
 import time
 
+import uvloop
 from aiohttp import web
 
 
-async def answer(request):
-    await request.read()
-    if request.path == "/when":  # the monotonic clock is the same in every process
-        return web.Response(text=repr(time.monotonic()))
-    if delay := int(request.path[1:]):
-        await asyncio.sleep(delay / 1000)
-    return web.Response()
+class Tally:
+    def __init__(self):
+        self.arrivals, self.last, self.most, self._open = [], None, 0, 0
+
+    async def answer(self, request):
+        if request.path == "/tally":
+            response = web.json_response({"arrivals": self.arrivals, "last": self.last, "most": self.most})
+            self.arrivals, self.last, self.most = [], None, 0
+            return response
+        await request.read()
+        self.last = time.monotonic()  # the same clock in every process
+        self.arrivals.append((request.path, request.headers["webhook-id"]))
+        self._open += 1
+        self.most = max(self.most, self._open)
+        if delay := int(request.path.split("/")[1]):
+            await asyncio.sleep(delay / 1000)
+        self._open -= 1
+        return web.Response()
 
 
 async def serve(certificate):
@@ -23,10 +38,10 @@ async def serve(certificate):
     tls.load_cert_chain(certificate)
     listener = socket.create_server(("127.0.0.1", 0), backlog=1024)
     loop = asyncio.get_running_loop()
-    await loop.create_server(web.Server(answer, access_log=None), sock=listener, ssl=tls, backlog=1024)
+    await loop.create_server(web.Server(Tally().answer, access_log=None), sock=listener, ssl=tls, backlog=1024)
     print(listener.getsockname()[1], flush=True)
     await asyncio.to_thread(sys.stdin.read)  # until the benchmark ends, however it ends
 
 
 if __name__ == "__main__":
-    asyncio.run(serve(sys.argv[1]))
+    uvloop.run(serve(sys.argv[1]))

@@ -1,29 +1,37 @@
-"""What every measurement runs on. moto serves only the set-up and the warm-up, never a timed call."""
+"""What every measurement runs on. moto serves only KMS, in the set-up and the warm-up."""
 
 import json
+import ssl
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
+from collections import Counter
 from contextlib import ExitStack, closing, contextmanager, redirect_stdout
 from dataclasses import dataclass
+from functools import cached_property
+from http.client import HTTPSConnection
 from pathlib import Path
 from uuid import uuid4
 
 import psycopg
 import trustme
 
-from authwire.delivery.targets import Endpoint
 from authwire.events.snapshots import SAMPLE_USER
 from authwire.infra.telemetry import logger
 from authwire.local import stack, wiring
-from authwire.local.aws import LocalAws, create_messaging, environment
+from authwire.local.aws import environment
 from authwire.local.folder import Secrets
 from authwire.local.functions import Function
 from authwire.local.postgres import Postgres
+from tests.chaos.cloud import Cloud
+from tests.chaos.process import Process, migrate_as_released
+from tests.chaos.queue import Queue
 from tests.support.system import SECRET
 
+SLOTS = 200
+_PATIENCE_SECONDS = 300
 DATA = json.dumps(
     {"changedFields": ["name"], "email": "ada@example.com", "name": "Ada Lovelace", "emailVerified": True},
     separators=(",", ":"),
@@ -40,43 +48,94 @@ class Figure:
     met: bool | None = None
 
 
+@dataclass(frozen=True)
+class Drain:
+    seconds: float  # until everything was delivered and recorded, and every message handled
+    to_last_receipt: float
+    most_at_once: int
+
+
 @dataclass
 class Rig:
     postgres: Postgres
     secrets: Secrets
+    cloud: Cloud
     receiver_url: str
     ca_file: Path
-    cleanup: ExitStack
+    log: Path
+    cleanup: ExitStack  # of the measurement under way
+    scale: float
 
-    def deploy(self):
+    def sized(self, count):
+        return max(1, round(count * self.scale))
+
+    def database(self):
         name = f"bench_{uuid4().hex}"
+        self._administer(f"CREATE DATABASE {name}")
+        self.cleanup.callback(self._administer, f"DROP DATABASE {name} WITH (FORCE)")
+        return self.postgres.url(name)
+
+    def deploy(self, *, released=False):
+        url = self.database()
+        (migrate_as_released if released else stack.prepare_database)(url)
+        return Deployment(self, url, released)
+
+    def start(self, part):
+        self.cleanup.enter_context(closing(part)).warm()
+        return part
+
+    def tally(self):
+        """What the receiver has had since it was last asked."""
+        tls = ssl.create_default_context(cafile=self.ca_file)
+        with closing(HTTPSConnection(self.receiver_url.removeprefix("https://"), context=tls)) as connection:
+            connection.request("GET", "/tally")
+            return json.load(connection.getresponse())
+
+    def drained(self, event_ids, started, ended, *, copies=1):
+        """Check that each event came to `copies` endpoints, once to each, and that nothing else came."""
+        tally = self.tally()
+        arrivals = Counter(map(tuple, tally["arrivals"]))
+        assert len(arrivals) == arrivals.total(), f"{arrivals.total() - len(arrivals)} duplicates"
+        assert Counter(event_id for _, event_id in arrivals) == dict.fromkeys(event_ids, copies), (
+            f"{len(arrivals)} arrived, and {len(event_ids) * copies} were due"
+        )
+        return Drain(ended - started, tally["last"] - started, tally["most"])
+
+    def _administer(self, sql):
         with psycopg.connect(self.postgres.url(), autocommit=True) as connection:
-            connection.execute(f"CREATE DATABASE {name}")
-        stack.prepare_database(self.postgres.url(name))
-        return self.cleanup.enter_context(closing(Deployment(self, name)))
+            connection.execute(sql)
 
 
 class Deployment:
-    """The three handlers, warm, on a database of their own."""
+    """The three handlers on a database of their own. Each is started, in its own process, when first asked for."""
 
-    def __init__(self, rig, name):
+    def __init__(self, rig, url, released):
         self.rig = rig
-        self.db = psycopg.connect(rig.postgres.url(name), autocommit=True)
+        self.db = rig.cleanup.enter_context(psycopg.connect(url, autocommit=True))
         self.variables = stack.handler_environment(
-            rig.postgres.url(name), create_messaging(name), rig.secrets, "https://auth.example.com"
+            url, rig.cloud.messaging, rig.secrets, "https://auth.example.com"
         ) | {"AUTHWIRE_CA_FILE": str(rig.ca_file)}
-        runtimes = []
-        self.api, self.worker, self.relay = (
-            Function(spec, 1, runtimes.append) for spec in (wiring.API, wiring.WORKER, wiring.RELAY)
-        )
-        with environment(self.variables):
-            for function in (self.api, self.worker, self.relay):
-                function.warm()
-        self.worker_runtime = runtimes[1]
+        self._released = released
 
-    def close(self):
-        for each in (self.api, self.worker, self.relay, self.db):
-            each.close()
+    def process(self, spec, **variables):
+        return self.rig.start(
+            Process(spec, released=self._released, variables=self.variables | variables, log=self.rig.log)
+        )
+
+    @cached_property
+    def api(self):
+        if self._released:
+            return self.process(wiring.API)
+        with environment(self.variables):
+            return self.rig.start(Function(wiring.API, 1))  # in this process, which saves starting one
+
+    @cached_property
+    def worker(self):
+        return self.process(wiring.WORKER)
+
+    @cached_property
+    def relay(self):
+        return self.process(wiring.RELAY)
 
     def call(self, method, path, body=None, **query):
         answer = self.api.invoke(
@@ -95,46 +154,58 @@ class Deployment:
         body = {"url": f"{self.rig.receiver_url}/{path}", "events": list(events), "secret": SECRET, **fields}
         return self.call("POST", "/api/admin/webhooks", body)
 
-    def decrypt_secrets(self):
-        for row in self.worker_runtime.db.all("SELECT * FROM authwire.endpoints"):
-            Endpoint.of(row, None).open(self.worker_runtime)
+    def commit(self, count, types=("user.updated",), data=DATA, *, published=True):
+        """Commit this many events, of each type in turn, and return their ids and types."""
+        with self.db.transaction():
+            events = self.db.execute(
+                """
+                SELECT id::text, type FROM (
+                    SELECT gen_random_uuid() AS id, (%s::text[])[1 + n %% %s] AS type FROM generate_series(1, %s) AS n
+                ) AS new, LATERAL authwire.append_event(id, 'default', type, id::text, %s, %s, %s, now(), now())
+                """,
+                (list(types), len(types), count, data, SNAPSHOT, CONTEXT),
+            ).fetchall()
+            if published:
+                self.db.execute(
+                    "UPDATE authwire.outbound_events SET publish_status = 'published', published_at = now()"
+                    " WHERE id = ANY (%s::uuid[])",
+                    ([event_id for event_id, _ in events],),
+                )
+        return dict(events)
 
-    def batch(self, size, event_type="user.updated", data=DATA):
-        """Commit this many published events, and return the SQS event that the topic would make of them."""
-        rows = self.db.execute(
-            """
-            SELECT id::text FROM (SELECT gen_random_uuid() AS id FROM generate_series(1, %s)) AS ids,
-            LATERAL authwire.append_event(id, 'default', %s, id::text, %s, %s, %s, now(), now())
-            """,
-            (size, event_type, data, SNAPSHOT, CONTEXT),
-        )
-        ids = [event_id for (event_id,) in rows]
-        self.db.execute(
-            "UPDATE authwire.outbound_events SET publish_status = 'published', published_at = now()"
-            " WHERE id = ANY (%s::uuid[])",
-            (ids,),
-        )
-        return sqs_event(ids, event_type)
+    def deliver(self, events):
+        """Queue these events' messages, and invoke one worker until none is left. Gives the start and the end."""
+        worker, queue = self.worker, Queue()
+        self.rig.cloud.queue = queue
+        for event_id, event_type in events.items():
+            queue.send(_message(event_id, event_type))
+        started = time.monotonic()
+        while len(queue):
+            assert time.monotonic() < started + _PATIENCE_SECONDS, f"{len(queue)} messages are still there"
+            if receipts := queue.receive(wiring.BATCH_SIZE, wait=1):
+                queue.settle(receipts, worker.invoke({"Records": [each.record for each in receipts]}))
+        return started, time.monotonic()
 
-    def deliver(self, batch):
-        assert self.worker.invoke(batch) == {"batchItemFailures": []}
+    def drain(self, events, *, copies=1):
+        """The same, checking what the receiver had and what was recorded."""
+        self.rig.tally()
+        drain = self.rig.drained(events, *self.deliver(events), copies=copies)
+        (recorded,) = self.db.execute(
+            "SELECT count(*) FROM authwire.deliveries d JOIN authwire.attempts a ON a.delivery_id = d.id"
+            " WHERE d.event_id = ANY (%s::uuid[]) AND d.status = 'succeeded'",
+            (list(events),),
+        ).fetchone()
+        assert recorded == len(events) * copies, f"{recorded} attempts were recorded, of {len(events) * copies}"
+        return drain
 
 
-def sqs_event(event_ids, event_type):
-    def record(event_id):
-        message = {"eventType": event_type, "aggregateId": event_id, "eventId": event_id, "data": json.loads(DATA)}
-        return {
-            "messageId": event_id,
-            "receiptHandle": event_id,
-            "body": json.dumps({**message, "tenantId": "default", "timestamp": "2026-01-01T00:00:00.000Z"}),
-            "attributes": {"ApproximateReceiveCount": "1"},
-        }
-
-    return {"Records": [record(each) for each in event_ids]}
+def _message(event_id, event_type):
+    message = {"eventType": event_type, "aggregateId": event_id, "eventId": event_id, "data": json.loads(DATA)}
+    return json.dumps({**message, "tenantId": "default", "timestamp": "2026-01-01T00:00:00.000Z"})
 
 
 @contextmanager
-def running():
+def running(scale=1):
     with ExitStack() as started:
         folder = Path(started.enter_context(tempfile.TemporaryDirectory(prefix="authwire-bench-")))
         secrets = Secrets.generate()
@@ -145,7 +216,7 @@ def running():
             durable = connection.execute("SELECT current_setting('fsync'), current_setting('synchronous_commit')")
             assert durable.fetchone() == ("on", "on")
 
-        aws = LocalAws()
+        aws = Cloud(Queue())
         started.callback(aws.stop)
         started.enter_context(environment(aws.environment() | {"POWERTOOLS_METRICS_DISABLED": "false"}))
         aws.restore_keys(secrets)
@@ -158,10 +229,12 @@ def running():
         url = f"https://127.0.0.1:{int(receiver.stdout.readline())}"
 
         # Logs and metrics are really written, as they are on Lambda, but to a file.
-        log = started.enter_context((folder / "log").open("w"))
+        log = started.enter_context((folder / "log").open("a"))
         started.callback(logger.registered_handler.setStream, logger.registered_handler.setStream(log))
         started.enter_context(redirect_stdout(log))
-        yield Rig(postgres, secrets, url, folder / "ca.pem", started)
+        yield Rig(
+            postgres, secrets, aws, url, folder / "ca.pem", folder / "log", started.enter_context(ExitStack()), scale
+        )
 
 
 def seconds(action, *arguments):
@@ -170,7 +243,11 @@ def seconds(action, *arguments):
     return time.perf_counter() - started
 
 
-def medians(rounds, *measurements, warm_up=3):
-    """Take each measurement in turn, so that a noisy moment falls on all alike, and give each one's median."""
+def in_turn(rounds, *measurements, warm_up=0):
+    """Take each measurement in turn, so that a noisy moment falls on all alike, and give each one's results."""
     taken = [[measure() for measure in measurements] for _ in range(warm_up + rounds)][warm_up:]
-    return [statistics.median(column) for column in zip(*taken, strict=True)]
+    return list(zip(*taken, strict=True))
+
+
+def medians(rounds, *measurements, warm_up=3):
+    return [statistics.median(results) for results in in_turn(rounds, *measurements, warm_up=warm_up)]

@@ -40,7 +40,7 @@ def with_history(rig, size):
     endpoint = system.endpoint()["id"]
     for first in range(1, size, 50_000):
         values = {"data": DATA, "snapshot": SNAPSHOT, "context": CONTEXT, "endpoint": endpoint, "size": size}
-        system.db.execute(HISTORY, {**values, "first": first, "last": first + 49_999})
+        system.db.execute(HISTORY, {**values, "first": first, "last": min(size, first + 49_999)})
     system.db.execute("VACUUM ANALYZE")
     system.db.execute("CHECKPOINT")
     return system, endpoint
@@ -58,7 +58,7 @@ def work_on(system, endpoint):
     tail = system.call("GET", events, aggregateId="none")["nextCursor"]
     return {
         "the feed's end": page(events, cursor=tail),
-        "delivery": lambda: seconds(system.deliver, system.batch(100)),
+        "delivery": lambda: system.drain(system.commit(100)).seconds,
         "a relay pass": lambda: seconds(relay_pass),
         "events": page(events),
         "events, newest first": page(events, order="newest"),
@@ -76,11 +76,12 @@ def work_on(system, endpoint):
 
 
 def long_history(rig):
-    small, large = (work_on(*with_history(rig, size)) for size in SIZES)
+    sizes = [rig.sized(size) for size in SIZES]
+    small, large = (work_on(*with_history(rig, size)) for size in sizes)
     for name in small:
-        before, after = medians(60, small[name], large[name])
+        before, after = medians(rig.sized(60), small[name], large[name])
         yield Figure(
-            f"{SIZES[1]:,} events against {SIZES[0]:,}: {name}",
+            f"{sizes[1]:,} events against {sizes[0]:,}: {name}",
             f"{after / before:.2f} times ({after * 1000:.1f} ms against {before * 1000:.1f} ms)",
             "At most 1.2 times",
             after / before <= 1.2,

@@ -4,6 +4,7 @@ import hashlib
 import itertools
 import json
 import time
+from collections import Counter
 from urllib.parse import parse_qsl
 from uuid import uuid4
 
@@ -28,6 +29,7 @@ class Cloud(LocalAws):
         self.queue = queue
         self.mischief = mischief or Mischief()
         self.published = []  # what another subscriber of the topic would have had
+        self.calls = Counter()  # by service
         super().__init__()
         place = f"{wiring.REGION}:{wiring.ACCOUNT}:chaos"
         url = f"{self.url}/{wiring.ACCOUNT}/chaos"
@@ -37,6 +39,7 @@ class Cloud(LocalAws):
 
     def __call__(self, environ, start_response):
         service = environ["HTTP_AUTHORIZATION"].split("/")[3]
+        self.calls[service] += 1
         fault = self.mischief.call_fault(service)
         if service == "kms" and not fault:
             return super().__call__(environ, start_response)

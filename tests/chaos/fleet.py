@@ -95,24 +95,13 @@ class Workers(Fleet):
     def _turn(self, process):
         if not (receipts := self._queue.receive(wiring.BATCH_SIZE, wait=0.2)):
             return
-        records = [
-            {
-                "messageId": each.message.id,
-                "receiptHandle": each.handle,
-                "body": each.message.body,
-                "attributes": {"ApproximateReceiveCount": str(each.receives)},
-            }
-            for each in receipts
-        ]
+        records = [each.record for each in receipts]
         try:
             answer = self._invoke(process, {"Records": records}, (json.loads(r["body"])["eventId"] for r in records))
         except Raised as error:
             self.mishaps.append(str(error))
             return
-        returning = {each["itemIdentifier"] for each in answer["batchItemFailures"]}
-        for each in receipts:
-            if each.message.id not in returning:
-                self._queue.delete(each.handle)
+        self._queue.settle(receipts, answer)
 
 
 class Relays(Fleet):

@@ -1,12 +1,21 @@
 """A handler in a process of its own, which can be killed as Lambda would kill it."""
 
 import json
+import os
 import subprocess
 import sys
 from contextlib import suppress
 from pathlib import Path
 
+from tests.support import release
+
 ROOT = Path(__file__).parents[2]
+_MIGRATE = """
+import sys
+from authwire.infra.database import Database, connect
+from authwire.infra.migrations import migrate
+assert len(migrate(Database(lambda: connect(sys.argv[1])))) == 6
+"""
 
 
 class Died(Exception):
@@ -20,22 +29,27 @@ class Raised(Exception):
 class Process:
     """Invoked like `authwire.local.functions.Function`, one call at a time."""
 
-    def __init__(self, spec, *, memory_mib=None):
+    def __init__(self, spec, *, memory_mib=None, released=False, variables=None, log=os.devnull):
+        """With `released`, the handler is the release's and not today's."""
         self.killed = False
+        self.billed_seconds = 0  # of the last invocation
         self._spec = spec
+        self._released = released
         self._ready = False
-        command = [
-            sys.executable,
-            "-m",
-            "tests.chaos.bootstrap",
-            spec.module,
-            *([str(memory_mib)] if memory_mib else []),
-        ]
-        self._child = subprocess.Popen(command, cwd=ROOT, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+        options = json.dumps({"memory_mib": memory_mib, "log": str(log)})
+        self._child = subprocess.Popen(
+            [sys.executable, "-m", "tests.chaos.bootstrap", spec.module, options],
+            cwd=ROOT,
+            env=(_of_the_release() if released else os.environ) | (variables or {}),
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+        )
+        self.pid = self._child.pid
 
     def warm(self):
         if not self._ready:
-            self._read()
+            package = Path(self._read()["package"])
+            assert not self._released or package.is_relative_to(release.unpacked()), package
             self._ready = True
 
     def invoke(self, event, *, seconds=None):
@@ -44,6 +58,7 @@ class Process:
             self._child.stdin.write(json.dumps([event, seconds or self._spec.timeout_seconds]).encode() + b"\n")
             self._child.stdin.flush()
         answer = self._read()
+        self.billed_seconds = answer["seconds"]
         if "error" in answer:
             raise Raised(answer["error"])
         return answer["result"]
@@ -64,3 +79,11 @@ class Process:
         if not line.endswith(b"\n"):
             raise Died(f"{self._spec.module} ended with status {self._child.wait()}")
         return json.loads(line)
+
+
+def migrate_as_released(database_url):
+    subprocess.run([sys.executable, "-c", _MIGRATE, database_url], env=_of_the_release(), check=True)
+
+
+def _of_the_release():
+    return os.environ | {"PYTHONPATH": release.python_path()}

@@ -28,6 +28,16 @@ class Receipt:
     def handle(self):
         return f"{self.message.id}/{self.receives}"
 
+    @property
+    def record(self):
+        """As Lambda hands it to the worker."""
+        return {
+            "messageId": self.message.id,
+            "receiptHandle": self.handle,
+            "body": self.message.body,
+            "attributes": {"ApproximateReceiveCount": str(self.receives)},
+        }
+
 
 class Queue:
     def __init__(self, visibility_seconds=wiring.VISIBILITY_SECONDS, max_receives=wiring.MAX_RECEIVE_COUNT):
@@ -75,6 +85,13 @@ class Queue:
             if message := self._held_by(handle):
                 del self._messages[message.id]
             return message is not None
+
+    def settle(self, receipts, answer):
+        """Delete the messages that the worker's answer does not ask to have back."""
+        returning = {each["itemIdentifier"] for each in answer["batchItemFailures"]}
+        for each in receipts:
+            if each.message.id not in returning:
+                self.delete(each.handle)
 
     def skip(self, seconds):
         with self._changed:
