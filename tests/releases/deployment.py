@@ -19,10 +19,10 @@ _ISSUER = "https://auth.example.com"
 class Side:
     """One version's API, worker and relay. Each starts on first use."""
 
-    def __init__(self, version, deployment, started):
+    def __init__(self, version, deployment, started, **env):
         self.version, self._deployment = version, deployment
         api, self.worker, self._relay = (
-            started.enter_context(closing(Handler(version, spec, deployment.clock, deployment.env)))
+            started.enter_context(closing(Handler(version, spec, deployment.clock, deployment.env | env)))
             for spec in (wiring.API, wiring.WORKER, wiring.RELAY)
         )
         gateway = Gateway(api)

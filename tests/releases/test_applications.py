@@ -8,7 +8,7 @@ import pytest
 from psycopg.conninfo import make_conninfo
 
 from tests.releases.deployment import deployed
-from tests.releases.versions import CURRENT, HERE, RELEASED
+from tests.releases.versions import CURRENT, PROGRAMS, RELEASED
 
 
 @pytest.fixture(scope="module")
@@ -32,7 +32,7 @@ def test_emit_and_publish_need_only_the_released_grants(upgraded, receiver, pack
     topic = deployment.system.subscribe_to_topic()
 
     env = {"AUTHWIRE_TOPIC_ARN": deployment.system.messaging.topic_arn}
-    result = json.loads(package.run("script", HERE / "programs/application.py", url, tenant, env=env).splitlines()[-1])
+    result = json.loads(package.run("script", PROGRAMS / "application.py", url, tenant, env=env).splitlines()[-1])
     ids = result["ids"]
     for cause, refusal in zip(("total", "unknown", "nobody"), result["refusals"], strict=True):
         assert cause in refusal

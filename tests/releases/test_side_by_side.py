@@ -6,12 +6,15 @@ Nothing here says which message leads to which request: only what is sent in the
 import threading
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from uuid import uuid4
 
 import pytest
 from standardwebhooks import Webhook
 
+from tests.releases.deployment import Side
 from tests.releases.versions import Died
+from tests.releases.written import FORMATS
 from tests.support.system import PASSWORD, SECRET, Client, at_once
 
 LONGER_THAN_A_LEASE = 300
@@ -112,6 +115,53 @@ def test_retries_keep_their_schedule_and_their_bytes(deployment, sides, tenant, 
     assert len({(request.body, request.headers["x-bluauth-delivery"]) for request in app.requests}) == 1
     for side in sides:
         assert outcomes(side.api(tenant), endpoint) == [("succeeded", [500, 502, 503, 200])]
+
+
+def test_every_format_renders_the_others_events_alike(deployment, sides, tenant, subscribe, receiver):
+    (first, second), apps = sides, {name: receiver(500) for name in FORMATS}
+    api, credentials = first.api(tenant), {"email": "ada@example.com", "password": PASSWORD}
+    types = [each["name"] for each in deployment.released.api().every("/api/admin/event-types")]
+    for name, app in apps.items():
+        subscribe(first, app, format=name, events=types)
+    user = f"/api/admin/users/{api.post('/api/admin/users', credentials)['id']}"
+    Client(first.url, tenant=tenant).post("/api/auth/login", credentials)
+    api.patch(user, {"name": "Ada é", "password": "another long password"})
+    api.post(f"{user}/identities", {"provider": "google", "subject": "1"})
+    api.post(f"{user}/deactivate")
+    api.delete(user)
+
+    first.work()
+    counts = {name: len(app.requests) for name, app in apps.items()}
+    for app in apps.values():
+        app.answer(200)
+    deployment.advance(180, workers=[second], relays=[second])
+    for name, app in apps.items():
+        bodies = [each.body for each in app.requests]
+        assert counts[name] >= 7
+        assert Counter(bodies[counts[name] :]) == Counter(bodies[: counts[name]]), name
+
+
+def test_the_deployers_destination_and_invoker(deployment, tenant, subscribe, receiver):
+    app, store = receiver(500, 500, 200), receiver(500, 500, 200)
+    subscribe(deployment.released, app)
+    with ExitStack() as started:
+        env = {"AUTHWIRE_EXTENSIONS": "company", "STORE_URL": store.url}
+        old, new = (
+            Side(each.version, deployment, started, **env) for each in (deployment.released, deployment.current)
+        )
+        event = emit(deployment.released.api(tenant))
+        for seconds, side in ((1, old), (180, new), (420, old), (1000, new)):
+            deployment.advance(seconds, workers=[side], relays=[deployment.current])
+
+    stored = [each for each in store.bodies if each["id"] == event]
+    assert stored == [stored[0]] * 3
+    assert received(app) == {event: 3}
+    seen = [each["seen"] for each in app.bodies]
+    assert seen == [seen[0] | {"attempt": number} for number in (1, 2, 3)]
+    found = deployment.current.api(tenant).every(f"/api/admin/events/{event}/deliveries")
+    assert Counter((each["destination"], each["status"]) for each in found) == Counter(
+        [("store", "succeeded"), (None, "succeeded")]
+    )
 
 
 def test_replays(deployment, sides, tenant, subscribe, receiver):

@@ -12,7 +12,7 @@ from packaging.utils import canonicalize_name
 
 from tests.deploy.template import Template
 from tests.releases.comparison import as_input, fields, of_each, of_openapi
-from tests.releases.versions import CURRENT, HERE, RELEASED
+from tests.releases.versions import CURRENT, PROGRAMS, RELEASED
 
 VERSIONS = (RELEASED, CURRENT)
 MIGRATIONS = "src/authwire/infra/migrations"
@@ -28,7 +28,7 @@ _LIMITS = {
 @pytest.fixture(scope="module")
 def described(deployment):
     def describe(version):
-        printed = version.run("script", HERE / "programs/describe.py", env=deployment.env)
+        printed = version.run("script", PROGRAMS / "describe.py", env=deployment.env)
         return json.loads(printed.splitlines()[-1])
 
     with ThreadPoolExecutor() as pool:

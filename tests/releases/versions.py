@@ -12,6 +12,7 @@ from pathlib import Path
 from tests.support import release
 
 HERE = Path(__file__).parent
+PROGRAMS = HERE / "programs"
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ class Version:
     def program(self, *arguments, clock=None):
         """The command that runs one of `child.py`'s actions, which refuses to run any other copy of the package."""
         source = self.root / "src"
-        words = ["env", f"PYTHONPATH={source}", sys.executable, "-P", HERE / "child.py", source, clock or ""]
+        words = ["env", f"PYTHONPATH={source}:{PROGRAMS}", sys.executable, "-P", HERE / "child.py", source, clock or ""]
         return [str(each) for each in (*words, *arguments)]
 
     def run(self, *arguments, env=None):

@@ -1,0 +1,236 @@
+"""A database and a data folder that the release wrote open whole, and the work left in them is finished.
+
+Each is written and opened once, and the tests of it then share it.
+"""
+
+import json
+import tempfile
+from collections import Counter
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
+from types import SimpleNamespace
+
+import jwt
+import pytest
+from standardwebhooks import Webhook
+
+from tests.cli.processes import Process
+from tests.releases.comparison import of_answers
+from tests.releases.deployment import deployed
+from tests.releases.versions import CURRENT, RELEASED, ClockFile
+from tests.releases.written import (
+    FORMATS,
+    LONG_WAIT,
+    TENANTS,
+    credentials,
+    emit_from_sql,
+    note_answers,
+    order,
+    write,
+)
+from tests.support.receiver import Receiver, wait_until
+from tests.support.system import OTHER_SECRET, PASSWORD, SECRET, Client
+
+WAITING = (*FORMATS, "rotated", "acme")
+
+
+@contextmanager
+def database(request, folder, start_receiver):
+    with deployed(*map(request.getfixturevalue, ("aws", "postgres", "secrets")), folder) as deployment:
+        old, new, system = deployment.released, deployment.current, deployment.system
+        written = write(old.url, system.root_key, start_receiver, old.work)
+
+        def emit():
+            body = {"eventType": "user.updated", "aggregateId": "1", "data": {}}
+            return old.api("backlog").post("/api/admin/events", body)["id"]
+
+        # Left waiting: the relay's message for an event whose first was lost, the topic's, and an unpublished event.
+        written.backlog.append(emit())
+        old.poller.receive()
+        deployment.advance(120, workers=[], relays=[old])
+        written.backlog += [emit(), emit_from_sql(system.database_url)]
+        note_answers(written, old.url, system.root_key, (*TENANTS, "backlog"))
+        new.migrate()
+
+        def work(seconds=0):
+            if not seconds:
+                return new.work()
+            return deployment.advance(seconds, workers=[new], relays=[new])
+
+        yield written, Client(new.url, system.root_key), work
+
+
+@contextmanager
+def data_folder(_request, folder, start_receiver):
+    clock = ClockFile(folder / "clock")
+
+    @contextmanager
+    def dev(version, *options):
+        program = version.program("command", clock=clock.path)
+        with closing(Process("dev", "--port", 0, "--json", "--data", data, *options, program=program)) as process:
+            process.wait_for(lambda: process.out.endswith("\n"))
+            yield json.loads(process.out)
+            process.stop()
+
+    with tempfile.TemporaryDirectory(prefix="authwire-test-") as home:
+        data = Path(home)
+        with dev(RELEASED) as ready:
+            root_key = ready["adminToken"]
+            written = write(ready["url"], root_key, start_receiver, lambda: None)
+            note_answers(written, ready["url"], root_key, TENANTS)
+            written.backlog.append(emit_from_sql(ready["databaseUrl"]))
+        with dev(CURRENT, "--speed", 100) as ready:  # so that its relay passes often
+            yield written, Client(ready["url"], root_key), lambda seconds=0: clock.skip(seconds)
+
+
+@pytest.fixture(scope="module", params=[database, data_folder], ids=["database", "data folder"])
+def opened(request, tmp_path_factory):
+    with ExitStack() as started:
+
+        def start_receiver(answer):
+            return started.enter_context(closing(Receiver(answer)))
+
+        folder = tmp_path_factory.mktemp("stored")
+        written, api, work = started.enter_context(request.param(request, folder, start_receiver))
+
+        def admin(tenant):
+            return Client(api.url, api.headers["Authorization"].removeprefix("Bearer "), tenant)
+
+        # Read before any test changes something.
+        answers = {(tenant, path): admin(tenant).get(path) for tenant, path in written.answers}
+        pages = {key: admin(key[0]).get(key[1], cursor=cursor) for key, (cursor, _) in written.cursors.items()}
+        feed = api.get("/api/admin/events", cursor=written.feed_end)
+        for name in (*WAITING, "dead"):
+            written.receivers[name].answer(200)
+
+        work()
+        without_relay = [each.headers["webhook-id"] for each in written.receivers["backlog"].requests]
+        early = {name: written.receivers[name].requests[len(written.sent[name]) :] for name in WAITING}
+        work(LONG_WAIT + 120)
+        yield SimpleNamespace(
+            **vars(written),
+            kind=request.param,
+            api=api,
+            admin=admin,
+            work=work,
+            now_shown=answers,
+            now_paged=pages,
+            feed=feed,
+            without_relay=without_relay,
+            early=early,
+        )
+
+
+def differences(old, new, where):
+    old = {name: value for name, value in old.items() if name != "nextCursor"}  # its text is no promise
+    if where.endswith("/event-types"):  # more may be built in
+        known = {each["name"] for each in old["data"]}
+        new = new | {"data": [each for each in new["data"] if each["name"] in known or not each["builtIn"]]}
+    return list(of_answers(old, new, where))
+
+
+def event_ids(requests):
+    return Counter(request.headers["webhook-id"] for request in requests)
+
+
+def test_everything_shows_what_it_showed(opened):
+    deliveries = [answer for (_, path), answer in opened.answers.items() if path.startswith("/api/admin/deliveries/")]
+    assert {each["status"] for each in deliveries} == {"succeeded", "retrying", "failed", "cancelled"}
+    assert len(opened.answers["default", "/api/v2/failed-events"]["events"]) == 2
+    found = [differences(old, opened.now_shown[key], " ".join(key)) for key, old in opened.answers.items()]
+    assert [each for each in found if each] == []
+
+
+def test_cursors_lead_where_they_led(opened):
+    assert {"users", "events", "deliveries", "webhooks", "logs"} <= {path.split("/")[-1] for _, path in opened.cursors}
+    for key, (_, page) in opened.cursors.items():
+        assert page["data"]
+        if key[1].endswith("/event-types"):  # a type that is now built in may come before the cursor
+            assert {each["name"] for each in page["data"]} <= {each["name"] for each in opened.now_paged[key]["data"]}
+        else:
+            assert differences(page, opened.now_paged[key], " ".join(key)) == []
+
+    assert opened.feed["data"] == []
+    event = opened.api.post("/api/admin/events", {"eventType": "user.synced", "aggregateId": "1", "data": {}})
+    followed = [each["id"] for each in opened.api.every("/api/admin/events", cursor=opened.feed_end)]
+    assert event["id"] in followed
+    assert not {each["id"] for each in opened.answers["default", "/api/admin/events"]["data"]} & set(followed)
+
+
+@pytest.mark.parametrize("name", WAITING)
+def test_waiting_retries_are_sent_when_due_with_the_same_bytes(opened, name):
+    before, api = opened.sent[name], opened.admin("acme" if name == "acme" else "default")
+    # During a rotation, a refused attempt makes a second request, signed with the old secret.
+    firsts = {each.headers["webhook-id"]: each for each in reversed(before)}
+    events = Counter(firsts.keys())
+    assert before and opened.early[name] == []
+
+    def finished():
+        found = api.every(f"/api/admin/webhooks/{opened.endpoints[name]}/deliveries")
+        ours = [each for each in found if each["eventId"] in events]
+        return all(each["status"] == "succeeded" for each in ours) and ours
+
+    attempts = [[each["statusCode"] for each in delivery["attempts"]] for delivery in wait_until(finished, 30)]
+    assert attempts == [[503, 200]] * len(events)
+    after = [each for each in opened.receivers[name].requests[len(before) :] if each.headers["webhook-id"] in events]
+    assert event_ids(after) == events
+    retries = {each.headers["webhook-id"]: each for each in after}
+    for first in firsts.values():
+        retry = retries[first.headers["webhook-id"]]
+        assert retry.body == first.body
+        # What is left includes the custom headers, and the format's own signature of the body.
+        changing = {"webhook-timestamp", "webhook-signature", "user-agent", "authorization"}
+        assert first.headers.keys() <= retry.headers.keys()
+        assert all(retry.headers[key] == value for key, value in first.headers.items() if key not in changing)
+        assert retry.headers.get("x-team") == (name if name in FORMATS else None)
+        for secret in (SECRET, OTHER_SECRET) if name == "rotated" else (SECRET,):
+            Webhook(secret).verify(retry.body, retry.headers)
+
+
+def test_queued_messages_and_unpublished_events_are_delivered(opened):
+    if opened.kind is database:  # a data folder keeps no queue
+        assert set(opened.backlog[:2]) <= set(opened.without_relay)
+    wait_until(lambda: not opened.admin("backlog").get("/api/admin/events", status="pending")["data"], 30)
+    assert event_ids(opened.receivers["backlog"].requests) == Counter(opened.backlog)
+
+
+def test_what_had_ended_is_sent_again_only_when_replayed(opened):
+    dead, event = opened.receivers["dead"], opened.order["id"]
+    opened.api.post(f"/api/v2/failed-events/{event}/retry")
+    opened.work()
+    dead.wait_for(len(opened.sent["dead"]) + 1, 30)
+    (first, again) = [each.body for each in dead.requests if each.headers["webhook-id"] == event]
+    assert again == first
+    for name in ("healthy", "paused", "deleted"):
+        before, now = event_ids(opened.sent[name]), event_ids(opened.receivers[name].requests)
+        assert before and all(now[each] == 1 for each in before), name
+
+
+def test_passwords_sessions_and_hooks(opened):
+    url, hook = opened.api.url, opened.receivers["hook"]
+    asked = len(hook.requests)
+    assert Client(url).post("/api/auth/login", credentials("ada"))["user"]["customAttributes"] == {"z": 1, "a": "é"}
+    (request,) = hook.requests[asked:]
+    Webhook(SECRET).verify(request.body, request.headers)
+    Client(url, tenant="acme").post("/api/auth/login", credentials("wile"))
+    for refused in (credentials("ada") | {"password": "something else"}, credentials("gone"), credentials("wile")):
+        Client(url).post("/api/auth/login", refused, expect=401)
+    assert Client(url, opened.tokens["session"]).get("/api/auth/me")["name"] == "Ada"
+    Client(url, opened.tokens["ended session"]).get("/api/auth/me", expect=401)
+
+
+def test_keys_tokens_invitations_and_idempotency_keys(opened):
+    url, tokens = opened.api.url, opened.tokens
+    for role in ("admin", "viewer"):
+        assert Client(url, tokens[role]).get("/api/admin/keys/current")["role"] == role
+    publisher = Client(url, tokens["publisher"])
+    again = publisher.post("/api/admin/events", order(1), headers={"Idempotency-Key": "first"}, expect=200)
+    assert again["id"] == opened.order["id"]
+    publisher.post("/api/admin/events", order(3), headers={"Idempotency-Key": "first"}, expect=409)
+    publisher.post("/api/admin/events", order(3) | {"data": {}}, expect=400)  # its type's schema wants a total
+
+    keys = jwt.PyJWKSet.from_dict(Client(url).get("/.well-known/jwks.json"))
+    key = keys[jwt.get_unverified_header(tokens["access"])["kid"]]
+    assert jwt.decode(tokens["access"], key, audience="shop")["tenant_id"] == "default"
+    accepted = Client(url).post("/api/auth/invitations/accept", {"token": tokens["invited"], "password": PASSWORD})
+    assert accepted["user"]["email"] == credentials("invited")["email"]
