@@ -9,11 +9,12 @@ from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from functools import partial
 
-from authwire.delivery import requeue, retention
+from authwire.delivery import requeue
+from authwire.history import retention
 from authwire.identity import cleanup, sessions
 from authwire.infra.errors import describe
 from authwire.infra.telemetry import logger, put_metrics
-from authwire.outbox import publisher
+from authwire.outbox import backlog
 from authwire.runtime import Runtime
 from authwire.tenants import audit
 
@@ -32,10 +33,11 @@ class Report:
 
 
 def draining(runtime: Runtime, started: datetime) -> dict[str, Step]:
+    outbox = backlog.Backlog(runtime, started)
     return {
         "sessionsExpired": partial(sessions.expire, runtime, started),
-        "eventsPublished": partial(_publish, runtime, started),
-        "eventsQueued": lambda limit: publisher.queue_unseen(runtime, started=started, limit=limit),
+        "eventsPublished": outbox.publish_next,
+        "eventsQueued": outbox.queue_next,
         "deliveriesQueued": requeue.DueDeliveries(runtime, started).queue_next,
     }
 
@@ -51,7 +53,7 @@ def cleaning(runtime: Runtime, started: datetime) -> dict[str, Step]:
 
 
 def replaying(runtime: Runtime, started: datetime) -> dict[str, Step]:
-    from authwire.delivery import replay  # it brings in the API's models, which no ordinary pass needs
+    from authwire.history import replay  # it brings in the API's models, which no ordinary pass needs
 
     return {
         "deadLettersReplayed": lambda limit: replay.restart_recent_dead_letters(runtime, started=started, limit=limit),
@@ -89,15 +91,7 @@ def report_health(runtime: Runtime, report: Report) -> None:
         {
             "RelayPasses": 1,
             "RelayStepErrors": len(report.errors),
-            "OldestUnpublishedAge": (now - (publisher.oldest_unpublished(runtime.db) or now)).total_seconds(),
+            "OldestUnpublishedAge": (now - (backlog.oldest_unpublished(runtime.db) or now)).total_seconds(),
             "OldestOverdueAge": (now - (requeue.oldest_due(runtime.db, now) or now)).total_seconds(),
         }
     )
-
-
-def _publish(runtime: Runtime, started: datetime, limit: int) -> int:
-    events = publisher.claim_due(runtime.db, due_by=started, now=runtime.clock.now(), limit=limit)
-    result = publisher.publish(runtime, runtime.db, events)
-    if result.is_down or (result.failed and not result.published):
-        raise ConnectionError(f"SNS is not taking events: {next(iter(result.failed.values()))}")
-    return len(events)

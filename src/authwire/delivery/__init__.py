@@ -1,1 +1,1 @@
-"""Endpoints, and the path from a queued event to an acknowledged webhook."""
+"""The worker: route, claim, attempt, record and wake. The SQL of each step is in a file of its name."""

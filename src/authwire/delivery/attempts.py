@@ -7,7 +7,7 @@ from functools import partial
 
 from authwire.delivery import policy
 from authwire.delivery.claims import DESTINATION_TIMEOUT_SECONDS, Attempt, Claim, Outcome
-from authwire.delivery.targets import Endpoint
+from authwire.endpoints.targets import Endpoint, Policy
 from authwire.events.model import Event
 from authwire.extensions import Destination
 from authwire.infra.errors import ValidationError, describe
@@ -55,7 +55,7 @@ class Attempts:
 
         reply = attempt.reply
         step = policy.next_step(
-            claim.endpoint.policy if claim.endpoint else policy.Policy(),
+            claim.endpoint.policy if claim.endpoint else Policy(),
             reply,
             number=claim.round_attempts + 1,
             first_at=claim.round_started_at or attempt.at,

@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 from typing import NamedTuple
 
 from authwire.delivery.policy import Done, GiveUp, RetryAt, Step
-from authwire.delivery.targets import Endpoint
+from authwire.endpoints.targets import Endpoint
 from authwire.events.model import Event
 from authwire.infra.models import Json
 from authwire.runtime import Runtime

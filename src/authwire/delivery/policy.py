@@ -4,11 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from email.utils import parsedate_to_datetime
-from typing import Literal
 
+from authwire.endpoints.targets import Policy
 from authwire.wire.reply import Reply
 
-PolicyName = Literal["fixed", "exponential"]
 Scale = Callable[[float], timedelta]
 
 _FIXED_SECONDS = (60, 300, 900)
@@ -19,12 +18,6 @@ _LONGEST_RETRY_AFTER_SECONDS = 86400
 _FAULT_WAIT_SECONDS = 30
 _FAULT_WINDOW_SECONDS = 86400
 _CRASHES = 10
-
-
-@dataclass(frozen=True)
-class Policy:
-    name: PolicyName = "fixed"
-    max_attempts: int | None = None
 
 
 @dataclass(frozen=True)

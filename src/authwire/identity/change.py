@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import psycopg
 
-from authwire.delivery import targets
+from authwire.endpoints import owed
 from authwire.events.catalog import EventData, UserSynced
 from authwire.events.model import NewEvent
 from authwire.identity import store
@@ -47,7 +47,7 @@ class Change:
 
     def _finish(self, sync: bool) -> None:
         final = {user.id: user for user in store.many(self.tx, self._touched)}
-        if sync and final and targets.subscribed(self.tx, UserSynced.event_type):
+        if sync and final and owed.to_anyone(self.tx, UserSynced.event_type):
             for each in final.values():
                 self.emit(UserSynced(user=each.view()), each.id, each)
         for event, user in self._events:

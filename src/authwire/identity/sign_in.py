@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 
 from pydantic import Field
 
-from authwire.delivery import replay
 from authwire.events.snapshots import Session, User
 from authwire.events.triggers import Trigger
+from authwire.history import replay
 from authwire.hooks.chain import HookedOperation
 from authwire.identity import continuations, saving, sessions, store, templates, throttle
 from authwire.identity.attributes import comparable

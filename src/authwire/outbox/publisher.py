@@ -1,4 +1,4 @@
-"""Gets committed events onto the topic, and onto the queue when the topic did not bring them there."""
+"""Gets committed events onto the topic."""
 
 from collections.abc import Sequence
 from datetime import datetime, timedelta
@@ -12,7 +12,6 @@ from authwire.runtime import Runtime
 
 LEASE = timedelta(seconds=30)  # how long a publisher has an event to itself
 _REJECTED_WAIT_SECONDS = 3600
-_UNSEEN_GRACE_SECONDS = 60
 
 _CLAIM = f"""
     UPDATE authwire.outbound_events e SET publish_status = 'pending', publish_after = %(until)s
@@ -65,42 +64,3 @@ def publish(runtime: Runtime, db: Database, events: Sequence[Event]) -> topic.Re
             retries=[later if each in result.rejected else now for each in ids],
         )
     return result
-
-
-def queue_unseen(runtime: Runtime, *, started: datetime, limit: int) -> int:
-    """Queue events that no worker has seen, though they were published a while ago or can't be.
-
-    This goes straight to the queue, so the topic's other subscribers get no repeat, and webhooks flow
-    while SNS is down.
-    """
-    rows = runtime.db.all(
-        """
-        UPDATE authwire.unrouted_events SET queued_at = %(now)s WHERE event_id = ANY (ARRAY(
-            SELECT u.event_id FROM authwire.unrouted_events u JOIN authwire.outbound_events e ON e.id = u.event_id
-            WHERE u.queued_at < %(overdue)s
-              AND (e.publish_status = 'failed' OR coalesce(e.published_at, e.publish_after) < %(overdue)s)
-            ORDER BY u.queued_at LIMIT %(limit)s FOR UPDATE OF u SKIP LOCKED))
-        RETURNING event_id, tenant_id
-        """,
-        now=runtime.clock.now(),
-        overdue=started - runtime.clock.grace(_UNSEEN_GRACE_SECONDS),
-        limit=limit,
-    )
-    tenants = {row["event_id"]: row["tenant_id"] for row in rows}
-    if unsent := tenants.keys() - runtime.queue.send(tenants):
-        runtime.db.run(
-            "UPDATE authwire.unrouted_events SET queued_at = '-infinity' WHERE event_id = ANY (%(ids)s::uuid[])",
-            ids=list(unsent),
-        )
-        raise ConnectionError(f"SQS did not take {len(unsent)} messages")
-    return len(rows)
-
-
-def oldest_unpublished(db: Database) -> datetime | None:
-    (row,) = db.all(
-        # The fence keeps the planner from walking every published event in order of age.
-        "SELECT min(occurred_at) AS at FROM (SELECT occurred_at FROM authwire.outbound_events"
-        " WHERE publish_status <> 'published' OFFSET 0) AS unpublished"
-    )
-    oldest: datetime | None = row["at"]
-    return oldest

@@ -1,8 +1,8 @@
 """A relay that trusts the topic: it never looks for published events that no worker has seen."""
 
 from authwire.handlers.relay import handler
-from authwire.outbox import publisher
+from authwire.outbox import backlog
 
 __all__ = ["handler"]
 
-publisher.queue_unseen = lambda runtime, *, started, limit: 0
+backlog.Backlog.queue_next = lambda self, limit: 0

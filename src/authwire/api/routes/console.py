@@ -9,7 +9,7 @@ from aws_lambda_powertools.event_handler import Response
 from authwire.api.routing import route
 from authwire.infra.errors import NotFound
 
-_FOLDER = Path(__file__).parent.parent / "console"
+_FOLDER = Path(__file__).parents[2] / "console"
 _SECTIONS = ("webhooks", "events", "dead-letters", "hooks", "catalog", "audit")
 _CONTENT_TYPES = {
     ".css": "text/css; charset=utf-8",

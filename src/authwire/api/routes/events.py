@@ -6,8 +6,8 @@ from typing import Literal
 
 from authwire.api.request import Request
 from authwire.api.routing import Answer, route
-from authwire.delivery import dead_letters, feed, history, replay
 from authwire.events.model import NewEvent
+from authwire.history import dead_letters, deliveries, feed, replay
 from authwire.infra.models import Id, Input, Json, Label, View
 from authwire.infra.pages import Page, PageQuery
 from authwire.operation import Operation
@@ -60,10 +60,10 @@ def get_event(op: Operation, event_id: str) -> feed.EventView:
 
 
 @route("GET", "/api/admin/events/{event_id}/deliveries")
-def list_event_deliveries(op: Operation, event_id: str, query: history.DeliveryQuery) -> Page[history.Delivery]:
+def list_event_deliveries(op: Operation, event_id: str, query: deliveries.DeliveryQuery) -> Page[deliveries.Delivery]:
     """List an event's deliveries, to endpoints and destinations alike."""
     store.get(op.db, event_id)
-    return history.of_event(op.db, event_id, query)
+    return deliveries.of_event(op.db, event_id, query)
 
 
 @route("POST", "/api/admin/events/{event_id}/retry", status=202)

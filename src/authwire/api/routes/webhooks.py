@@ -3,14 +3,15 @@
 from __future__ import annotations  # so that no `Page[...]` class is built before its route is called
 
 from authwire.api.routing import route
-from authwire.delivery import endpoints, history, replay, samples
-from authwire.delivery.endpoint_models import (
+from authwire.endpoints import registry, samples
+from authwire.endpoints.models import (
     EndpointChange,
     EndpointDraft,
     EndpointQuery,
     EndpointView,
     NewEndpoint,
 )
+from authwire.history import deliveries, replay
 from authwire.infra.pages import Page
 from authwire.operation import Operation
 
@@ -20,38 +21,40 @@ _ONE = "/api/admin/webhooks/{webhook_id}"
 @route("POST", "/api/admin/webhooks", status=201)
 def create_webhook(op: Operation, body: EndpointDraft) -> NewEndpoint:
     """Register an endpoint. Without a `secret`, one is generated and shown only in this answer."""
-    return endpoints.create(op, body)
+    return registry.create(op, body)
 
 
 @route("GET", "/api/admin/webhooks")
 def list_webhooks(op: Operation, query: EndpointQuery) -> Page[EndpointView]:
     """List endpoints."""
-    return endpoints.page(op, query)
+    return registry.page(op, query)
 
 
 @route("GET", _ONE)
 def get_webhook(op: Operation, webhook_id: str) -> EndpointView:
     """Read an endpoint."""
-    return endpoints.get(op, webhook_id)
+    return registry.get(op, webhook_id)
 
 
 @route("PATCH PUT", _ONE, errors=(409,))
 def change_webhook(op: Operation, webhook_id: str, body: EndpointChange) -> EndpointView:
     """Change the fields given. A new `secret` starts an overlap; turning it off cancels waiting deliveries."""
-    return endpoints.update(op, webhook_id, body)
+    return registry.update(op, webhook_id, body)
 
 
 @route("DELETE", _ONE, status=204)
 def delete_webhook(op: Operation, webhook_id: str) -> None:
     """Delete an endpoint, and cancel its waiting deliveries."""
-    endpoints.delete(op, webhook_id)
+    registry.delete(op, webhook_id)
 
 
 @route("GET", f"{_ONE}/deliveries")
-def list_webhook_deliveries(op: Operation, webhook_id: str, query: history.DeliveryQuery) -> Page[history.Delivery]:
+def list_webhook_deliveries(
+    op: Operation, webhook_id: str, query: deliveries.DeliveryQuery
+) -> Page[deliveries.Delivery]:
     """List an endpoint's deliveries, newest first."""
-    endpoints.row_of(op.db, webhook_id)
-    return history.of_endpoint(op.db, webhook_id, query)
+    registry.row_of(op.db, webhook_id)
+    return deliveries.of_endpoint(op.db, webhook_id, query)
 
 
 @route("POST", f"{_ONE}/recover", status=202, errors=(409,))
@@ -67,13 +70,13 @@ def send_test_webhook(op: Operation, webhook_id: str, body: samples.TestRequest)
 
 
 @route("GET", "/api/admin/deliveries/{delivery_id}")
-def get_delivery(op: Operation, delivery_id: str) -> history.DeliveryDetail:
+def get_delivery(op: Operation, delivery_id: str) -> deliveries.DeliveryDetail:
     """Read a delivery, with its body."""
-    return history.get(op.db, delivery_id)
+    return deliveries.get(op.db, delivery_id)
 
 
 @route("POST", "/api/admin/deliveries/{delivery_id}/replay", status=202, errors=(409,))
-def replay_delivery(op: Operation, delivery_id: str) -> history.DeliveryDetail:
+def replay_delivery(op: Operation, delivery_id: str) -> deliveries.DeliveryDetail:
     """Send a delivery again now, and start its schedule again."""
     replay.replay_delivery(op, delivery_id)
-    return history.get(op.db, delivery_id)
+    return deliveries.get(op.db, delivery_id)

@@ -2,6 +2,7 @@
 
 from importlib import resources
 
+from authwire.infra import routines
 from authwire.infra.database import Database
 
 
@@ -29,4 +30,5 @@ def migrate(db: Database) -> list[str]:
         for name, sql in missing.items():
             db.execute(sql)
             db.run("INSERT INTO authwire.migrations (name) VALUES (%(name)s)", name=name)
+        routines.install(db)
     return list(missing)

@@ -2,39 +2,20 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, StringConstraints, WithJsonSchema
+from pydantic import Field
 
-from authwire.delivery.policy import PolicyName
+from authwire.endpoints.targets import PolicyName
 from authwire.infra import pages
 from authwire.infra.models import Id, Input, Label, Timestamp, View, omitted
-from authwire.wire import urls
+from authwire.wire.fields import Url, format_name
 from authwire.wire.formats import all_formats
 from authwire.wire.secrets import Overlap, Secret
 
 Status = Literal["pending", "retrying", "succeeded", "failed", "cancelled"]
 
 
-def format_name(names: list[str]) -> tuple[AfterValidator, WithJsonSchema]:
-    """Annotations for a field that holds one of these formats."""
-
-    def check(name: str) -> str:
-        if name not in names:
-            raise ValueError(f"must be one of {', '.join(names)}")
-        return name
-
-    return AfterValidator(check), WithJsonSchema({"type": "string", "enum": names})
-
-
 _KNOWN_FORMAT, _FORMAT_SCHEMA = format_name(list(all_formats()))
 FormatName = Annotated[str, _KNOWN_FORMAT, _FORMAT_SCHEMA]
-Url = Annotated[
-    str,
-    StringConstraints(strip_whitespace=True, min_length=1, max_length=urls.MAX_LENGTH),
-    Field(
-        description="An HTTPS URL, a path under the tenant's `baseUrl`, or a function's ARN.",
-        examples=["https://app.example.com/webhooks"],
-    ),
-]
 EventNames = Annotated[list[Label], Field(max_length=500, examples=[["user.created", "user.deleted"]])]
 
 
@@ -96,3 +77,12 @@ class NewEndpoint(EndpointView):
     secret: str | None = Field(
         None, exclude_if=lambda secret: secret is None, description="Only here, and only if it was generated."
     )
+
+
+class AttemptView(View):
+    number: int
+    at: Timestamp
+    status_code: int | None
+    error: str | None
+    response_snippet: str | None
+    duration_ms: int

@@ -6,7 +6,9 @@ from typing import Any
 
 from pydantic import Field
 
-from authwire.delivery import endpoints, requeue
+from authwire.delivery import requeue
+from authwire.endpoints import registry
+from authwire.infra import routines
 from authwire.infra.database import Row
 from authwire.infra.errors import Conflict, NotFound, ValidationError
 from authwire.infra.models import Input, Timestamp, View
@@ -86,20 +88,20 @@ def recover(op: Operation, endpoint_id: str, span: Span) -> Recovery:
     if span.until and span.until < span.since:
         raise ValidationError("until: is before since")
     with op.commit() as tx:
-        endpoint = endpoints.row_of(tx, endpoint_id, lock=True)
+        endpoint = registry.row_of(tx, endpoint_id, lock=True)
         if not endpoint["is_active"]:
             raise Conflict("The endpoint is inactive; turn it on first")
         # One statement, so the events never pass through this process, however many there are.
         (row,) = tx.all(
             f"""
             WITH missed AS (
-                SELECT e.id, e.seq FROM authwire.outbound_events e
-                WHERE e.tenant_id = %(tenant)s AND e.event_type = ANY (%(types)s)
+                SELECT e.id, e.seq FROM authwire.outbound_events e, authwire.endpoints w
+                WHERE e.tenant_id = %(tenant)s AND w.id = %(id)s AND {routines.name("is_owed")}(w, e.event_type)
                   AND e.occurred_at >= %(since)s AND e.occurred_at <= coalesce(%(until)s::timestamptz, 'infinity')
                   AND NOT EXISTS (
                       SELECT FROM authwire.deliveries d
                       WHERE d.event_id = e.id AND d.target_id = %(id)s AND d.status = 'succeeded')
-                ORDER BY e.seq FOR KEY SHARE
+                ORDER BY e.seq FOR KEY SHARE OF e
             ), restarted AS (
                 INSERT INTO authwire.deliveries AS d
                     (tenant_id, event_id, event_seq, target_id, created_at, due_at, relay_at)
@@ -111,7 +113,6 @@ def recover(op: Operation, endpoint_id: str, span: Span) -> Recovery:
                    ARRAY(SELECT id::text FROM restarted LIMIT %(first)s) AS first
             """,
             id=endpoint_id,
-            types=endpoint["event_types"],
             since=span.since,
             until=span.until,
             now=tx.now,

@@ -4,7 +4,7 @@ from dataclasses import asdict
 from datetime import datetime
 from difflib import get_close_matches
 
-from authwire.delivery.endpoint_models import (
+from authwire.endpoints.models import (
     EndpointChange,
     EndpointDraft,
     EndpointQuery,

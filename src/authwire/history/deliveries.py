@@ -2,22 +2,13 @@
 
 from pydantic import Field
 
-from authwire.delivery.endpoint_models import Status
+from authwire.endpoints.models import AttemptView, Status
 from authwire.infra import pages
 from authwire.infra.database import Scope
 from authwire.infra.errors import NotFound
 from authwire.infra.models import Id, Timestamp, View
 from authwire.outbox import store
 from authwire.wire.formats import all_formats
-
-
-class AttemptView(View):
-    number: int
-    at: Timestamp
-    status_code: int | None
-    error: str | None
-    response_snippet: str | None
-    duration_ms: int
 
 
 class Delivery(View):

@@ -3,15 +3,22 @@
 import json
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Self
+from typing import Literal, Self
 
-from authwire.delivery.policy import Policy
-from authwire.infra.database import Row, Scope
+from authwire.infra.database import Row
 from authwire.infra.vault import Owner
 from authwire.runtime import Runtime
 from authwire.wire.formats import all_formats
 from authwire.wire.request import Target
 from authwire.wire.secrets import Sealed
+
+PolicyName = Literal["fixed", "exponential"]
+
+
+@dataclass(frozen=True)
+class Policy:
+    name: PolicyName = "fixed"
+    max_attempts: int | None = None
 
 
 @dataclass(frozen=True)
@@ -61,16 +68,6 @@ class Endpoint:
             sealed=self.sealed,
             headers=json.loads(headers),
         )
-
-
-def subscribed(db: Scope, event_type: str) -> bool:
-    return bool(
-        db.one(
-            "SELECT 1 FROM authwire.endpoints WHERE tenant_id = %(tenant)s AND deleted_at IS NULL"
-            " AND %(type)s = ANY (event_types) LIMIT 1",
-            type=event_type,
-        )
-    )
 
 
 def _binary(value: bytes | str | None) -> bytes | None:

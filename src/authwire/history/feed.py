@@ -11,7 +11,7 @@ from typing import Literal, Self
 import psycopg
 from pydantic import Field
 
-from authwire.delivery.endpoint_models import Status
+from authwire.endpoints.models import Status
 from authwire.infra import pages
 from authwire.infra.database import Row, Scope
 from authwire.infra.errors import NotFound, ValidationError

@@ -4,9 +4,9 @@ import time
 
 from pydantic import Field
 
-from authwire.delivery import endpoints
-from authwire.delivery.history import AttemptView
-from authwire.delivery.targets import Endpoint
+from authwire.endpoints import registry
+from authwire.endpoints.models import AttemptView
+from authwire.endpoints.targets import Endpoint
 from authwire.events.catalog import BUILT_IN
 from authwire.events.model import Event
 from authwire.events.snapshots import SAMPLE_ID, SAMPLE_USER
@@ -31,7 +31,7 @@ class TestResult(AttemptView):
 
 
 def send(op: Operation, endpoint_id: str, asked: TestRequest) -> TestResult:
-    row = endpoints.row_of(op.db, endpoint_id)
+    row = registry.row_of(op.db, endpoint_id)
     endpoint = Endpoint.of(row, op.tenant.settings.base_url)
     subscribed = row["event_types"] or ["user.created"]
     event = _sample(op, asked.event_type or ("user.created" if "user.created" in subscribed else subscribed[0]))

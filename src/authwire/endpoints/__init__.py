@@ -1,0 +1,1 @@
+"""What an endpoint is, and which events it is owed."""

@@ -1,0 +1,1 @@
+"""What operators ask afterwards: the feed, deliveries, dead letters, replay and retention."""
