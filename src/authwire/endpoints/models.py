@@ -30,6 +30,9 @@ class EndpointChange(Input):
     retry_policy: PolicyName = omitted()
     max_attempts: int | None = Field(None, ge=1, le=100, description="Only with `exponential`.")
     timeout_seconds: int | None = Field(None, ge=1, le=60, description="By default, the format's.")
+    max_concurrency: int | None = Field(
+        None, ge=1, le=1000, description="Requests under way at once. By default, five times `WorkerConcurrency`."
+    )
     headers: dict[str, str] | None = Field(None, max_length=50, description="Replaces all custom headers.")
     overlap_seconds: Overlap = omitted()
 
@@ -66,6 +69,7 @@ class EndpointView(View):
     retry_policy: PolicyName
     max_attempts: int | None
     timeout_seconds: int
+    max_concurrency: int | None
     headers: list[str] = Field(description="The names of its custom headers.")
     overlap_until: Timestamp | None = Field(description="While a rotation lasts, when the old secret ends.")
     health: Health

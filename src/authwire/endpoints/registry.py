@@ -33,6 +33,7 @@ _DEFAULTS: Row = {
     "format": "bluauth",
     "retry_policy": "fixed",
     "max_attempts": None,
+    "max_concurrency": None,
     "secret": None,
     "old_secret": None,
     "old_secret_until": None,

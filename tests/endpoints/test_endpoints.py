@@ -37,6 +37,13 @@ def test_an_endpoint_has_its_defaults_and_changes_only_in_the_fields_given(syste
     system.api.get(path(created), expect=404)
 
 
+def test_max_concurrency_is_null_until_set_and_null_resets_it(system, receiver):
+    assert system.endpoint(receiver())["maxConcurrency"] is None
+    endpoint = system.endpoint(receiver(), maxConcurrency=1000)
+    changes = [{"description": "Billing"}, {"maxConcurrency": 1}, {"maxConcurrency": None}]
+    assert [system.api.patch(path(endpoint), change)["maxConcurrency"] for change in changes] == [1000, 1, None]
+
+
 def test_a_generated_secret_is_shown_once_and_nothing_is_stored_in_clear(system, receiver):
     app = receiver()
     created = system.api.post(LIST, {"url": app.url, "events": ["user.created"], "headers": {"X-Key": " hunter2 "}})
@@ -68,6 +75,9 @@ def test_bad_fields_are_refused_by_name_and_write_nothing(system, receiver):
         ({"events": "user.created"}, "events: "),
         ({"format": "xml"}, "format: must be one of authgear, authhero, bluauth, skygear"),
         ({"timeoutSeconds": 61}, "timeoutSeconds: "),
+        ({"maxConcurrency": 0}, "maxConcurrency: "),
+        ({"maxConcurrency": 1001}, "maxConcurrency: "),
+        ({"maxConcurrency": "5"}, "maxConcurrency: "),
         ({"isActive": "false"}, "isActive: "),
         ({"maxAttempts": 2}, "maxAttempts: needs retryPolicy `exponential`"),
         ({"is_active": True}, "is_active: is not a known field"),
