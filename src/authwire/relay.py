@@ -9,8 +9,10 @@ from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from functools import partial
 
+from authwire import jobs
 from authwire.delivery import requeue
-from authwire.history import retention
+from authwire.endpoints import cancellation
+from authwire.history import recovery, retention
 from authwire.identity import cleanup, sessions
 from authwire.infra.errors import describe
 from authwire.infra.telemetry import logger, put_metrics
@@ -19,6 +21,7 @@ from authwire.runtime import Runtime
 from authwire.tenants import audit
 
 BATCH = 100
+JOBS = (cancellation.KIND, recovery.KIND)
 
 # Handles at most so many things, and says how many it did. Fewer means that it has finished.
 Step = Callable[[int], int]
@@ -38,6 +41,7 @@ def draining(runtime: Runtime, started: datetime) -> dict[str, Step]:
         "sessionsExpired": partial(sessions.expire, runtime, started),
         "eventsPublished": outbox.publish_next,
         "eventsQueued": outbox.queue_next,
+        "jobRowsHandled": jobs.Turns(runtime, JOBS).advance_next,
         "deliveriesQueued": requeue.DueDeliveries(runtime, started).queue_next,
     }
 

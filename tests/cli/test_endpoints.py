@@ -41,6 +41,17 @@ def test_every_field_can_be_set_changed_and_cleared(cli, system, receiver):
     assert "Nothing to change" in cli("endpoints", "update", created["id"], expect=2).err
 
 
+def test_max_concurrency_can_be_set_changed_and_reset(cli, system, receiver):
+    created = cli("endpoints", "create", receiver().url, "-e", "user.created", "--max-concurrency", "3", "--json").json
+    assert "at most 3 requests at once" in cli("endpoints", "show", created["id"]).out
+    update = ("endpoints", "update", created["id"], "--max-concurrency")
+    assert "whole number" in cli(*update, "many", expect=2).err
+    assert "maxConcurrency: " in cli(*update, "0", expect=2).err
+    assert cli(*update, "1000", "--json").json["maxConcurrency"] == 1000
+    assert "at once" not in cli(*update, "").out
+    assert stored(system, created)["maxConcurrency"] is None
+
+
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_a_secret_can_come_from_standard_input(cli, system, receiver, encoding):
     app = receiver()

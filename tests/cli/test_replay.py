@@ -1,11 +1,14 @@
+import time
 from datetime import UTC, datetime, timedelta
 
 import pytest
 
 import authwire
+from authwire import jobs
 from authwire.cli import times
 from authwire.cli.errors import Failure
 from tests.cli.processes import patched
+from tests.support.backlogs import miss
 from tests.support.receiver import Answer
 
 
@@ -119,3 +122,22 @@ def test_iso_times(typed):
 def test_what_is_not_clearly_a_time_is_refused(typed):
     with pytest.raises(Failure, match=r"--since .* is not a time"):
         times.parse(typed, "--since")
+
+
+def test_recover_waits_for_what_the_relay_has_yet_to_queue(cli, system, receiver, working, monkeypatch):
+    monkeypatch.setattr(jobs, "SLICE", 2)
+    advance, held_until = jobs.Turns.advance_next, []
+
+    def lagging(self, limit):
+        """The relay leaves the job alone until well after the first slice has been delivered."""
+        if len(app.requests) >= 2 and not held_until:
+            held_until.append(time.monotonic() + 1)
+        return advance(self, limit) if held_until and time.monotonic() > held_until[0] else 0
+
+    monkeypatch.setattr(jobs.Turns, "advance_next", lagging)
+    app = receiver()
+    endpoint = system.endpoint(app)
+    miss(system, 5)
+    working()
+    assert "All acknowledged" in cli("recover", endpoint["id"], "--since", "1h").out
+    assert len(app.requests) == 5

@@ -76,6 +76,18 @@ def test_an_operator_finds_out_why_a_webhook_failed_and_replays_it(console, syst
     assert secret not in page.content()
 
 
+def test_the_limit_on_requests_at_once_can_be_set_and_cleared(console, system, receiver):
+    endpoint = system.endpoint(receiver())
+    console.open(page_of(endpoint))
+    for typed, limit in (("3", 3), ("", None)):
+        console.button("Edit").click()
+        console.page.get_by_text("Format, retries and headers").click()
+        console.page.get_by_label("Most requests at once").fill(typed)
+        console.confirm("Save changes")
+        expect(console.main.get_by_text("At most 3 requests at once")).to_have_count(1 if limit else 0)
+        assert stored(system, endpoint)["maxConcurrency"] == limit
+
+
 def test_an_edit_keeps_what_it_does_not_touch(console, system, receiver):
     server, page = receiver(), console.page
     headers = {"X-Api-Key": "k1", "X-Team": "t1"}

@@ -73,6 +73,7 @@ class EndpointView(View):
     headers: list[str] = Field(description="The names of its custom headers.")
     overlap_until: Timestamp | None = Field(description="While a rotation lasts, when the old secret ends.")
     health: Health
+    events_to_recover: int = Field(description="At most how many events its running recoveries have yet to queue.")
     created_at: Timestamp
     updated_at: Timestamp
 

@@ -4,6 +4,7 @@ from dataclasses import asdict
 from datetime import datetime
 from difflib import get_close_matches
 
+from authwire.endpoints import cancellation
 from authwire.endpoints.models import (
     EndpointChange,
     EndpointDraft,
@@ -18,7 +19,7 @@ from authwire.infra.database import Row, Scope
 from authwire.infra.errors import Conflict, NotFound, ValidationError
 from authwire.infra.models import new_id
 from authwire.infra.vault import MAX_PLAINTEXT_BYTES, Owner
-from authwire.operation import Commit, Operation
+from authwire.operation import Operation
 from authwire.outbox import event_types
 from authwire.wire import headers, secrets, urls
 from authwire.wire.formats import all_formats
@@ -43,7 +44,9 @@ _DEFAULTS: Row = {
 _COLUMNS = ("url", "events", "event_types", "timeout_seconds", *_DEFAULTS)
 _SELECT = """
     SELECT w.*, ARRAY(
-        SELECT d.status FROM authwire.deliveries d WHERE d.target_id = w.id ORDER BY d.seq DESC LIMIT 30) AS recent
+        SELECT d.status FROM authwire.deliveries d WHERE d.target_id = w.id ORDER BY d.seq DESC LIMIT 30) AS recent,
+        (SELECT coalesce(sum((j.state ->> 'remaining')::bigint), 0)::bigint FROM authwire.jobs j
+         WHERE j.tenant_id = w.tenant_id AND j.endpoint_id = w.id AND j.kind = 'recovery') AS events_to_recover
     FROM authwire.endpoints w WHERE w.tenant_id = %(tenant)s AND w.deleted_at IS NULL
 """
 
@@ -81,7 +84,7 @@ def update(op: Operation, endpoint_id: str, change: EndpointChange) -> EndpointV
                 now=tx.now,
             )
         if not after["is_active"]:
-            _cancel_waiting(tx, endpoint_id)
+            cancellation.start(op.runtime, tx, endpoint_id)
         return _view(row_of(tx, endpoint_id), tx.now)
 
 
@@ -97,7 +100,7 @@ def delete(op: Operation, endpoint_id: str) -> None:
             id=endpoint_id,
             now=tx.now,
         )
-        _cancel_waiting(tx, endpoint_id)
+        cancellation.start(op.runtime, tx, endpoint_id)
 
 
 def get(op: Operation, endpoint_id: str) -> EndpointView:
@@ -162,24 +165,6 @@ def _our_names(db: Scope, names: list[str], format_name: str) -> list[str]:
                 hint = f"did you mean {close[0]!r}?"
             raise ValidationError(f"events: {name!r} is not an event type in the {format_name} format; {hint}")
     return sorted({ours for each in meanings.values() for ours in each})
-
-
-def _cancel_waiting(tx: Commit, endpoint_id: str) -> None:
-    """An attempt under way is left to finish. Its worker then cancels the delivery if it failed."""
-    tx.run(
-        """
-        UPDATE authwire.deliveries
-        SET status = 'cancelled', due_at = NULL, relay_at = NULL,
-            lease_owner = NULL, leased_at = NULL, lease_until = NULL
-        WHERE id IN (
-            SELECT id FROM authwire.deliveries
-            WHERE tenant_id = %(tenant)s AND target_id = %(id)s AND status IN ('pending', 'retrying')
-              AND coalesce(lease_until <= %(now)s, true)
-            FOR NO KEY UPDATE SKIP LOCKED)
-        """,
-        id=endpoint_id,
-        now=tx.now,
-    )
 
 
 def _view(row: Row, now: datetime) -> EndpointView:

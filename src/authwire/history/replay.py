@@ -6,9 +6,8 @@ from typing import Any
 
 from pydantic import Field
 
-from authwire.delivery import requeue
 from authwire.endpoints import registry
-from authwire.infra import routines
+from authwire.history import recovery, restarts
 from authwire.infra.database import Row
 from authwire.infra.errors import Conflict, NotFound, ValidationError
 from authwire.infra.models import Input, Timestamp, View
@@ -16,14 +15,8 @@ from authwire.operation import Commit, Operation
 from authwire.outbox import publisher, store
 from authwire.runtime import Runtime
 
-_QUEUED_AT_ONCE = 200  # the relay queues the rest
 _SCHEDULED_WINDOW = timedelta(days=3)
 
-# History stays. A lease stays too: its owner records its attempt, and sees that the round has changed.
-_RESTART = """
-    status = 'pending', due_at = %(now)s, relay_at = %(now)s, round = d.round + 1, round_attempts = 0,
-    round_started_at = NULL, fault_since = NULL, failed_at = NULL
-"""
 _HAS_TARGET = """(d.destination IS NOT NULL
     OR EXISTS (SELECT FROM authwire.endpoints w WHERE w.id = d.target_id AND w.is_active))"""
 
@@ -48,7 +41,7 @@ def replay_delivery(op: Operation, delivery_id: str) -> None:
             raise NotFound("There is no such delivery")
         if not _restart(op, tx, row["event_id"], "d.id = %(id)s", id=delivery_id):
             raise Conflict("The delivery's endpoint is inactive or deleted")
-        # The other restarts want only an acknowledgement, so an attempt under way can satisfy them. Not this one.
+        # A replay must send a new request, so the answer to an attempt that is already under way does not end it.
         tx.run(
             "UPDATE authwire.deliveries SET resend_round = round WHERE tenant_id = %(tenant)s AND id = %(id)s",
             id=delivery_id,
@@ -87,47 +80,20 @@ def restart_failed(op: Operation, tx: Commit, event_id: str) -> int:
 def recover(op: Operation, endpoint_id: str, span: Span) -> Recovery:
     if span.until and span.until < span.since:
         raise ValidationError("until: is before since")
+    _require_active(registry.row_of(op.db, endpoint_id))
+    planned = recovery.plan(op.db, endpoint_id, span.since, span.until, op.runtime.clock.now())
     with op.commit() as tx:
-        endpoint = registry.row_of(tx, endpoint_id, lock=True)
-        if not endpoint["is_active"]:
-            raise Conflict("The endpoint is inactive; turn it on first")
-        # One statement, so the events never pass through this process, however many there are.
-        (row,) = tx.all(
-            f"""
-            WITH missed AS (
-                SELECT e.id, e.seq FROM authwire.outbound_events e, authwire.endpoints w
-                WHERE e.tenant_id = %(tenant)s AND w.id = %(id)s AND {routines.name("is_owed")}(w, e.event_type)
-                  AND e.occurred_at >= %(since)s AND e.occurred_at <= coalesce(%(until)s::timestamptz, 'infinity')
-                  AND NOT EXISTS (
-                      SELECT FROM authwire.deliveries d
-                      WHERE d.event_id = e.id AND d.target_id = %(id)s AND d.status = 'succeeded')
-                ORDER BY e.seq FOR KEY SHARE OF e
-            ), restarted AS (
-                INSERT INTO authwire.deliveries AS d
-                    (tenant_id, event_id, event_seq, target_id, created_at, due_at, relay_at)
-                SELECT %(tenant)s, missed.id, missed.seq, %(id)s, %(now)s, %(now)s, %(now)s FROM missed
-                ON CONFLICT (event_id, target_id) DO UPDATE SET {_RESTART} WHERE d.status <> 'succeeded'
-                RETURNING d.id
-            )
-            SELECT (SELECT count(*) FROM restarted) AS count,
-                   ARRAY(SELECT id::text FROM restarted LIMIT %(first)s) AS first
-            """,
-            id=endpoint_id,
-            since=span.since,
-            until=span.until,
-            now=tx.now,
-            first=_QUEUED_AT_ONCE,
-        )
-        _queue_afterwards(op, tx, row["first"])
+        _require_active(registry.row_of(tx, endpoint_id, lock=True))
+        recovery.start(op.runtime, tx, endpoint_id, planned)
     retained = timedelta(days=op.runtime.settings.retention_days)
-    return Recovery(count=row["count"], retained_since=tx.now - retained)
+    return Recovery(count=planned.remaining, retained_since=tx.now - retained)
 
 
 def restart_recent_dead_letters(runtime: Runtime, *, started: datetime, limit: int) -> int:
     """The scheduled replay, across tenants. The relay's next step queues what this restarts."""
     return runtime.db.run(
         f"""
-        UPDATE authwire.deliveries d SET {_RESTART} WHERE d.id = ANY (ARRAY(
+        UPDATE authwire.deliveries d SET {restarts.ASSIGNMENTS} WHERE d.id = ANY (ARRAY(
             SELECT d.id FROM authwire.deliveries d JOIN authwire.outbound_events e ON e.id = d.event_id
             WHERE d.status = 'failed' AND d.first_failed_at >= %(since)s AND d.failed_at < %(now)s
               AND {_HAS_TARGET}
@@ -147,7 +113,7 @@ def _restart(op: Operation, tx: Commit, event_id: str, which: str, **params: Any
     )
     rows: list[Row] = tx.all(
         f"""
-        UPDATE authwire.deliveries d SET {_RESTART}
+        UPDATE authwire.deliveries d SET {restarts.ASSIGNMENTS}
         WHERE d.tenant_id = %(tenant)s AND d.event_id = %(event_id)s AND {which} AND {_HAS_TARGET}
         RETURNING d.id
         """,
@@ -155,10 +121,10 @@ def _restart(op: Operation, tx: Commit, event_id: str, which: str, **params: Any
         now=tx.now,
         **params,
     )
-    _queue_afterwards(op, tx, [row["id"] for row in rows])
+    restarts.wake_worker(op.runtime, tx, [row["id"] for row in rows])
     return len(rows)
 
 
-def _queue_afterwards(op: Operation, tx: Commit, delivery_ids: list[str]) -> None:
-    if delivery_ids:
-        tx.afterwards.append(partial(requeue.queue_now, op.runtime, delivery_ids))
+def _require_active(endpoint: Row) -> None:
+    if not endpoint["is_active"]:
+        raise Conflict("The endpoint is inactive; turn it on first")

@@ -20,6 +20,9 @@ Headers = Annotated[
     list[str] | None, typer.Option("--header", "-H", metavar="'NAME: VALUE'", help="An extra header. Repeatable.")
 ]
 MaxAttempts = Annotated[int | None, typer.Option(metavar="N", help="Only with the exponential policy.")]
+MaxConcurrency = Annotated[
+    str | None, typer.Option(metavar="N", help="Requests under way at once, from 1 to 1000. '' is the default.")
+]
 RetryPolicy = Annotated[str | None, typer.Option(metavar="NAME", help="fixed or exponential.")]
 Timeout = Annotated[int | None, typer.Option(metavar="SECONDS", help="For one attempt, from 1 to 60.")]
 
@@ -58,11 +61,13 @@ def create(
     retry_policy: RetryPolicy = None,
     max_attempts: MaxAttempts = None,
     timeout: Timeout = None,
+    max_concurrency: MaxConcurrency = None,
     headers: Headers = None,
     as_json: AsJson = False,
 ) -> None:
     """Register an endpoint."""
     draft = _fields(target, events, description, client_id, wire_format, retry_policy, max_attempts, timeout, headers)
+    draft |= _limits(max_concurrency)
     _show(api.post(paths.ENDPOINTS, draft | options.given(secret=options.secret_in(secret))), as_json)
 
 
@@ -86,11 +91,13 @@ def update(
     retry_policy: RetryPolicy = None,
     max_attempts: MaxAttempts = None,
     timeout: Timeout = None,
+    max_concurrency: MaxConcurrency = None,
     headers: Headers = None,
     as_json: AsJson = False,
 ) -> None:
     """Change what is given. Events and headers replace the old ones; '' clears."""
     change = _fields(target, events, description, client_id, wire_format, retry_policy, max_attempts, timeout, headers)
+    change |= _limits(max_concurrency)
     if not change:
         raise Failure("Nothing to change. The endpoint's own URL is --target; --help lists the rest", Code.INVALID)
     _show(api.patch(paths.endpoint(api, endpoint), change), as_json)
@@ -181,6 +188,15 @@ def _fields(
     )
 
 
+def _limits(max_concurrency: str | None) -> Json:
+    if max_concurrency is None:
+        return {}
+    try:
+        return {"maxConcurrency": int(max_concurrency) if max_concurrency else None}
+    except ValueError:
+        raise Failure("--max-concurrency must be a whole number, or '' for the default", Code.INVALID) from None
+
+
 def _header(typed: str) -> tuple[str, str]:
     name, colon, value = typed.partition(":")
     if not colon:
@@ -197,6 +213,7 @@ def _show(endpoint: Json, as_json: bool) -> None:
         terminal.print_json(endpoint)
         return
     most, recent, overlap = endpoint["maxAttempts"], endpoint["health"]["recent"], endpoint["overlapUntil"]
+    at_once, to_recover = endpoint.get("maxConcurrency"), endpoint.get("eventsToRecover")
     terminal.fields(
         {
             "Endpoint": endpoint["id"],
@@ -209,6 +226,8 @@ def _show(endpoint: Json, as_json: bool) -> None:
             "Format": endpoint["format"],
             "Retries": endpoint["retryPolicy"] + (f", at most {most} attempts" if most else ""),
             "Timeout": f"{endpoint['timeoutSeconds']} s",
+            "Concurrency": f"at most {views.counted(at_once, 'request', 'requests')} at once" if at_once else None,
+            "Recovering": f"{views.counted(to_recover, 'event', 'events')} to go" if to_recover else None,
             "Headers": ", ".join(endpoint["headers"]) or None,
             "Old secret": overlap and f"works until {times.exact(overlap)}",
             "Created": times.exact(endpoint["createdAt"]),

@@ -56,8 +56,10 @@ def _drain(api: Api, endpoint: str, count: int) -> None:
     queued: set[str] | None = None
 
     def pending() -> int:
-        """Deliveries that appear after the first look are new traffic, which might never let up."""
+        """Deliveries that appear once all have been queued are new traffic, which might never let up."""
         nonlocal queued
+        if queued is None and (to_queue := api.get(endpoint).get("eventsToRecover")):
+            return count + int(to_queue)  # none counts as attempted yet, but the number falls as the job moves
         now = {each["id"] for each in api.every(f"{endpoint}/deliveries", status="pending")}
         queued = now if queued is None else queued & now
         return len(queued)

@@ -55,6 +55,7 @@ function endpointForm(endpoint, types, extra) {
   const clientId = control("clientId", { maxlength: 255, placeholder: "Optional" });
   const timeout = control("timeoutSeconds", { type: "number", min: 1, max: 60, placeholder: "The format's default" });
   const maxAttempts = control("maxAttempts", { type: "number", min: 1, max: 100 });
+  const maxConcurrency = control("maxConcurrency", { type: "number", min: 1, max: 1000, placeholder: "The default" });
   const format = select({ name: "format", value: endpoint.format }, FORMATS);
   const policy = select({ name: "retryPolicy", value: endpoint.retryPolicy, onchange: followPolicy }, POLICIES);
   const events = eventPicker(types, endpoint.events);
@@ -77,6 +78,7 @@ function endpointForm(endpoint, types, extra) {
       field("Timeout in seconds", timeout),
       field("Retries", policy),
       field("Most attempts", maxAttempts),
+      field("Most requests at once", maxConcurrency, "The rest wait their turn, and spend no attempt."),
       field("Client ID", clientId, "A label of your own."),
       extra,
     ),
@@ -100,6 +102,7 @@ function endpointForm(endpoint, types, extra) {
       timeoutSeconds: numberIn(timeout),
       retryPolicy: policy.value,
       maxAttempts: numberIn(maxAttempts),
+      maxConcurrency: numberIn(maxConcurrency),
       clientId: clientId.value.trim() || null,
     }),
   };

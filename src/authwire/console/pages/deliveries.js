@@ -70,13 +70,17 @@ const warnings = ({ isActive, overlapUntil }) => [
     ),
 ];
 
-function settings({ events, format, retryPolicy, maxAttempts, timeoutSeconds, headers, clientId }) {
+function settings(endpoint) {
+  const { events, format, retryPolicy, maxAttempts, timeoutSeconds, headers, clientId } = endpoint;
+  const { maxConcurrency, eventsToRecover } = endpoint;
   const exponential = `Exponential, ${maxAttempts ? count(maxAttempts, "attempt") : "3 days"}`;
   return facts(
     ["Events", subscriptions(events)],
     ["Format", format],
     ["Retries", retryPolicy === "fixed" ? "After 1, 5, 15 min" : exponential],
     ["Timeout", `${timeoutSeconds} s`],
+    maxConcurrency > 0 && ["Concurrency", `At most ${count(maxConcurrency, "request")} at once`],
+    eventsToRecover > 0 && ["Recovering", `${count(eventsToRecover, "event")} to go`],
     headers.length > 0 && ["Headers", h("div.tags", headers.map(tag))],
     clientId && ["Client ID", clientId],
   );

@@ -1,0 +1,121 @@
+"""The job that sends an endpoint the events of a time span that it has not acknowledged, oldest first."""
+
+from dataclasses import asdict, dataclass, replace
+from datetime import datetime
+
+from authwire import jobs
+from authwire.history import restarts
+from authwire.infra import routines
+from authwire.infra.database import Row, Scope
+from authwire.operation import Commit
+from authwire.runtime import Runtime
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The job's state. Events are named by their `seq`, and times are ISO-8601."""
+
+    asked_at: str
+    since: str
+    until: str
+    remaining: int  # at most: some may be acknowledged or removed before their slice
+    found: list[int]  # the first slice's events, however far apart they lie
+    reached: int
+    last: int  # the newest event that was missing when it was asked for
+
+
+def plan(db: Scope, endpoint_id: str, since: datetime, until: datetime | None, now: datetime) -> Plan:
+    """Count what is missing. This reads the whole span, so call it before locking anything."""
+    span: Row = {"since": since.isoformat(), "until": until.isoformat() if until else "infinity"}
+    (row,) = db.all(
+        f"""
+        WITH missed AS MATERIALIZED (
+            SELECT e.seq FROM authwire.outbound_events e, authwire.endpoints w
+            WHERE e.tenant_id = %(tenant)s AND {_is_owed()} AND NOT EXISTS (
+                SELECT FROM authwire.deliveries d
+                WHERE d.event_id = e.id AND d.target_id = %(id)s AND d.status = 'succeeded'))
+        SELECT count(*) AS remaining, coalesce(max(seq), 0) AS last,
+               ARRAY(SELECT seq FROM missed ORDER BY seq LIMIT %(limit)s) AS found
+        FROM missed
+        """,
+        **span,
+        id=endpoint_id,
+        limit=jobs.SLICE,
+    )
+    return Plan(asked_at=now.isoformat(), reached=0, **span, **row)
+
+
+def start(runtime: Runtime, tx: Commit, endpoint_id: str, planned: Plan) -> None:
+    """Call it with the endpoint locked and active, so that a pause either comes first or ends the job."""
+    if planned.remaining:
+        jobs.start(runtime, tx, KIND, jobs.Job(asdict(planned), endpoint_id))
+
+
+def _is_owed() -> str:
+    """SQL for whether the event `e` is in the span, and owed to the endpoint `w`."""
+    return f"""
+        w.id = %(id)s AND w.is_active AND {routines.name("is_owed")}(w, e.event_type)
+        AND e.occurred_at BETWEEN %(since)s::timestamptz AND %(until)s::timestamptz
+    """
+
+
+def _advance(runtime: Runtime, tx: Commit, job: jobs.Job, limit: int) -> jobs.Progress:
+    state = Plan(**job.state)
+    if not (events := state.found or _next_events(tx, state, limit)):
+        return jobs.Progress(0, None)
+    restarted = _restart(tx, job, state, events)
+    restarts.wake_worker(runtime, tx, restarted)
+    if events[-1] >= state.last:
+        return jobs.Progress(len(events), None)
+    state = replace(state, found=[], reached=events[-1], remaining=max(1, state.remaining - len(restarted)))
+    return jobs.Progress(len(events), asdict(state))
+
+
+def _next_events(tx: Commit, state: Plan, limit: int) -> list[int]:
+    """Missed or not, so that a slice's cost does not depend on how few are."""
+    events: list[int] = tx.value(
+        """
+        SELECT ARRAY(
+            SELECT seq FROM authwire.outbound_events
+            WHERE tenant_id = %(tenant)s AND seq > %(reached)s AND seq <= %(last)s ORDER BY seq LIMIT %(limit)s)
+        """,
+        reached=state.reached,
+        last=state.last,
+        limit=limit,
+    )
+    return events
+
+
+def _restart(tx: Commit, job: jobs.Job, state: Plan, events: list[int]) -> list[str]:
+    """Holding the events keeps retention from removing them.
+
+    What was restarted since the request is left alone. What a pause cancelled, or is about to, never counts as that,
+    even if the clocks of two functions disagree.
+    """
+    rows = tx.all(
+        f"""
+        INSERT INTO authwire.deliveries AS d
+            (tenant_id, event_id, event_seq, target_id, created_at, due_at, relay_at, restarted_at)
+        SELECT %(tenant)s, e.id, e.seq, w.id, %(now)s, %(now)s, %(now)s, {restarts.time_for("%(id)s")}
+        FROM authwire.endpoints w, unnest(%(events)s::bigint[]) AS wanted (seq), LATERAL (
+            SELECT * FROM authwire.outbound_events WHERE tenant_id = %(tenant)s AND seq = wanted.seq FOR KEY SHARE) AS e
+        WHERE {_is_owed()} AND NOT EXISTS (
+            SELECT FROM (SELECT status FROM authwire.deliveries WHERE event_id = e.id AND target_id = w.id OFFSET 0) had
+            WHERE had.status = 'succeeded')
+        ON CONFLICT (event_id, target_id) DO UPDATE SET {restarts.ASSIGNMENTS}
+        WHERE d.status <> 'succeeded' AND (
+            d.status = 'cancelled' OR d.restarted_at IS NULL OR d.restarted_at <= greatest(
+                %(asked_at)s::timestamptz, (SELECT cancel_before FROM authwire.endpoints WHERE id = %(id)s)))
+        RETURNING d.id
+        """,
+        id=job.endpoint_id,
+        events=events,
+        since=state.since,
+        until=state.until,
+        asked_at=state.asked_at,
+        now=tx.now,
+    )
+    return [row["id"] for row in rows]
+
+
+KIND = jobs.Kind("recovery", _advance)

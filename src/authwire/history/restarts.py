@@ -1,0 +1,29 @@
+"""What every replay and recovery does to a delivery."""
+
+from functools import partial
+
+from authwire.delivery import requeue
+from authwire.operation import Commit
+from authwire.runtime import Runtime
+
+_QUEUED_AT_ONCE = 12  # a worker that is awake finds the rest in Postgres
+
+
+def time_for(target_id: str) -> str:
+    """SQL for `restarted_at`. Whatever the clocks say, it follows the pause whose cancellation is still running."""
+    return f"""greatest(%(now)s, (
+        SELECT cancel_before + interval '1 microsecond' FROM authwire.endpoints WHERE id = {target_id}))"""
+
+
+# For a delivery under the alias `d`. History stays. A lease stays too: its owner records its attempt, and sees that
+# the round has changed.
+ASSIGNMENTS = f"""
+    status = 'pending', due_at = %(now)s, relay_at = %(now)s, round = d.round + 1, round_attempts = 0,
+    round_started_at = NULL, fault_since = NULL, failed_at = NULL, restarted_at = {time_for("d.target_id")}
+"""
+
+
+def wake_worker(runtime: Runtime, tx: Commit, delivery_ids: list[str]) -> None:
+    """Once the transaction commits, queue a few of the deliveries that it restarted."""
+    if delivery_ids:
+        tx.afterwards.append(partial(requeue.queue_now, runtime, delivery_ids[:_QUEUED_AT_ONCE]))
