@@ -6,11 +6,14 @@ import platform
 import sys
 from functools import partial
 
-from tests.benchmarks import footprint, latency, rig, scale, throughput, warm
+from tests.benchmarks import footprint, large_jobs, latency, relay, rig, scale, throughput, warm
 
 MEASUREMENTS = {
     "throughput": throughput.against_pgqueuer,
     "lone": latency.lone_event,
+    "relay": relay.publishing,
+    "retention": relay.retention,
+    "million": large_jobs.a_million,
     "round-trips": warm.round_trips,
     "fan-out": warm.fan_out,
     "imports": footprint.cold_imports,

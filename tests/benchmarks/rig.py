@@ -10,6 +10,7 @@ import time
 from collections import Counter
 from contextlib import ExitStack, closing, contextmanager, redirect_stdout
 from dataclasses import dataclass
+from datetime import timedelta
 from functools import cached_property
 from http.client import HTTPSConnection
 from pathlib import Path
@@ -154,16 +155,16 @@ class Deployment:
         body = {"url": f"{self.rig.receiver_url}/{path}", "events": list(events), "secret": SECRET, **fields}
         return self.call("POST", "/api/admin/webhooks", body)
 
-    def commit(self, count, types=("user.updated",), data=DATA, *, published=True):
+    def commit(self, count, types=("user.updated",), data=DATA, *, published=True, age=timedelta()):
         """Commit this many events, of each type in turn, and return their ids and types."""
         with self.db.transaction():
             events = self.db.execute(
                 """
                 SELECT id::text, type FROM (
                     SELECT gen_random_uuid() AS id, (%s::text[])[1 + n %% %s] AS type FROM generate_series(1, %s) AS n
-                ) AS new, LATERAL authwire.append_event(id, 'default', type, id::text, %s, %s, %s, now(), now())
+                ) AS new, LATERAL authwire.append_event(id, 'default', type, id::text, %s, %s, %s, now() - %s, now())
                 """,
-                (list(types), len(types), count, data, SNAPSHOT, CONTEXT),
+                (list(types), len(types), count, data, SNAPSHOT, CONTEXT, age),
             ).fetchall()
             if published:
                 self.db.execute(
@@ -224,9 +225,8 @@ def running(scale=1):
         authority = trustme.CA()
         authority.cert_pem.write_to_path(folder / "ca.pem")
         authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(folder / "receiver.pem")
-        command = [sys.executable, "-m", "tests.benchmarks.receiver", folder / "receiver.pem"]
-        receiver = started.enter_context(subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE))
-        url = f"https://127.0.0.1:{int(receiver.stdout.readline())}"
+        port = started.enter_context(serving("tests.benchmarks.receiver", folder / "receiver.pem"))
+        url = f"https://127.0.0.1:{port}"
 
         # Logs and metrics are really written, as they are on Lambda, but to a file.
         log = started.enter_context((folder / "log").open("a"))
@@ -235,6 +235,14 @@ def running(scale=1):
         yield Rig(
             postgres, secrets, aws, url, folder / "ca.pem", folder / "log", started.enter_context(ExitStack()), scale
         )
+
+
+@contextmanager
+def serving(module, *arguments):
+    """Run a server in a process of its own, and give its port."""
+    command = [sys.executable, "-m", module, *arguments]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as server:
+        yield int(server.stdout.readline())
 
 
 def seconds(action, *arguments):
@@ -251,3 +259,8 @@ def in_turn(rounds, *measurements, warm_up=0):
 
 def medians(rounds, *measurements, warm_up=3):
     return [statistics.median(results) for results in in_turn(rounds, *measurements, warm_up=warm_up)]
+
+
+def median_of(rounds):
+    """For rounds that each gave several figures: the median of each figure."""
+    return [statistics.median(column) for column in zip(*rounds, strict=True)]
