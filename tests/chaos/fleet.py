@@ -22,11 +22,12 @@ class Invocation:
 class Fleet:
     """Keeps `size` processes, each taking its next `_turn` as soon as it has finished the last."""
 
-    def __init__(self, spec, size):
+    def __init__(self, spec, size, **process_options):
         self.busy = {}  # by process, its invocation
         self.invocations = []
         self.mishaps = []  # failures that nobody injected
         self._spec = spec
+        self._process_options = process_options
         self._processes = set()
         self._stopping = threading.Event()
         self._lock = threading.Lock()
@@ -65,7 +66,7 @@ class Fleet:
         with self._lock:
             if self._stopping.is_set():
                 return None
-            process = Process(self._spec)
+            process = Process(self._spec, **self._process_options)
             self._processes.add(process)
             return process
 
@@ -88,9 +89,9 @@ class Fleet:
 class Workers(Fleet):
     """The SQS event source mapping, with `ReportBatchItemFailures`."""
 
-    def __init__(self, spec, size, queue):
+    def __init__(self, spec, size, queue, **process_options):
         self._queue = queue
-        super().__init__(spec, size)
+        super().__init__(spec, size, **process_options)
 
     def _turn(self, process):
         if not (receipts := self._queue.receive(wiring.BATCH_SIZE, wait=0.2)):
@@ -107,9 +108,9 @@ class Workers(Fleet):
 class Relays(Fleet):
     """The schedule. With more than one process, passes overlap."""
 
-    def __init__(self, spec, size, interval_seconds):
+    def __init__(self, spec, size, interval_seconds, **process_options):
         self._interval_seconds = interval_seconds
-        super().__init__(spec, size)
+        super().__init__(spec, size, **process_options)
 
     def _turn(self, process):
         try:

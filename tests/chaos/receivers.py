@@ -6,7 +6,7 @@ import socket
 import threading
 import time
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from aiohttp import web
 from standardwebhooks import Webhook, WebhookVerificationError
@@ -51,6 +51,9 @@ class Receivers:
         self._closing = threading.Event()
         self._thread = threading.Thread(target=asyncio.run, args=(self._serve(listener),), daemon=True)
         self._thread.start()
+
+    def change(self, name, **fields):
+        self._endpoints[name] = replace(self._endpoints[name], **fields)
 
     def close(self):
         self._closing.set()

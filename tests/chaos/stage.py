@@ -2,6 +2,7 @@
 
 import os
 import tempfile
+import threading
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,6 +17,7 @@ from authwire.local.postgres import Postgres
 from tests.chaos.cloud import Cloud
 from tests.chaos.fleet import Relays, Workers
 from tests.chaos.mischief import Mischief
+from tests.chaos.process import Process, migrate_as_released
 from tests.chaos.queue import Queue
 from tests.chaos.receivers import Receivers
 from tests.support.system import Client
@@ -32,7 +34,8 @@ class Stage:
 
 
 @contextmanager
-def staged(endpoints, *, workers, relays=1, speed=1, seed=0, worker=wiring.WORKER, relay=wiring.RELAY):
+def staged(endpoints, *, workers, relays=1, speed=1, seed=0, worker=wiring.WORKER, relay=wiring.RELAY, released=False):
+    """With `released`, the handlers and the schema are the release's."""
     logger.setLevel("CRITICAL")
     secrets = Secrets.generate()
     with ExitStack() as started:
@@ -51,7 +54,7 @@ def staged(endpoints, *, workers, relays=1, speed=1, seed=0, worker=wiring.WORKE
         started.enter_context(environment(cloud.environment() | inherited))
         cloud.restore_keys(secrets)
 
-        gateway = Gateway(start(Function(wiring.API, 4)))
+        gateway = Gateway(start(_ReleasedApi() if released else Function(wiring.API, 4)))
         started.callback(gateway.stop)
         gateway.start()
         variables = stack.handler_environment(postgres.url(), cloud.messaging, secrets, gateway.url)
@@ -59,18 +62,37 @@ def staged(endpoints, *, workers, relays=1, speed=1, seed=0, worker=wiring.WORKE
         started.enter_context(environment(variables | chosen))
 
         receivers = start(Receivers(endpoints))
-        worker_fleet = start(Workers(worker, workers, cloud.queue))
+        worker_fleet = start(Workers(worker, workers, cloud.queue, released=released))
         postgres.wait()
-        stack.prepare_database(postgres.url())
-        relay_fleet = start(Relays(relay, relays, wiring.RELAY_INTERVAL_SECONDS / speed))
+        (migrate_as_released if released else stack.prepare_database)(postgres.url())
+        relay_fleet = start(Relays(relay, relays, wiring.RELAY_INTERVAL_SECONDS / speed, released=released))
         clients = {each.tenant: Client(gateway.url, secrets.root_key, each.tenant) for each in endpoints}
         for tenant in clients.keys() - {"default"}:
             Client(gateway.url, secrets.root_key).post("/api/admin/tenants", {"id": tenant})
+        for tenant, name in {(each.tenant, name) for each in endpoints for name in each.events}:
+            if not name.startswith("user."):
+                clients[tenant].post("/api/admin/event-types", {"name": name})
         for each in endpoints:
             _register(clients[each.tenant], each, receivers)
         worker_fleet.wait_until_warm()
         relay_fleet.wait_until_warm()
         yield Stage(postgres, cloud, receivers, worker_fleet, relay_fleet, clients)
+
+
+class _ReleasedApi:
+    """Started at the first request, since its settings include the gateway's address."""
+
+    def __init__(self):
+        self._process, self._turn = None, threading.Lock()
+
+    def invoke(self, event):
+        with self._turn:
+            self._process = self._process or Process(wiring.API, released=True)
+            return self._process.invoke(event)
+
+    def close(self):
+        if self._process:
+            self._process.close()
 
 
 def _register(client, endpoint, receivers):

@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 LEASE_MARGIN_SECONDS = 14
 
@@ -59,6 +59,12 @@ def judge(evidence):
                 else:
                     violations["unexplained duplicate"].append(where)
     return verdict
+
+
+def most_at_once(spans):
+    """Of these starts and ends. One that ends as another starts does not overlap it."""
+    changes = sorted(change for start, end in spans if start < end for change in ((start, 1), (end, -1)))
+    return max(accumulate(step for _, step in changes), default=0)
 
 
 def _fault_in(arrival, endpoint, evidence):
