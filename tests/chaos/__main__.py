@@ -47,6 +47,7 @@ def _figures(seed, result):
         "deliveries": result.verdict.expected,
         "faults": dict(sorted(result.faults.items())),
         "duplicates": dict(result.verdict.duplicates),
+        "mostAtOnce": result.verdict.most_at_once,
         "violations": dict(result.verdict.violations),
     }
 
@@ -62,6 +63,7 @@ def _in_words(figures):
         ),
         f"  faults      {counted(figures['faults'], '{count:,} {name}')}",
         f"  duplicates  {counted(figures['duplicates'], '{count:,} by {name}')}",
+        f"  at once     at most {counted(figures['mostAtOnce'], '{count} at {name}')}",
     ]
     lines += [f"  {kind}: {len(cases):,}, such as {cases[0]}" for kind, cases in figures["violations"].items()]
     return "\n".join(lines)

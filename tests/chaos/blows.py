@@ -57,17 +57,19 @@ class Blows:
         """The worst moment: the receiver has the request, and the worker will never learn of it."""
 
         def kill(arrival):
-            for process, invocation in list(self._stage.workers.busy.items()):
-                if arrival.event_id in invocation.event_ids and not process.killed:
+            for process in list(self._stage.workers.busy):
+                if process.address == arrival.sender and not process.killed:
                     process.kill()
                     self._mischief.count("workers killed")
+                    return True
+            return False
 
         self._at_an_arrival(kill)
 
     def _restart(self, *, crash, chance):
         """Some outages are over before a worker gives up on recording, and some are not."""
         seconds = chance.choice((0, 1, 6)) if crash else 0
-        self._at_an_arrival(lambda _: None)
+        self._at_an_arrival(lambda _: True)
         started = time.time()
         self._stage.postgres.stop(crash=crash)
         time.sleep(seconds)
@@ -82,11 +84,11 @@ class Blows:
         ending.start()
 
     def _at_an_arrival(self, act):
+        """`act` says whether it struck. If not, it is given the next arrival."""
         done = threading.Event()
 
         def once(arrival):
-            if arrival.acknowledged and not done.is_set():
-                act(arrival)
+            if arrival.acknowledged and not done.is_set() and act(arrival):
                 done.set()
 
         self._stage.receivers.on_arrival = once

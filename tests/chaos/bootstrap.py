@@ -6,13 +6,16 @@ It calls the module's handler for each line of standard input, answers with a li
 import json
 import os
 import resource
+import socket
 import sys
 import time
 import traceback
 from importlib import import_module
 
 
-def main(module, *, memory_mib, log):
+def main(module, *, memory_mib, log, sending):
+    if sending:
+        _send_from(*sending)
     if memory_mib:
         resource.setrlimit(resource.RLIMIT_DATA, (memory_mib << 20,) * 2)
     answers = os.fdopen(os.dup(1), "w", buffering=1)
@@ -28,6 +31,17 @@ def main(module, *, memory_mib, log):
         except Exception:
             answer = {"error": traceback.format_exc()}
         print(json.dumps(answer | {"seconds": time.perf_counter() - started}), file=answers)
+
+
+def _send_from(address, receivers_port):
+    """Connect to the receivers from this process's own loopback address, so that they can tell who sent a request."""
+
+    def connect(self, peer, plain=socket.socket.connect):
+        if peer[1] == receivers_port:
+            self.bind((address, 0))
+        return plain(self, peer)
+
+    socket.socket.connect = connect
 
 
 if __name__ == "__main__":

@@ -1,6 +1,5 @@
 """Lambda's part: it keeps worker and relay processes invoked, replaces dead ones, and notes each invocation."""
 
-import json
 import math
 import threading
 import time
@@ -13,7 +12,7 @@ from tests.chaos.process import Died, Process, Raised
 
 @dataclass
 class Invocation:
-    event_ids: frozenset
+    sender: str  # its process's address
     started: float
     ended: float = math.inf
     killed: bool = False
@@ -70,8 +69,8 @@ class Fleet:
             self._processes.add(process)
             return process
 
-    def _invoke(self, process, event, event_ids=()):
-        invocation = self.busy[process] = Invocation(frozenset(event_ids), time.time())
+    def _invoke(self, process, event):
+        invocation = self.busy[process] = Invocation(process.address, time.time())
         self.invocations.append(invocation)
         try:
             return process.invoke(event)
@@ -96,9 +95,8 @@ class Workers(Fleet):
     def _turn(self, process):
         if not (receipts := self._queue.receive(wiring.BATCH_SIZE, wait=0.2)):
             return
-        records = [each.record for each in receipts]
         try:
-            answer = self._invoke(process, {"Records": records}, (json.loads(r["body"])["eventId"] for r in records))
+            answer = self._invoke(process, {"Records": [each.record for each in receipts]})
         except Raised as error:
             self.mishaps.append(str(error))
             return

@@ -1,15 +1,18 @@
 """A handler in a process of its own, which can be killed as Lambda would kill it."""
 
+import itertools
 import json
 import os
 import subprocess
 import sys
 from contextlib import suppress
+from ipaddress import IPv4Address
 from pathlib import Path
 
 from tests.support import release
 
 ROOT = Path(__file__).parents[2]
+_numbers = itertools.count(1)
 _MIGRATE = """
 import sys
 from authwire.infra.database import Database, connect
@@ -29,14 +32,19 @@ class Raised(Exception):
 class Process:
     """Invoked like `authwire.local.functions.Function`, one call at a time."""
 
-    def __init__(self, spec, *, memory_mib=None, released=False, variables=None, log=os.devnull):
-        """With `released`, the handler is the release's and not today's."""
+    def __init__(self, spec, *, memory_mib=None, released=False, variables=None, log=os.devnull, receivers_port=None):
+        """With `released`, the handler is the release's and not today's.
+
+        Its connections to `receivers_port` come from its `address`, which no other process has.
+        """
+        self.address = str(IPv4Address("127.1.0.0") + next(_numbers))
         self.killed = False
         self.billed_seconds = 0  # of the last invocation
         self._spec = spec
         self._released = released
         self._ready = False
-        options = json.dumps({"memory_mib": memory_mib, "log": str(log)})
+        sending = receivers_port and (self.address, receivers_port)
+        options = json.dumps({"memory_mib": memory_mib, "log": str(log), "sending": sending})
         self._child = subprocess.Popen(
             [sys.executable, "-m", "tests.chaos.bootstrap", spec.module, options],
             cwd=ROOT,

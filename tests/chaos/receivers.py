@@ -21,6 +21,7 @@ class Endpoint:
     tenant: str = "default"
     format: str = "bluauth"
     timeout_seconds: int = 10
+    max_concurrency: int | None = None
     answer_seconds: float = 0
     refusing: float = 0  # the share of events that it answers with 503, once or twice, before it takes them
 
@@ -37,6 +38,8 @@ class Arrival:
     sent: float  # by its `webhook-timestamp`, so rounded down to the second
     at: float
     acknowledged: bool
+    answered: float  # at the earliest
+    sender: str  # the address that it came from
 
 
 class Receivers:
@@ -47,7 +50,8 @@ class Receivers:
         self._endpoints = {each.name: each for each in endpoints}
         self._seen = Counter()
         listener = socket.create_server(("127.0.0.1", 0), backlog=1024)
-        self.url = f"http://127.0.0.1:{listener.getsockname()[1]}"
+        self.port = listener.getsockname()[1]
+        self.url = f"http://127.0.0.1:{self.port}"
         self._closing = threading.Event()
         self._thread = threading.Thread(target=asyncio.run, args=(self._serve(listener),), daemon=True)
         self._thread.start()
@@ -80,7 +84,18 @@ class Receivers:
         self._seen[endpoint.name, event_id] += 1
         acknowledged = data is not None and self._seen[endpoint.name, event_id] > _refusals(endpoint, data["number"])
         sent = int(request.headers["webhook-timestamp"])
-        arrival = Arrival(endpoint.name, event_id, data, hashlib.sha256(body).digest(), sent, time.time(), acknowledged)
+        digest, now = hashlib.sha256(body).digest(), time.time()
+        arrival = Arrival(
+            endpoint.name,
+            event_id,
+            data,
+            digest,
+            sent,
+            now,
+            acknowledged,
+            now + endpoint.answer_seconds,
+            request.remote,
+        )
         self.arrivals.append(arrival)
         self.on_arrival(arrival)
         await asyncio.sleep(endpoint.answer_seconds)

@@ -19,12 +19,13 @@ from tests.chaos.verdict import Evidence, Verdict, judge
 
 FAULTS = ("kills", "postgres", "calls", "messages")
 SPEED = 60
+# Each takes a moment to answer, or its requests could never be seen to overlap.
 ENDPOINTS = (
-    Endpoint("quick", TYPES),
-    Endpoint("slow", TYPES[:2], format="authgear", answer_seconds=0.05),
-    Endpoint("flaky", TYPES[1:], format="skygear", refusing=0.1),
-    Endpoint("token", TYPES[:1], format="authhero"),
-    Endpoint("neighbour", TYPES, tenant="other"),
+    Endpoint("quick", TYPES, answer_seconds=0.01),
+    Endpoint("slow", TYPES[:2], format="authgear", answer_seconds=0.1),
+    Endpoint("flaky", TYPES[1:], format="skygear", answer_seconds=0.01, refusing=0.1),
+    Endpoint("token", TYPES[:1], format="authhero", answer_seconds=0.01),
+    Endpoint("neighbour", TYPES, tenant="other", answer_seconds=0.01),
 )
 _TENANTS = ("default",) * 4 + ("other",)
 _UNFINISHED = """
@@ -65,6 +66,7 @@ def run(seed, *, events, faults, workers, patience, sabotage=None):
             list(stage.workers.invocations),
             blows.outages,
             retry_seconds=60 / SPEED,
+            default_concurrency=5 * workers,
         )
         verdict = judge(evidence)
         others = {

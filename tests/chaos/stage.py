@@ -62,7 +62,7 @@ def staged(endpoints, *, workers, relays=1, speed=1, seed=0, worker=wiring.WORKE
         started.enter_context(environment(variables | chosen))
 
         receivers = start(Receivers(endpoints))
-        worker_fleet = start(Workers(worker, workers, cloud.queue, released=released))
+        worker_fleet = start(Workers(worker, workers, cloud.queue, released=released, receivers_port=receivers.port))
         postgres.wait()
         (migrate_as_released if released else stack.prepare_database)(postgres.url())
         relay_fleet = start(Relays(relay, relays, wiring.RELAY_INTERVAL_SECONDS / speed, released=released))
@@ -103,4 +103,6 @@ def _register(client, endpoint, receivers):
         "format": endpoint.format,
         "timeoutSeconds": endpoint.timeout_seconds,
     }
+    if endpoint.max_concurrency:
+        fields["maxConcurrency"] = endpoint.max_concurrency
     client.post("/api/admin/webhooks", fields)

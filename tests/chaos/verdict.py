@@ -1,10 +1,13 @@
 """Judges a run from the receivers' records, the application's ledger and the faults injected. Pure."""
 
+import math
+from bisect import bisect_right
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from itertools import accumulate, pairwise
 
 LEASE_MARGIN_SECONDS = 14
+RECORDING_SECONDS = 5  # a fault that comes later than this after an answer does not excuse its loss
 
 
 @dataclass(frozen=True)
@@ -17,25 +20,56 @@ class Evidence:
     invocations: list  # of workers
     outages: list
     retry_seconds: float  # the schedule's shortest wait
+    default_concurrency: int
 
 
 @dataclass
 class Verdict:
     expected: int = 0
     duplicates: Counter = field(default_factory=Counter)  # by cause
+    most_at_once: dict = field(default_factory=dict)  # requests from live workers, by endpoint
     violations: defaultdict = field(default_factory=lambda: defaultdict(list))  # by kind
+
+
+class _Senders:
+    def __init__(self, invocations):
+        self._by_address = defaultdict(list)
+        for each in sorted(invocations, key=lambda each: each.started):
+            self._by_address[each.sender].append(each)
+
+    def of(self, arrival):
+        """The invocation that sent it. A request may be read after its sender has been killed."""
+        invocations = self._by_address[arrival.sender]
+        begun = bisect_right(invocations, arrival.at, key=lambda each: each.started)
+        return invocations[begun - 1] if begun and arrival.sent <= invocations[begun - 1].ended else None
+
+    def death(self, arrival):
+        sender = self.of(arrival)
+        return sender.ended if sender and sender.killed else math.inf
 
 
 def judge(evidence):
     verdict = Verdict()
     violations = verdict.violations
     endpoints = {each.name: each for each in evidence.endpoints}
-    histories = defaultdict(list)
+    histories, senders = defaultdict(list), _Senders(evidence.invocations)
     for arrival in evidence.arrivals:
+        if not senders.of(arrival):
+            violations["sent by no invocation"].append(f"{arrival.event_id} from {arrival.sender}")
         if kind := _fault_in(arrival, endpoints[arrival.endpoint], evidence):
             violations[kind].append(f"{arrival.event_id} at {arrival.endpoint}")
         else:
             histories[arrival.event_id, arrival.endpoint].append(arrival)
+
+    for endpoint in evidence.endpoints:
+        spans = [
+            (each.at, min(each.answered, senders.death(each)))
+            for each in evidence.arrivals
+            if each.endpoint == endpoint.name
+        ]
+        most = verdict.most_at_once[endpoint.name] = most_at_once(spans)
+        if most > (limit := endpoint.max_concurrency or evidence.default_concurrency):
+            violations["over maxConcurrency"].append(f"{most} at once at {endpoint.name}, which allows {limit}")
 
     for event_id in evidence.committed.keys() - evidence.published:
         violations["never published"].append(event_id)
@@ -54,7 +88,7 @@ def judge(evidence):
                 if not earlier.acknowledged:
                     if later.at - earlier.at < evidence.retry_seconds:
                         violations["retried early"].append(where)
-                elif cause := _cause(earlier, later, endpoint, evidence):
+                elif cause := _cause(earlier, later, endpoint, senders.of(earlier), evidence.outages):
                     verdict.duplicates[cause] += 1
                 else:
                     violations["unexplained duplicate"].append(where)
@@ -79,18 +113,19 @@ def _fault_in(arrival, endpoint, evidence):
     return "wrong data" if arrival.data != event.data else None
 
 
-def _cause(earlier, later, endpoint, evidence):
+def _cause(earlier, later, endpoint, sender, outages):
     """What kept the acknowledgement of `earlier` from being recorded, if anything that was injected did.
 
-    It must have struck an invocation that held this event when the request was sent, before that invocation
-    ended. Even so, the repeat must have waited for the lease to run out.
+    It must have struck the invocation that sent the request, before that had time to record the answer. Even so, the
+    repeat must have waited for the lease, which began within the invocation and outlasts the request's deadline.
     """
-    lease = endpoint.timeout_seconds + LEASE_MARGIN_SECONDS
-    for each in evidence.invocations:
-        held_it = earlier.event_id in each.event_ids and each.started <= earlier.at and earlier.sent <= each.ended
-        if held_it and later.at >= each.started + lease:
-            if each.killed:
-                return "kill"
-            if any(outage.started <= each.ended and earlier.sent <= outage.ended for outage in evidence.outages):
-                return "outage"
+    if not sender:
+        return None
+    if later.at < max(sender.started + LEASE_MARGIN_SECONDS, earlier.sent) + endpoint.timeout_seconds:
+        return None
+    recorded_by = earlier.answered + RECORDING_SECONDS
+    if sender.killed and sender.ended <= recorded_by:
+        return "kill"
+    if any(each.started <= min(sender.ended, recorded_by) and earlier.sent <= each.ended for each in outages):
+        return "outage"
     return None
