@@ -5,24 +5,16 @@ import re
 from collections import defaultdict
 from collections.abc import Callable
 from importlib import import_module
-from typing import Any, Protocol
+from typing import Any
 
-from authwire.events.model import Event
 from authwire.events.triggers import Trigger
 from authwire.infra.errors import describe
 from authwire.infra.settings import SettingsError
 from authwire.wire.formats import trigger_named
 from authwire.wire.invoker import Invoker
+from authwire.wire.transports import Destination
 
 HookFunction = Callable[[dict[str, Any], Any], object]
-
-
-class Destination(Protocol):
-    @property
-    def name(self) -> str: ...
-    def accepts(self, event: Event) -> bool: ...
-    def transform(self, event: Event) -> Any: ...
-    def deliver(self, payload: Any) -> object: ...
 
 
 class Extensions:

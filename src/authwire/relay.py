@@ -96,6 +96,6 @@ def report_health(runtime: Runtime, report: Report) -> None:
             "RelayPasses": 1,
             "RelayStepErrors": len(report.errors),
             "OldestUnpublishedAge": (now - (backlog.oldest_unpublished(runtime.db) or now)).total_seconds(),
-            "OldestOverdueAge": (now - (requeue.oldest_due(runtime.db, now) or now)).total_seconds(),
+            "OldestOverdueAge": (now - (requeue.oldest_due(runtime, now) or now)).total_seconds(),
         }
     )

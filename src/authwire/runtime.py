@@ -12,7 +12,7 @@ from authwire.infra.queue import Queue
 from authwire.infra.settings import Settings
 from authwire.infra.signer import Signer
 from authwire.infra.vault import Owner, Vault
-from authwire.wire import urls
+from authwire.wire import transports
 from authwire.wire.formats import all_formats
 from authwire.wire.request import Target
 from authwire.wire.secrets import Sealed
@@ -38,7 +38,7 @@ class Runtime:
 
     @cached_property
     def sender(self) -> Sender:
-        return Sender(self.settings, self.aws, self.extensions.invoker)
+        return Sender(transports.Means(self.settings, self.aws, self.extensions.destinations), self.extensions.invoker)
 
     def target(
         self,
@@ -52,11 +52,13 @@ class Runtime:
     ) -> Target:
         """Ready an endpoint or a hook for sending. This may call KMS."""
         wire_format = all_formats()[format_name]
-        resolved = urls.resolve(url, tenant_id=owner.tenant_id, base_url=base_url, settings=self.settings)
-        needs_token = wire_format.uses_service_token and not urls.is_function(resolved)
+        transport = transports.kind_of(url)
+        resolved = transport.resolve(url, tenant_id=owner.tenant_id, base_url=base_url, settings=self.settings)
+        needs_token = wire_format.uses_service_token and transport.carries_headers
         return Target(
             id=owner.id,
             url=resolved,
+            transport=transport,
             format=wire_format,
             secrets=tuple(self.vault.decrypt(owner, each) for each in sealed.in_force(self.clock.now())),
             headers=headers,

@@ -4,13 +4,14 @@ from datetime import timedelta
 
 import pytest
 
-from authwire.delivery import claims
-from authwire.infra.models import new_id
+from authwire.delivery.claims import Outcome
+from authwire.delivery.policy import RetryAt
+from tests.support.workers import BareWorker
 
 
 def crash(system, event, times, seconds_apart):
     for _ in range(times):
-        assert claims.claim(system.runtimes[0], [event["id"]], new_id(), room=10, seconds=100)
+        assert BareWorker(system.runtimes[0]).claim(event["id"])
         system.skip(seconds_apart)
 
 
@@ -20,16 +21,16 @@ def test_a_dead_workers_delivery_is_tried_again_within_its_timeout_and_15_second
     event = system.emit()
     system.clock.freeze()
     system.poller.receive()
-    dead_worker = new_id()
-    (claim,) = claims.claim(system.runtimes[0], [event["id"]], dead_worker, room=10, seconds=100)
+    dead_worker = BareWorker(system.runtimes[0])
+    (claim,) = dead_worker.claim(event["id"])
 
     system.advance(20)
     assert not app.requests
     system.advance(15)
     assert len(app.requests) == 1
 
-    late = claims.Outcome(claim, claims.RetryAt(system.clock.now() + timedelta(seconds=1)), error="late")
-    claims.record(system.runtimes[0], [late], dead_worker)
+    late = Outcome(claim, RetryAt(system.clock.now() + timedelta(seconds=1)), error="late")
+    dead_worker.record(late)
     assert system.delivery(endpoint)["status"] == "succeeded"
 
 

@@ -7,10 +7,12 @@ import pytest
 from standardwebhooks import Webhook
 
 import authwire
-from authwire.delivery import claims
+from authwire.delivery.claims import Outcome
+from authwire.delivery.policy import Done
 from authwire.infra.models import new_id
 from tests.support.receiver import wait_until
 from tests.support.system import SECRET, at_once
+from tests.support.workers import BareWorker
 
 
 def test_a_created_user_arrives_signed(system, receiver, logs):
@@ -332,11 +334,11 @@ def test_plans_made_on_empty_tables_do_not_read_the_history(system, receiver):
         " SELECT 'default', id, seq, gen_random_uuid(), 'succeeded', now()"
         " FROM authwire.outbound_events, generate_series(1, 2000)"
     )
-    worker, event_ids, owner = system.runtimes[-1], [system.emit()["id"]], new_id()
+    runtime, event = system.runtimes[-1], system.emit()
     read = "SELECT idx_tup_fetch + seq_tup_read AS rows FROM pg_stat_xact_user_tables WHERE relname = 'deliveries'"
-    with worker.db.transaction():
-        before = worker.db.one(read)["rows"]
-        (claim,) = claims.claim(worker, event_ids, owner, room=10, seconds=100)
-        claims.record(worker, [claims.Outcome(claim, claims.Done())], owner)
-        assert claims.waiting(worker, event_ids) == []
-        assert worker.db.one(read)["rows"] - before < 50
+    with runtime.db.transaction():
+        before = runtime.db.one(read)["rows"]
+        worker = BareWorker(runtime)
+        (claim,) = worker.claim(event["id"])
+        assert worker.exchange([event["id"]], outcomes=[Outcome(claim, Done())]).waiting == []
+        assert runtime.db.one(read)["rows"] - before < 50

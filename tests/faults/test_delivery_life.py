@@ -5,6 +5,7 @@ import os
 import sys
 from collections import Counter
 from contextlib import suppress
+from dataclasses import replace
 from datetime import timedelta
 from functools import partial
 from unittest.mock import patch
@@ -22,7 +23,8 @@ from hypothesis.stateful import (
 )
 from standardwebhooks import Webhook, WebhookVerificationError
 
-from authwire.delivery import claims
+from authwire.delivery import exchange
+from authwire.delivery.exchange import NO_ROOM
 from authwire.infra.clock import iso
 from authwire.wire import secrets
 from tests.faults.delivery_model import TIMEOUT, Model
@@ -90,19 +92,21 @@ class Life(RuleBasedStateMachine):
     @rule(status=statuses, after_sending=st.booleans())
     def crash(self, status, after_sending):
         self._wake(self.model.next_wait(), status)
-        real_claim, taken, calls = claims.claim, [], []
+        real_exchange, taken, calls = exchange.exchange, [], []
 
-        def claim(*args, **options):
-            taken.extend(leased := real_claim(*args, **options))
-            if not after_sending:
+        def dying(runtime, offer):
+            if offer.outcomes:
+                calls.append((runtime, replace(offer, quick=NO_ROOM, slow=NO_ROOM, is_idle=True)))
+            if not offer.is_first and offer.is_idle:
                 raise Killed
-            return leased
+            # It never covers for others, who would leave work to it for a second after its death.
+            answer = real_exchange(runtime, replace(offer, outcomes=(), is_fresh=False))
+            taken.extend(answer.claims)
+            if not after_sending or answer.waiting is not None:
+                raise Killed
+            return answer
 
-        with (
-            patch.object(claims, "claim", claim),
-            patch.object(claims, "record", lambda *args: calls.append(args) or set()),
-            patch.object(claims, "waiting", side_effect=Killed),
-        ):
+        with patch.object(exchange, "exchange", dying):
             while records := self.system.poller.receive():
                 with suppress(Killed):
                     self.system.poller.dispatch(records)
@@ -118,7 +122,7 @@ class Life(RuleBasedStateMachine):
     def a_worker_thought_dead_records_after_all(self):
         calls, attempts, status = self.unrecorded.pop(0)
         for call in calls:
-            claims.record(*call)
+            exchange.exchange(*call)
         for attempt in attempts:
             self.model.record(attempt, status)
         self.model.lose_messages()

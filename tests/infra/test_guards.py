@@ -8,7 +8,7 @@ from authwire.infra.database import Scope
 from authwire.infra.threads import detach
 from authwire.infra.transactions import TransactionOpen
 from authwire.runtime import Runtime
-from authwire.wire.client import HttpClient
+from authwire.wire.transports._http_client import HttpClient
 
 
 @pytest.fixture

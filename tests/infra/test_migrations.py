@@ -35,7 +35,10 @@ def test_every_table_belongs_to_tenants(system):
         "SELECT table_name FROM information_schema.columns WHERE table_schema = 'authwire'"
         " GROUP BY 1 HAVING NOT bool_or(column_name = 'tenant_id')"
     )
-    assert {row["table_name"] for row in rows} == {"tenants", "migrations", "routine_versions"}
+    assert {row["table_name"] for row in rows} == {
+        *("tenants", "migrations", "routine_versions"),
+        *("awake_workers", "slow_targets", "spare_message"),
+    }
 
 
 def test_sql_knows_the_same_event_types_as_the_catalog(system):

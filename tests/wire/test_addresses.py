@@ -6,7 +6,7 @@ import pytest
 
 from authwire.infra.errors import ValidationError
 from authwire.infra.settings import Settings
-from authwire.wire import addresses, urls
+from authwire.wire import addresses, transports
 
 NOT_PUBLIC = [
     "0.0.0.0",
@@ -39,7 +39,7 @@ STRICT = Settings(function_prefix="arn:aws:lambda:us-east-1:123456789012:functio
 
 
 def resolve(target, base_url=None):
-    return urls.resolve(target, tenant_id="acme", base_url=base_url, settings=STRICT)
+    return transports.kind_of(target).resolve(target, tenant_id="acme", base_url=base_url, settings=STRICT)
 
 
 @pytest.mark.parametrize("address", NOT_PUBLIC)

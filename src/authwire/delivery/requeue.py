@@ -1,89 +1,82 @@
 """Puts a message on the queue for deliveries that have none coming."""
 
-from collections import Counter
 from collections.abc import Sequence
-from datetime import datetime, timedelta
+from datetime import datetime
 
-from authwire.delivery.claims import BACKLOG, GRACE_SECONDS, share
+from authwire.delivery import limits
+from authwire.infra import routines
 from authwire.infra.database import Database, Row
 from authwire.runtime import Runtime
 
-_STALLED = timedelta(seconds=5)
+_LINES_AT_ONCE = 100
+_MESSAGES_PER_LINE = 200  # in one pass. Any of them wakes a worker for the whole line
 
 _CLAIM = """
     UPDATE authwire.deliveries SET relay_at = %(again)s WHERE id = ANY (ARRAY(
-        SELECT id FROM authwire.deliveries WHERE relay_at <= %(due_by)s AND {which}
-        ORDER BY relay_at LIMIT %(limit)s FOR NO KEY UPDATE SKIP LOCKED))
-    RETURNING id, event_id, tenant_id, target_id
+        SELECT id FROM authwire.deliveries WHERE id = ANY (%(ids)s::uuid[]) AND relay_at <= %(due_by)s
+        FOR NO KEY UPDATE SKIP LOCKED))
+    RETURNING id, event_id, tenant_id
 """
 
 
 class DueDeliveries:
-    """One relay pass over the deliveries whose time has come."""
+    """One relay pass over every target's line, for the deliveries that fall due before the next pass."""
 
     def __init__(self, runtime: Runtime, started: datetime) -> None:
         self._runtime = runtime
         self._started = started
-        self._queued: Counter[tuple[str, str]] = Counter()  # by tenant and target
+        self._after: str | None = None
 
     def queue_next(self, limit: int) -> int:
-        rows = self._runtime.db.all(
-            _CLAIM.format(which="target_id <> ALL (%(skipped)s::uuid[])"),
-            again=_again(self._runtime),
-            due_by=self._started,
-            skipped=self._stalled(),
-            limit=limit,
-        )
-        self._queued.update((row["tenant_id"], row["target_id"]) for row in rows)
-        _send(self._runtime, rows)
-        return len(rows)
-
-    def _stalled(self) -> list[str]:
-        """Targets that have had plenty from this pass and are not keeping up. More would only bounce."""
-        if not (flooded := [key for key, count in self._queued.items() if count >= BACKLOG]):
-            return []
-        now = self._runtime.clock.now()
-        rows = self._runtime.db.all(
-            "SELECT target_id FROM authwire.crowded_targets(%(tenants)s, %(now)s, %(share)s, NULL)"
-            " WHERE since < %(since)s AND target_id = ANY (%(ids)s::uuid[])",
-            tenants=[tenant_id for tenant_id, _ in flooded],
-            now=now,
-            share=share(self._runtime),
-            since=now - _STALLED,
-            ids=[target_id for _, target_id in flooded],
-        )
-        return [row["target_id"] for row in rows]
+        runtime, queued = self._runtime, 0
+        while queued < limit:
+            lines = runtime.db.all(
+                f"SELECT * FROM {routines.name('unwoken')}(%(after)s, %(lines)s, %(most)s, %(started)s, %(ahead)s)",
+                after=self._after,
+                lines=_LINES_AT_ONCE,
+                most=_MESSAGES_PER_LINE,
+                started=self._started,
+                ahead=runtime.clock.grace(limits.GRACE_SECONDS),
+            )
+            if not lines:
+                break
+            for line in lines:
+                self._after = line["target_id"]
+                queued += _queue(runtime, line["delivery_ids"], due_by=self._started)
+                if queued >= limit:
+                    break
+        return queued
 
 
 def queue_now(runtime: Runtime, delivery_ids: Sequence[str]) -> None:
     """Save deliveries that were just restarted from waiting for the relay's next pass."""
-    rows = runtime.db.all(
-        _CLAIM.format(which="id = ANY (%(ids)s::uuid[])"),
-        again=_again(runtime),
-        due_by=runtime.clock.now(),
-        ids=list(delivery_ids),
-        limit=len(delivery_ids),
-    )
-    _send(runtime, rows)
+    _queue(runtime, delivery_ids, due_by=runtime.clock.now())
 
 
 def forget_messages(db: Database, now: datetime) -> None:
     """For when the queue is known to be empty: the relay's next pass queues everything unfinished."""
     db.run("UPDATE authwire.deliveries SET relay_at = %(now)s WHERE relay_at > %(now)s", now=now)
+    db.run("DELETE FROM authwire.spare_message")
 
 
-def oldest_due(db: Database, now: datetime) -> datetime | None:
-    (row,) = db.all(
-        "SELECT min(due_at) AS at FROM authwire.deliveries"
-        " WHERE relay_at IS NOT NULL AND due_at < %(now)s AND coalesce(lease_until < %(now)s, true)",
+def oldest_due(runtime: Runtime, now: datetime) -> datetime | None:
+    """Since when a delivery has been waiting for a worker, leaving out those that their target's limits hold back."""
+    (row,) = runtime.db.all(
+        f"SELECT {routines.name('oldest_due')}(%(now)s, %(concurrency)s) AS at",
         now=now,
+        concurrency=limits.default_concurrency(runtime.settings),
     )
     oldest: datetime | None = row["at"]
     return oldest
 
 
-def _again(runtime: Runtime) -> datetime:
-    return runtime.clock.now() + runtime.clock.grace(2 * GRACE_SECONDS)
+def _queue(runtime: Runtime, delivery_ids: Sequence[str], *, due_by: datetime) -> int:
+    if not delivery_ids:
+        return 0
+    again = runtime.clock.now() + runtime.clock.grace(2 * limits.GRACE_SECONDS)
+    rows = runtime.db.all(_CLAIM, ids=list(delivery_ids), due_by=due_by, again=again)
+    _send(runtime, rows)
+    return len(rows)
 
 
 def _send(runtime: Runtime, rows: list[Row]) -> None:

@@ -1,16 +1,31 @@
-"""Who wakes an event's unfinished deliveries: its message, or the relay. Pure."""
+"""Who wakes an event's unfinished deliveries: its message, the spare message, or the relay."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from typing import NamedTuple
 
-from authwire.delivery.claims import BACKLOG, GRACE_SECONDS, Waiting
+from authwire.delivery.limits import BACKLOG, GRACE_SECONDS
 from authwire.infra.clock import Clock
+from authwire.infra.database import Database
 
 _LONGEST_HIDE_SECONDS = 900
 _SHORTEST_PAUSE = timedelta(seconds=1)
-_LONGEST_PAUSE = timedelta(seconds=30)
+_LEAST_LONGEST_HIDE = timedelta(seconds=30)  # however fast the clock runs
+
+
+class Waiting(NamedTuple):
+    """An unfinished delivery, and the state of its target."""
+
+    id: str
+    event_id: str
+    due_at: datetime
+    relay_at: datetime
+    leased_at: datetime | None
+    lease_until: datetime | None
+    backlog: int
+    is_held_back: bool  # its target is slow, or has all the requests under way that it may
 
 
 @dataclass(frozen=True)
@@ -23,26 +38,54 @@ def plan(deliveries: Sequence[Waiting], *, worn_out: bool, now: datetime, clock:
     """`worn_out` says that the message is near the queue's receive limit, and must not come back."""
     returns, relay_times = [], []
     for delivery in deliveries:
-        if delivery.lease_until:  # another invocation has it, and the relay is set for its lease's end
-            if not worn_out:
-                returns.append(delivery.lease_until)
-            continue
-        wake = delivery.due_at if delivery.due_at > now else now + _pause(delivery, now)
-        if worn_out or delivery.backlog >= BACKLOG or wake - now > _longest_hide(clock):
-            relay_at = delivery.due_at
+        if delivery.lease_until and delivery.leased_at:
+            # Another worker has it. The message returns at doubling intervals, to be the timer should that one fail.
+            returns.append(min(now + max(now - delivery.leased_at, _SHORTEST_PAUSE), delivery.lease_until))
+        elif delivery.due_at <= now:
+            # Unless a limit holds it back, a colleague is about to send it, or this worker had no time to.
+            if not delivery.is_held_back:
+                returns.append(now + _SHORTEST_PAUSE)
         else:
-            returns.append(wake)
-            relay_at = wake + clock.grace(GRACE_SECONDS)
-        if relay_at != delivery.relay_at:
-            relay_times.append((delivery, relay_at))
-    seconds = max(1, math.ceil((min(returns) - now).total_seconds())) if returns else None
-    return Plan(seconds, relay_times)
+            longest = max(clock.scaled(_LONGEST_HIDE_SECONDS), _LEAST_LONGEST_HIDE)
+            if worn_out or delivery.backlog >= BACKLOG or delivery.due_at - now > longest:
+                relay_at = delivery.due_at
+            else:
+                returns.append(delivery.due_at)
+                relay_at = delivery.due_at + clock.grace(GRACE_SECONDS)
+            if relay_at != delivery.relay_at:
+                relay_times.append((delivery, relay_at))
+    if worn_out or not returns:
+        return Plan(None, relay_times)
+    return Plan(max(1, math.ceil((min(returns) - now).total_seconds())), relay_times)
 
 
-def _pause(delivery: Waiting, now: datetime) -> timedelta:
-    """A delivery that was passed over waits about as long as its target has been busy."""
-    return min(max(now - (delivery.busy_since or now), _SHORTEST_PAUSE), _LONGEST_PAUSE)
+def set_relay_times(db: Database, changes: Sequence[tuple[Waiting, datetime]]) -> None:
+    """Tell the relay when to step in, except where a delivery has moved on since it was read."""
+    db.run(
+        """
+        WITH unchanged AS (
+            SELECT d.id, c.relay_at
+            FROM unnest(%(ids)s::uuid[], %(seen)s::timestamptz[], %(times)s::timestamptz[]) AS c (id, seen, relay_at)
+            JOIN authwire.deliveries d ON d.id = c.id AND d.relay_at = c.seen
+            FOR NO KEY UPDATE OF d SKIP LOCKED)
+        UPDATE authwire.deliveries d SET relay_at = unchanged.relay_at FROM unchanged WHERE d.id = unchanged.id
+        """,
+        ids=[each.id for each, _ in changes],
+        seen=[each.relay_at for each, _ in changes],
+        times=[at for _, at in changes],
+    )
 
 
-def _longest_hide(clock: Clock) -> timedelta:
-    return max(clock.scaled(_LONGEST_HIDE_SECONDS), _LONGEST_PAUSE)
+def needs_spare_message(db: Database, *, now: datetime, seconds: int) -> bool:
+    """Whether the caller must keep a message for that long. One will do, since any wakes a worker for all due work."""
+    return bool(
+        db.run(
+            """
+            INSERT INTO authwire.spare_message AS kept (returns_at) VALUES (%(returns_at)s)
+            ON CONFLICT (is_the_one) DO UPDATE SET returns_at = excluded.returns_at
+            WHERE kept.returns_at <= %(now)s OR kept.returns_at > excluded.returns_at
+            """,
+            now=now,
+            returns_at=now + timedelta(seconds=seconds),
+        )
+    )

@@ -9,8 +9,9 @@ from uuid import UUID
 
 import psycopg
 
-from authwire.delivery import claims, wakeups
-from authwire.delivery.batch import Batch
+from authwire.delivery import wakeups
+from authwire.delivery.claims import Outcome
+from authwire.delivery.shift import Shift
 from authwire.infra.aws import AWS_ERRORS
 from authwire.infra.errors import describe
 from authwire.infra.telemetry import logger, put_metrics
@@ -18,8 +19,11 @@ from authwire.runtime import Runtime
 
 _RECEIVES_TO_SPARE = 10
 _FAULT_WAIT_SECONDS = 30
+# When the spare message comes back: after a worker that was carrying the work leaves, and while limits hold it back.
+_HANDOVER_SECONDS = 1
+_HELD_BACK_SECONDS = 5
 
-# Told of the events that have nothing left to wait for, with their types where the message gave one.
+# Told of events that may have nothing left to wait for, with their types where those are known.
 OnFinished = Callable[[Runtime, Mapping[str, str | None]], None]
 
 
@@ -48,45 +52,89 @@ def process(
     """Returns the ids of the messages that must come back, having set when they will."""
     messages = [Message.of(record) for record in records]
     # One message is enough to wake an event, so a second in the same batch is deleted.
-    ours = {each.event_id: each for each in messages if each.event_id}
+    invocation = _Invocation(runtime, {each.event_id: each for each in messages if each.event_id}, on_finished)
     fault_wait = max(1, round(runtime.clock.scaled(_FAULT_WAIT_SECONDS).total_seconds()))
     try:
-        hidden = _deliver(runtime, ours, seconds_left, on_finished) if ours else {}
+        hidden = invocation.deliver(seconds_left) if invocation.messages else {}
     except (psycopg.Error, *AWS_ERRORS) as error:
         logger.error("batch-postponed", error=describe(error))
-        put_metrics({"OwnFaults": len(ours)})
+        put_metrics({"OwnFaults": len(invocation.messages)})
         # Nothing is lost with a worn-out message: unfinished work is always known to the relay.
-        hidden = {each: fault_wait for each in ours.values() if not _is_worn_out(runtime, each)}
+        hidden = dict.fromkeys(invocation.reusable(), fault_wait)
     # Unreadable messages keep coming back, until SQS moves them to the dead-letter queue.
     hidden |= {each: fault_wait for each in messages if not each.event_id}
     runtime.queue.hide({each.receipt: seconds for each, seconds in hidden.items()})
-    return [each.id for each in hidden]
+    return [each.id for each in (*hidden, *invocation.released)]
 
 
-def _deliver(
-    runtime: Runtime, messages: Mapping[str, Message], seconds_left: float, on_finished: OnFinished
-) -> dict[Message, int]:
-    batch = Batch(runtime, list(messages), seconds_left)
-    try:
-        unfinished = runtime.sender.run(batch.run())
-    finally:
-        put_metrics(batch.counts)
-    waiting = defaultdict(list)
-    for delivery in unfinished:
-        waiting[delivery.event_id].append(delivery)
-    on_finished(runtime, {key: each.event_type for key, each in messages.items() if key not in waiting})
+class _Invocation:
+    def __init__(self, runtime: Runtime, messages: dict[str, Message], on_finished: OnFinished) -> None:
+        self.messages = messages  # those that it still holds, by event
+        self.released: list[Message] = []
+        self._runtime = runtime
+        self._on_finished = on_finished
 
-    now = runtime.clock.now()
-    plans = {
-        messages[key]: wakeups.plan(
-            deliveries, worn_out=_is_worn_out(runtime, messages[key]), now=now, clock=runtime.clock
+    def deliver(self, seconds_left: float) -> dict[Message, int]:
+        """Work, then say for how many seconds to hide each message that is still needed."""
+        shift = Shift(
+            self._runtime,
+            list(self.messages),
+            seconds_left,
+            # A message that has come back may be for work that was left to a colleague once already.
+            insists=any(each.receive_count > 1 for each in self.messages.values()),
+            call_relief=self._release_one,
+            on_recorded=self._report_acknowledged,
         )
-        for key, deliveries in waiting.items()
-    }
-    if relay_times := [change for plan in plans.values() for change in plan.relay_times]:
-        claims.set_relay_times(runtime, relay_times)
-    return {message: plan.hide_seconds for message, plan in plans.items() if plan.hide_seconds}
+        try:
+            last = self._runtime.sender.run(shift.run())
+        finally:
+            put_metrics(shift.counts)
+        waiting = defaultdict(list)
+        for delivery in last.waiting or ():
+            waiting[delivery.event_id].append(delivery)
+        finished = {key: each.event_type for key, each in self.messages.items() if key not in waiting}
+        self._on_finished(self._runtime, finished)
 
+        hidden = self._plan(waiting)
+        if last.passed_over or last.look_again:
+            self._keep_a_spare(hidden, _HANDOVER_SECONDS if shift.counts else _HELD_BACK_SECONDS)
+        return hidden
 
-def _is_worn_out(runtime: Runtime, message: Message) -> bool:
-    return message.receive_count >= runtime.settings.max_receive_count - _RECEIVES_TO_SPARE
+    def reusable(self) -> list[Message]:
+        return [each for each in self.messages.values() if not self._is_worn_out(each)]
+
+    def _plan(self, waiting: Mapping[str, Sequence[wakeups.Waiting]]) -> dict[Message, int]:
+        clock = self._runtime.clock
+        now = clock.now()
+        plans = {
+            message: wakeups.plan(waiting[key], worn_out=self._is_worn_out(message), now=now, clock=clock)
+            for key, message in self.messages.items()
+            if key in waiting
+        }
+        if relay_times := [change for plan in plans.values() for change in plan.relay_times]:
+            wakeups.set_relay_times(self._runtime.db, relay_times)
+        return {message: plan.hide_seconds for message, plan in plans.items() if plan.hide_seconds}
+
+    def _keep_a_spare(self, hidden: dict[Message, int], seconds: int) -> None:
+        """Due work is left, perhaps with no message of its own, and a worker may not send itself a new one."""
+        if not (reusable := self.reusable()) or min(hidden.values(), default=seconds + 1) <= seconds:
+            return
+        if wakeups.needs_spare_message(self._runtime.db, now=self._runtime.clock.now(), seconds=seconds):
+            hidden[min(reusable, key=lambda each: (each in hidden, each.receive_count))] = seconds
+
+    def _release_one(self) -> None:
+        """Show a message again at once. The worker that gets it takes over its event too."""
+        for message in self.reusable()[:1]:
+            self.released.append(self.messages.pop(message.event_id or ""))
+            self._runtime.queue.hide({message.receipt: 0})
+
+    def _report_acknowledged(self, outcomes: Sequence[Outcome]) -> None:
+        """These are others' events, whose messages may be gone."""
+        events = [each.claim.event for each in outcomes if not each.error]
+        try:
+            self._on_finished(self._runtime, {each.id: each.type for each in events if each.id not in self.messages})
+        except psycopg.Error as error:  # the exchange before it has committed, and its claims must still be sent
+            logger.warning("database-failed", error=describe(error))
+
+    def _is_worn_out(self, message: Message) -> bool:
+        return message.receive_count >= self._runtime.settings.max_receive_count - _RECEIVES_TO_SPARE

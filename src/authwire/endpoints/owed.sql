@@ -4,3 +4,13 @@ CREATE FUNCTION routine.is_owed(endpoint authwire.endpoints, event_type text) RE
 LANGUAGE sql IMMUTABLE AS $$
     SELECT endpoint.deleted_at IS NULL AND event_type = ANY (endpoint.event_types)
 $$;
+
+-- Whether a waiting delivery may still be sent. A large pause is finished in the background, so what it covers must not
+-- go out meanwhile, even if the endpoint has been turned on again.
+CREATE FUNCTION routine.is_wanted(delivery authwire.deliveries, endpoint authwire.endpoints) RETURNS boolean
+LANGUAGE sql IMMUTABLE AS $$
+    SELECT delivery.destination IS NOT NULL OR coalesce(
+        endpoint.is_active
+            AND coalesce(delivery.restarted_at, delivery.created_at) > coalesce(endpoint.cancel_before, '-infinity'),
+        false)
+$$;

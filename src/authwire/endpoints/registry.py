@@ -21,7 +21,7 @@ from authwire.infra.models import new_id
 from authwire.infra.vault import MAX_PLAINTEXT_BYTES, Owner
 from authwire.operation import Operation
 from authwire.outbox import event_types
-from authwire.wire import headers, secrets, urls
+from authwire.wire import headers, secrets, transports
 from authwire.wire.formats import all_formats
 from authwire.wire.secrets import Sealed
 
@@ -128,7 +128,7 @@ def _changed(op: Operation, before: Row, given: Row) -> Row:
     wire_format = all_formats()[row["format"]]
     if "url" in given:
         base_url = op.tenant.settings.base_url
-        urls.resolve(row["url"], tenant_id=op.tenant.id, base_url=base_url, settings=op.runtime.settings)
+        transports.check(row["url"], tenant_id=op.tenant.id, base_url=base_url, settings=op.runtime.settings)
     row["events"] = list(dict.fromkeys(row["events"]))
     row["event_types"] = _our_names(op.db, row["events"], row["format"])
     row["timeout_seconds"] = row.get("timeout_seconds") or wire_format.timeout_seconds

@@ -11,6 +11,10 @@ from authwire.runtime import Runtime
 from authwire.wire.formats import all_formats
 from authwire.wire.request import Target
 from authwire.wire.secrets import Sealed
+from authwire.wire.transports import extension
+
+LONGEST_TIMEOUT_SECONDS = 60
+DESTINATION_TIMEOUT_SECONDS = 30
 
 PolicyName = Literal["fixed", "exponential"]
 
@@ -33,6 +37,7 @@ class Endpoint:
     timeout_seconds: int
     sealed: Sealed
     sealed_headers: bytes | None
+    destination: str | None = None  # its name, if it is a destination in the deployer's code
 
     @classmethod
     def of(cls, row: Row, base_url: str | None) -> Self:
@@ -51,6 +56,21 @@ class Endpoint:
                 datetime.fromisoformat(until) if isinstance(until, str) else until,
             ),
             sealed_headers=_binary(row["headers"]),
+        )
+
+    @classmethod
+    def of_destination(cls, delivery: Row) -> Self:
+        """A destination has no row of its own, so this is from one of its deliveries."""
+        return cls(
+            owner=Owner(delivery["tenant_id"], "endpoint", delivery["target_id"]),
+            url=extension.address(delivery["destination"] or ""),
+            base_url=None,
+            format="bluauth",
+            policy=Policy(),
+            timeout_seconds=DESTINATION_TIMEOUT_SECONDS,
+            sealed=Sealed(None),
+            sealed_headers=None,
+            destination=delivery["destination"],
         )
 
     def opens_without_kms(self, runtime: Runtime) -> bool:

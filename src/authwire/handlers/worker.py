@@ -2,7 +2,7 @@
 
 from aws_lambda_powertools.utilities.typing import LambdaContext
 
-import authwire.wire.client  # noqa: F401  loaded at the start, so that no attempt's deadline pays for it
+import authwire.wire.transports._http_client  # noqa: F401  loaded now, so that no attempt's deadline pays for it
 from authwire.delivery import worker
 from authwire.identity import registration
 from authwire.infra import settings

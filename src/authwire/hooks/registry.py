@@ -9,7 +9,7 @@ from authwire.infra.errors import Conflict, NotFound, ValidationError
 from authwire.infra.models import new_id
 from authwire.infra.vault import Owner
 from authwire.operation import Commit, Operation
-from authwire.wire import secrets, urls
+from authwire.wire import secrets, transports
 
 MAX_PER_TRIGGER = 20
 
@@ -108,7 +108,7 @@ def _changed(op: Operation, before: Row, given: Row) -> Row:
         raise ValidationError("secret: is required when a template hook is given a url")
     if given.get("url"):
         base_url = op.tenant.settings.base_url
-        urls.resolve(row["url"], tenant_id=op.tenant.id, base_url=base_url, settings=op.runtime.settings)
+        transports.check(row["url"], tenant_id=op.tenant.id, base_url=base_url, settings=op.runtime.settings)
     owner = Owner(op.tenant.id, "hook", row["id"])
     return row | asdict(Hook.of(row).sealed.rotated(op.runtime.vault, owner, op.runtime.clock, secret, overlap))
 

@@ -15,6 +15,7 @@ class Reply:
     retry_after: str | None = None
     timed_out: bool = False  # with a status, it was the body that did not come in time
     whole: bool = True  # false when `body` is only the start of the answer, or is compressed
+    declined: bool = False  # a destination did not want the event
 
     @property
     def ok(self) -> bool:

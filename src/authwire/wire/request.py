@@ -4,11 +4,15 @@ import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 from authwire import __version__
 from authwire.events.model import Event
 from authwire.verification import decode_secret, sign
 from authwire.wire.formats import Format, Signing
+
+if TYPE_CHECKING:
+    from authwire.wire.transports import Transport
 
 
 @dataclass(frozen=True)
@@ -17,6 +21,7 @@ class Target:
 
     id: str
     url: str
+    transport: "type[Transport]"
     format: Format
     secrets: tuple[str, ...] = field(repr=False)  # the newest first
     headers: Mapping[str, str] = field(repr=False)

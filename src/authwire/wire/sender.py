@@ -4,31 +4,25 @@ import asyncio
 from collections.abc import Coroutine
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
-from authwire.infra.aws import Aws
-from authwire.infra.settings import Settings
 from authwire.infra.threads import detach
-from authwire.wire import functions, invoker, urls
+from authwire.wire import invoker
 from authwire.wire.reply import Reply, timed_out
 from authwire.wire.request import Request
-
-if TYPE_CHECKING:
-    from authwire.wire.client import HttpClient
+from authwire.wire.transports import Means, Transport
 
 T = TypeVar("T")
 
 _WEBHOOK_READ_LIMIT = 64 * 1024
 _HOOK_READ_LIMIT = 256 * 1024
-_LAST_READ_MARGIN = 0.05  # reading stops this long before the deadline, so a status that came is kept
 
 
 class Sender:
-    def __init__(self, settings: Settings, aws: Aws, wrapper: invoker.Invoker | None) -> None:
-        self._settings = settings
-        self._aws = aws
+    def __init__(self, means: Means, wrapper: invoker.Invoker | None) -> None:
+        self._means = means
         self._invoker = wrapper
-        self._http: HttpClient | None = None
+        self._transports: dict[type[Transport], Transport] = {}
         # One loop for the life of the process, since kept connections belong to it. DNS look-ups use
         # its threads, and the default handful would let a few slow hosts hold up the rest.
         self._loop = asyncio.new_event_loop()
@@ -38,13 +32,13 @@ class Sender:
         return self._loop.run_until_complete(work)
 
     def close(self) -> None:
-        if self._http:
-            self.run(self._http.close())
+        for transport in self._transports.values():
+            self.run(transport.close())
         self._loop.close()
 
     async def webhook(self, request: Request, seconds: float) -> Reply:
         """Send a webhook, through the deployer's invoker if there is one. Raises only for our own faults."""
-        if not self._invoker:
+        if not self._invoker or not request.target.transport.is_for_tenants:
             return await self._send(request, seconds, _WEBHOOK_READ_LIMIT)
         deadline = self._loop.time() + seconds
 
@@ -64,35 +58,11 @@ class Sender:
         return await self._send(request, seconds, _HOOK_READ_LIMIT)
 
     async def _send(self, request: Request, seconds: float, read_limit: int) -> Reply:
-        target = request.target
+        kind = request.target.transport
+        transport = self._transports.get(kind) or self._transports.setdefault(kind, kind(self._means))
         deadline = self._loop.time() + seconds
         try:
             async with asyncio.timeout_at(deadline):
-                if urls.is_function(target.url):
-                    call = partial(functions.invoke, self._aws, request, read_limit)
-                    return await asyncio.wrap_future(detach(call))
-                post = partial(
-                    self._client().post,
-                    target.url,
-                    request.body,
-                    read_limit=read_limit,
-                    read_until=deadline - _LAST_READ_MARGIN,
-                )
-                reply = await post(request.signed_headers())
-                if len(target.secrets) > 1 and not target.service_token and _may_be_the_secret(reply):
-                    reply = await post(request.signed_headers(secret_index=1))
-                return reply
+                return await transport.send(request, deadline=deadline, read_limit=read_limit)
         except TimeoutError:
             return timed_out(seconds)
-
-    def _client(self) -> "HttpClient":
-        if not self._http:
-            from authwire.wire.client import HttpClient  # most API calls never need aiohttp
-
-            self._http = HttpClient(self._settings)
-        return self._http
-
-
-def _may_be_the_secret(reply: Reply) -> bool:
-    """Receivers answer a bad signature with all sorts of statuses. 429 alone asks for fewer requests."""
-    return reply.status is not None and reply.status >= 400 and reply.status != 429

@@ -1,4 +1,4 @@
-"""Where a webhook or hook may point: a URL, a path under the tenant's `baseUrl`, or a function's ARN."""
+"""Which URLs a webhook or a hook may point at, and the ASCII form in which they are called."""
 
 import re
 import socket
@@ -11,24 +11,7 @@ from authwire.wire import addresses
 
 MAX_LENGTH = 2048
 _HOST = re.compile(r"([a-z0-9_-]{1,63}\.)*[a-z0-9_-]{1,63}\.?")
-_FUNCTION = r"[A-Za-z0-9_-]+(:[A-Za-z0-9_$-]+)?"
 _PRINTABLE_ASCII = "".join(map(chr, range(0x21, 0x7F)))
-
-
-def is_function(target: str) -> bool:
-    return target.startswith("arn:")
-
-
-def resolve(target: str, *, tenant_id: str, base_url: str | None, settings: Settings) -> str:
-    """The ARN or ASCII URL to call. It is checked when saved, and again when used: settings change."""
-    if is_function(target):
-        return _checked_function(target, tenant_id, settings)
-    if target.startswith("/") and not target.startswith("//"):
-        if not base_url:
-            raise ValidationError("url: is a path, but the tenant's settings have no baseUrl")
-        base = urlsplit(base_url)
-        return checked(f"{base.scheme}://{base.netloc}{target}", settings)
-    return checked(target, settings)
 
 
 def checked(url: str, settings: Settings, field: str = "url") -> str:
@@ -90,13 +73,3 @@ def _ascii(name: str) -> str:
     import idna  # Python's own codec follows IDNA 2003, which turns some names into other people's
 
     return idna.encode(name, uts46=True).decode()
-
-
-def _checked_function(arn: str, tenant_id: str, settings: Settings) -> str:
-    if not settings.function_prefix:
-        raise ValidationError("url: this deployment can't call functions; AUTHWIRE_FUNCTION_PREFIX is not set")
-    # A tenant's id has no underscore, so no tenant's prefix is the start of another's.
-    prefix = f"{settings.function_prefix}{tenant_id}_"
-    if not re.fullmatch(re.escape(prefix) + _FUNCTION, arn):
-        raise ValidationError(f"url: this tenant's functions must be named {prefix}<name>")
-    return arn

@@ -1,17 +1,42 @@
 """Calls a tenant's Lambda function, and reports the outcome as a receiver's reply."""
 
+import asyncio
 import base64
 import json
+import re
+from functools import partial
 
 from botocore.exceptions import ClientError, ReadTimeoutError
 
 from authwire.infra.aws import Aws
-from authwire.infra.errors import storable
+from authwire.infra.errors import ValidationError, storable
+from authwire.infra.settings import Settings
+from authwire.infra.threads import detach
 from authwire.wire.reply import Reply
 from authwire.wire.request import Request
+from authwire.wire.transports import Transport
+
+_NAME = r"[A-Za-z0-9_-]+(:[A-Za-z0-9_$-]+)?"
 
 
-def invoke(aws: Aws, request: Request, read_limit: int) -> Reply:
+class Function(Transport):
+    prefix = "arn:"
+
+    @staticmethod
+    def resolve(address: str, *, tenant_id: str, base_url: str | None, settings: Settings) -> str:
+        if not settings.function_prefix:
+            raise ValidationError("url: this deployment can't call functions; AUTHWIRE_FUNCTION_PREFIX is not set")
+        # A tenant's id has no underscore, so no tenant's prefix is the start of another's.
+        prefix = f"{settings.function_prefix}{tenant_id}_"
+        if not re.fullmatch(re.escape(prefix) + _NAME, address):
+            raise ValidationError(f"url: this tenant's functions must be named {prefix}<name>")
+        return address
+
+    async def send(self, request: Request, *, deadline: float, read_limit: int) -> Reply:
+        return await asyncio.wrap_future(detach(partial(_invoke, self._means.aws, request, read_limit)))
+
+
+def _invoke(aws: Aws, request: Request, read_limit: int) -> Reply:
     """Raises when Lambda itself is failing or can't be reached, which is our fault and not the tenant's."""
     # An invocation has no headers, so the two that a receiver needs travel in its client context.
     custom = {"webhook-id": request.event.id} | ({"x-authwire-test": "true"} if request.is_test else {})
@@ -37,3 +62,6 @@ def _message(payload: bytes) -> str:
         return storable(str(json.loads(payload)["errorMessage"])[:500])
     except (ValueError, KeyError, TypeError, RecursionError):
         return "it gave no message"
+
+
+TRANSPORT = Function

@@ -1,0 +1,88 @@
+-- Leases due deliveries from the lines that these heads lead. Each next slot goes to the tenant that has the fewest
+-- requests under way, and within it to the target that has the fewest.
+CREATE FUNCTION routine.claim(
+    p_heads authwire.deliveries[], p_worker uuid, p_now timestamptz,
+    p_slots integer, p_bytes integer,  -- the worker's room
+    p_seconds double precision,        -- an attempt that may take longer would not finish in this invocation
+    p_default_concurrency integer, p_destination_timeout integer, p_lease_margin interval,
+    OUT leased authwire.deliveries[],
+    OUT contended boolean              -- another worker was claiming for one of these targets at this very moment
+) LANGUAGE plpgsql AS $$
+DECLARE
+    -- Leases are counted only once the target is locked, or two workers could both take its last place.
+    locked CONSTANT authwire.deliveries[] := ARRAY(
+        SELECT h FROM unnest(p_heads) AS h
+        WHERE pg_try_advisory_xact_lock(hashtextextended('authwire:target:' || h.target_id, 0)));
+    under_way CONSTANT jsonb := routine.under_way(ARRAY(SELECT DISTINCT h.tenant_id FROM unnest(locked) AS h), p_now);
+BEGIN
+    contended := cardinality(locked) < cardinality(p_heads);
+
+    WITH target AS (
+        SELECT h.tenant_id, h.target_id, w AS endpoint,
+               coalesce(w.timeout_seconds, p_destination_timeout) AS timeout,
+               coalesce(w.max_concurrency, p_default_concurrency) AS places,
+               coalesce((under_way -> h.target_id::text)::integer, 0) AS taken,
+               -- What a pause has yet to cancel must not stand in the way of new events.
+               greatest(routine.ready_at(h), CASE WHEN w.is_active THEN w.cancel_before END) AS line_starts
+        FROM unnest(locked) AS h LEFT JOIN authwire.endpoints w ON w.id = h.target_id
+    ), startable AS (
+        SELECT t.*, sum(t.taken) OVER (PARTITION BY t.tenant_id) AS tenant_taken,
+               count(*) FILTER (WHERE t.taken < t.places) OVER () AS rivals
+        FROM target t WHERE t.timeout <= p_seconds
+    ), offered AS (
+        SELECT t.tenant_id, t.tenant_taken, t.timeout, due.*,
+               t.taken + row_number() OVER (PARTITION BY t.target_id ORDER BY due.ready_at, due.event_seq) AS target_turn
+        FROM startable t, LATERAL (
+            SELECT d.ctid, d.event_id, d.event_seq, routine.ready_at(d) AS ready_at,
+                   routine.is_wanted(d, t.endpoint) AS is_wanted
+            FROM authwire.deliveries d
+            WHERE d.target_id = t.target_id AND d.due_at IS NOT NULL AND routine.ready_at(d) BETWEEN t.line_starts AND p_now
+            ORDER BY routine.ready_at(d), d.event_seq
+            -- Twice an equal share, since other lines may be too short to use theirs.
+            LIMIT greatest(least(t.places - t.taken, p_slots, 1 + 2 * p_slots / greatest(t.rivals, 1)), 0)) AS due
+    ), chosen AS (
+        SELECT o.*, o.tenant_taken + row_number() OVER (PARTITION BY o.tenant_id ORDER BY o.target_turn, o.ready_at) AS turn
+        FROM offered o ORDER BY turn, o.ready_at LIMIT p_slots
+    ), weighed AS (
+        SELECT c.*, sum((
+            SELECT octet_length(e.data::text) + coalesce(octet_length(e.snapshot::text), 0)
+            FROM authwire.outbound_events e WHERE e.id = c.event_id
+        )) OVER (ORDER BY c.turn, c.ready_at ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING) AS bytes_before
+        FROM chosen c
+    ), held AS MATERIALIZED (
+        -- A row that has changed since it was read has another ctid, and is left for the next claim.
+        SELECT d.ctid, c.is_wanted, p_now + make_interval(secs => c.timeout) + p_lease_margin AS lease_until
+        FROM weighed c JOIN authwire.deliveries d ON d.ctid = c.ctid
+        WHERE coalesce(c.bytes_before, 0) < p_bytes FOR NO KEY UPDATE OF d SKIP LOCKED
+    ), cancelled AS (
+        UPDATE authwire.deliveries d
+        SET status = 'cancelled', due_at = NULL, relay_at = NULL, lease_owner = NULL, leased_at = NULL, lease_until = NULL
+        FROM held WHERE d.ctid = held.ctid AND NOT held.is_wanted
+    ), updated AS (
+        -- A lease that is still on the row ran out with nothing recorded, so its worker crashed.
+        UPDATE authwire.deliveries d
+        SET crashes = d.crashes + (d.lease_owner IS NOT NULL)::integer,
+            fault_since = coalesce(d.fault_since, CASE WHEN d.lease_owner IS NOT NULL THEN p_now END),
+            lease_owner = p_worker, leased_at = p_now, lease_until = held.lease_until, relay_at = held.lease_until
+        FROM held WHERE d.ctid = held.ctid AND held.is_wanted
+        RETURNING d
+    )
+    SELECT coalesce(array_agg(updated.d), '{}') INTO leased FROM updated;
+END $$;
+
+-- What sending these leased deliveries needs: a row for each endpoint, then one for each delivery with its event.
+CREATE FUNCTION routine.parcels(p_leased authwire.deliveries[], p_slow_targets uuid[])
+RETURNS TABLE (kind text, item json, data bytea) LANGUAGE plpgsql STABLE AS $$
+BEGIN
+    RETURN QUERY
+    SELECT 'endpoint', json_build_object('row', w, 'base_url', t.settings -> 'base_url'), NULL::bytea
+    FROM authwire.endpoints w JOIN authwire.tenants t ON t.id = w.tenant_id
+    WHERE w.id = ANY (ARRAY(SELECT DISTINCT d.target_id FROM unnest(p_leased) AS d))
+    UNION ALL
+    SELECT 'delivery', to_json(fields), convert_to(e.data::text, 'UTF8')
+    FROM unnest(p_leased) AS d JOIN authwire.outbound_events e ON e.id = d.event_id, LATERAL (
+        SELECT d.id, d.target_id, d.destination, d.target_id = ANY (p_slow_targets) AS is_slow,
+               d.attempt_count, d.round, d.round_attempts, d.round_started_at, d.fault_since, d.crashes,
+               d.event_id, e.seq, e.tenant_id, e.event_type, e.aggregate_id, e.occurred_at,
+               e.snapshot::text, e.context::text) AS fields;
+END $$;

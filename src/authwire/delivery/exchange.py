@@ -1,0 +1,174 @@
+"""The worker's one statement, which records results and claims more work in a single round trip."""
+
+import json
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from functools import cache
+from typing import NamedTuple
+
+from authwire.delivery import claims, limits
+from authwire.delivery.claims import Claim, Outcome
+from authwire.delivery.policy import Done, GiveUp, RetryAt
+from authwire.delivery.wakeups import Waiting
+from authwire.endpoints.targets import DESTINATION_TIMEOUT_SECONDS, Endpoint
+from authwire.events.model import Event
+from authwire.infra import routines
+from authwire.infra.models import Json
+from authwire.runtime import Runtime
+
+
+class Room(NamedTuple):
+    slots: int
+    bytes: int  # of events
+
+
+NO_ROOM = Room(0, 0)
+
+
+@dataclass(frozen=True, slots=True)
+class Offer:
+    """What a worker hands in, and what it can take on."""
+
+    worker: str
+    started: datetime
+    events: Sequence[str]  # those whose messages it holds
+    outcomes: Sequence[Outcome] = ()
+    slow_targets: Collection[str] = ()  # what its requests have shown since the last exchange
+    quick_targets: Collection[str] = ()
+    quick: Room = NO_ROOM
+    slow: Room = NO_ROOM
+    seconds: float = 0  # the longest attempt that it could still finish
+    after_target: str | None = None  # the last answer's `last_target`
+    is_first: bool = True
+    is_idle: bool = True  # it has no request under way, and leaves unless it is given one
+    is_fresh: bool = True  # it could still finish the longest attempt of all
+    insists: bool = False  # it claims even what a colleague would pick up
+    holds_slow: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Answer:
+    claims: list[Claim]
+    dead: set[str]  # the deliveries that the outcomes made dead letters
+    waiting: list[Waiting] | None  # what its own events still wait for; given only when the worker may leave
+    passed_over: bool  # some target has due deliveries of which it got none
+    look_again: bool  # an exchange in a moment may find work that this one did not
+    last_target: str | None  # where the next exchange goes on, when there are too many targets to look at in one
+
+
+def exchange(runtime: Runtime, offer: Offer) -> Answer:
+    """Safe to repeat, though leases whose answer was lost must first run out."""
+    arguments = {
+        "worker": offer.worker,
+        "started": offer.started,
+        "now": runtime.clock.now(),
+        "events": _array(offer.events),
+        "destinations": _array(runtime.extensions.destinations),
+        "outcomes": json.dumps([_stored(each) for each in offer.outcomes]) if offer.outcomes else None,
+        "slow_targets": _array(offer.slow_targets),
+        "quick_targets": _array(offer.quick_targets),
+        "is_first": offer.is_first,
+        "is_idle": offer.is_idle,
+        "is_fresh": offer.is_fresh,
+        "insists": offer.insists,
+        "holds_slow": offer.holds_slow,
+        "seconds": offer.seconds,
+        "after_target": offer.after_target,
+        "quick_slots": offer.quick.slots,
+        "quick_bytes": offer.quick.bytes,
+        "slow_slots": offer.slow.slots,
+        "slow_bytes": offer.slow.bytes,
+        "carriers": limits.carriers(runtime.settings),
+        "default_concurrency": limits.default_concurrency(runtime.settings),
+        "destination_timeout": DESTINATION_TIMEOUT_SECONDS,
+        "backlog": limits.BACKLOG,
+        "lease_margin": timedelta(seconds=claims.LEASE_MARGIN_SECONDS),
+        "grace": runtime.clock.grace(limits.GRACE_SECONDS),
+    }
+    first, *parcels = runtime.db.execute(_statement(tuple(arguments)), arguments, binary=True).fetchall()
+    report = first["item"]
+    endpoints: dict[str, Endpoint] = {}
+    claimed = []
+    for row in parcels:
+        item = row["item"]
+        if row["kind"] == "endpoint":
+            endpoints[item["row"]["id"]] = Endpoint.of(item["row"], item["base_url"])
+        else:
+            endpoint = endpoints.get(item["target_id"]) or Endpoint.of_destination(item)
+            claimed.append(_claim(item, row["data"], endpoint))
+    return Answer(
+        claims=claimed,
+        dead=set(report["dead"]),
+        waiting=None if report["waiting"] is None else [_waiting(each) for each in report["waiting"]],
+        passed_over=report["passed_over"],
+        look_again=report["contended"] or report["routed_unseen"],
+        last_target=report["last_target"],
+    )
+
+
+@cache
+def _statement(names: tuple[str, ...]) -> str:
+    return f"SELECT * FROM {routines.name('exchange')}({', '.join(f'{name} => %({name})s' for name in names)})"
+
+
+def _claim(item: Json, data: bytes, endpoint: Endpoint) -> Claim:
+    event = Event(
+        id=item["event_id"],
+        seq=item["seq"],
+        tenant_id=item["tenant_id"],
+        type=item["event_type"],
+        aggregate_id=item["aggregate_id"],
+        timestamp=datetime.fromisoformat(item["occurred_at"]),
+        data_json=data,
+        snapshot_json=item["snapshot"],
+        context_json=item["context"],
+    )
+    return Claim(
+        id=item["id"],
+        event=event,
+        endpoint=endpoint,
+        is_slow=item["is_slow"],
+        attempt_count=item["attempt_count"],
+        round=item["round"],
+        round_attempts=item["round_attempts"],
+        round_started_at=_time(item["round_started_at"]),
+        fault_since=_time(item["fault_since"]),
+        crashes=item["crashes"],
+    )
+
+
+def _waiting(item: Json) -> Waiting:
+    times: Json = {name: _time(item[name]) for name in ("due_at", "relay_at", "leased_at", "lease_until")}
+    return Waiting(**item | times)
+
+
+_STEPS = {Done: "done", RetryAt: "retry", GiveUp: "give_up", type(None): "discard"}
+
+
+def _stored(outcome: Outcome) -> Json:
+    claim, step, attempt, error = outcome
+    fields: Json = {
+        "id": claim.id,
+        "round": claim.round,
+        "attempt_count": claim.attempt_count,
+        "step": _STEPS[type(step)],
+        "error": error,
+    }
+    if isinstance(step, RetryAt):
+        fields["due_at"] = step.at.isoformat()
+    if attempt:
+        fields["at"] = attempt.at.isoformat()
+        fields["status_code"] = attempt.reply.status
+        fields["snippet"] = attempt.reply.snippet
+        fields["duration_ms"] = attempt.duration_ms
+    return fields
+
+
+def _array(items: Collection[str]) -> str:
+    """An array literal of ids or destination names, none of which needs escaping. Quicker than adapting a list."""
+    return '{"' + '","'.join(items) + '"}' if items else "{}"
+
+
+def _time(text: str | None) -> datetime | None:
+    return datetime.fromisoformat(text) if text else None

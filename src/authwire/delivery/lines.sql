@@ -1,0 +1,70 @@
+-- A target's unfinished deliveries stand in a line, in the order in which they can be claimed. The first is its head.
+
+CREATE FUNCTION routine.ready_at(delivery authwire.deliveries) RETURNS timestamptz LANGUAGE sql IMMUTABLE AS $$
+    SELECT greatest(delivery.due_at, delivery.lease_until)
+$$;
+
+-- The heads of up to p_count lines, in the order of their targets' ids. It reads one row of each, however long the line.
+CREATE FUNCTION routine.heads(p_after uuid, p_count integer) RETURNS authwire.deliveries[]
+LANGUAGE plpgsql STABLE SET enable_seqscan = off SET enable_sort = off SET jit = off AS $$
+DECLARE
+    heads authwire.deliveries[] := '{}';
+    head  authwire.deliveries;
+BEGIN
+    FOR counted IN 1..p_count LOOP
+        SELECT * INTO head FROM authwire.deliveries d
+        WHERE d.due_at IS NOT NULL AND d.target_id > coalesce(p_after, '00000000-0000-0000-0000-000000000000')
+        ORDER BY d.target_id, routine.ready_at(d) LIMIT 1;
+        EXIT WHEN NOT FOUND;
+        heads := heads || head;
+        p_after := head.target_id;
+    END LOOP;
+    RETURN heads;
+END $$;
+
+-- The heads that are due, of quick and of slow targets. One call looks at a limited number of lines, from p_after on,
+-- and gives the `last_target` to go on from. The lines of p_events are looked at in any case, since they are new.
+CREATE FUNCTION routine.due_lines(
+    p_after uuid, p_events uuid[], p_now timestamptz,
+    OUT quick authwire.deliveries[], OUT slow authwire.deliveries[], OUT last_target uuid, OUT are_all boolean
+) LANGUAGE plpgsql STABLE AS $$
+DECLARE
+    most_lines CONSTANT integer := 300;
+    heads authwire.deliveries[] := routine.heads(p_after, most_lines);
+BEGIN
+    last_target := (heads[most_lines]).target_id;
+    are_all := p_after IS NULL AND last_target IS NULL;
+    IF NOT are_all THEN
+        heads := heads || ARRAY(
+            SELECT (SELECT d FROM authwire.deliveries d WHERE d.due_at IS NOT NULL AND d.target_id = t.target_id
+                    ORDER BY routine.ready_at(d) LIMIT 1)
+            FROM (
+                SELECT d.target_id FROM authwire.deliveries d
+                WHERE d.event_id = ANY (p_events) AND d.status IN ('pending', 'retrying')
+                EXCEPT SELECT h.target_id FROM unnest(heads) AS h) AS t);
+    END IF;
+    SELECT coalesce(array_agg(due.head) FILTER (WHERE NOT due.is_slow), '{}'),
+           coalesce(array_agg(due.head) FILTER (WHERE due.is_slow), '{}')
+    INTO quick, slow
+    FROM (
+        SELECT h AS head, routine.is_slow(h.target_id, p_now) AS is_slow FROM unnest(heads) AS h
+        WHERE routine.ready_at(h) <= p_now OFFSET 0) AS due;
+END $$;
+
+-- How many requests each target of these tenants has under way, as an object keyed by the target's id.
+CREATE FUNCTION routine.under_way(p_tenants text[], p_now timestamptz) RETURNS jsonb LANGUAGE plpgsql STABLE AS $$
+BEGIN
+    RETURN (
+        SELECT coalesce(jsonb_object_agg(target_id, count), '{}') FROM (
+            SELECT d.target_id, count(*) FROM authwire.deliveries d
+            WHERE d.tenant_id = ANY (p_tenants) AND d.lease_until > p_now GROUP BY 1) AS leases);
+END $$;
+
+-- Whether one of its limits explains why a target's due deliveries wait.
+CREATE FUNCTION routine.is_held_back(p_target uuid, p_under_way jsonb, p_default_concurrency integer, p_now timestamptz)
+RETURNS boolean LANGUAGE plpgsql STABLE AS $$
+BEGIN
+    RETURN routine.is_slow(p_target, p_now)
+        OR coalesce((p_under_way -> p_target::text)::integer, 0) >= coalesce(
+            (SELECT w.max_concurrency FROM authwire.endpoints w WHERE w.id = p_target), p_default_concurrency);
+END $$;

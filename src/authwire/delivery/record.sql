@@ -1,0 +1,66 @@
+-- A delivery's status after an outcome. `p_round` is the round of the schedule in which the attempt was claimed.
+CREATE FUNCTION routine.status_after(
+    d authwire.deliveries, p_step text, p_round integer, p_attempted boolean, p_wanted boolean
+) RETURNS text LANGUAGE sql IMMUTABLE AS $$
+    SELECT CASE
+        WHEN p_step = 'done' AND p_round >= d.resend_round THEN 'succeeded'
+        WHEN d.round <> p_round THEN d.status  -- it was restarted during the attempt, and the restart stands
+        WHEN p_step = 'give_up' THEN 'failed'
+        WHEN NOT p_wanted THEN 'cancelled'
+        WHEN p_attempted THEN 'retrying'
+        ELSE d.status END
+$$;
+
+-- Stores outcomes and ends their leases, where the worker still holds them. Returns the new dead letters.
+-- Repeating it stores nothing twice.
+CREATE FUNCTION routine.record(
+    p_outcomes json, p_worker uuid, p_now timestamptz,
+    p_events uuid[],  -- those whose messages this worker holds
+    p_grace interval
+) RETURNS uuid[] LANGUAGE plpgsql AS $$
+DECLARE
+    dead uuid[];
+BEGIN
+    WITH outcome AS MATERIALIZED (
+        -- The worker is a column here, or the planner would look for its leases by reading every delivery.
+        SELECT *, p_worker AS worker, o.at IS NOT NULL AS attempted FROM json_to_recordset(p_outcomes) AS o (
+            id uuid, round integer, attempt_count integer, step text, due_at timestamptz, error text,
+            at timestamptz, status_code integer, snippet text, duration_ms integer)
+    ), declined AS (
+        DELETE FROM authwire.deliveries d USING outcome o
+        WHERE o.step = 'discard' AND d.id = o.id AND d.lease_owner = o.worker
+    ), stored AS (
+        UPDATE authwire.deliveries d
+        SET lease_owner = NULL, leased_at = NULL, lease_until = NULL, crashes = 0, error = o.error,
+            attempt_count = d.attempt_count + o.attempted::integer,
+            (status, due_at, relay_at, round_attempts, round_started_at, fault_since, failed_at, first_failed_at) = (
+                SELECT s.status, due.at,
+                       -- Another's event may have no message left. The relay then sends one ahead of the retry.
+                       CASE WHEN d.event_id = ANY (p_events) THEN due.at + p_grace
+                            WHEN due.at IS NOT NULL THEN greatest(due.at - p_grace, p_now + interval '2 seconds') END,
+                       d.round_attempts + (s.same_round AND o.attempted)::integer,
+                       coalesce(d.round_started_at, CASE WHEN s.same_round THEN o.at END),
+                       CASE WHEN s.same_round AND NOT o.attempted THEN coalesce(d.fault_since, p_now) END,
+                       CASE WHEN s.status = 'failed' THEN p_now END,
+                       CASE s.status WHEN 'failed' THEN coalesce(d.first_failed_at, p_now)
+                                     WHEN 'succeeded' THEN NULL ELSE d.first_failed_at END
+                FROM (
+                    SELECT d.round = o.round AS same_round, routine.status_after(
+                        d, o.step, o.round, o.attempted, o.step <> 'retry' OR routine.is_wanted(
+                            d, (SELECT w FROM authwire.endpoints w WHERE w.id = d.target_id AND o.step = 'retry'))
+                    ) AS status OFFSET 0
+                ) AS s, LATERAL (
+                    SELECT CASE WHEN s.status NOT IN ('pending', 'retrying') THEN NULL
+                                WHEN s.same_round THEN o.due_at ELSE d.due_at END AS at
+                ) AS due)
+        FROM outcome o
+        WHERE o.step <> 'discard' AND d.id = o.id AND d.lease_owner = o.worker AND d.attempt_count = o.attempt_count
+        RETURNING d.id, d.tenant_id, d.attempt_count, d.status, o.at, o.status_code, o.error, o.snippet, o.duration_ms
+    ), history AS (
+        INSERT INTO authwire.attempts (delivery_id, number, tenant_id, at, status_code, error, response_snippet, duration_ms)
+        SELECT s.id, s.attempt_count, s.tenant_id, s.at, s.status_code, s.error, s.snippet, s.duration_ms
+        FROM stored s WHERE s.at IS NOT NULL
+    )
+    SELECT ARRAY(SELECT s.id FROM stored s WHERE s.status = 'failed') INTO dead;
+    RETURN dead;
+END $$;

@@ -1,0 +1,34 @@
+-- For each of the next p_lines targets, the deliveries near its head that the relay should queue a message for.
+CREATE FUNCTION routine.unwoken(p_after uuid, p_lines integer, p_most integer, p_now timestamptz, p_ahead interval)
+RETURNS TABLE (target_id uuid, delivery_ids text[]) LANGUAGE plpgsql STABLE
+SET enable_seqscan = off SET enable_bitmapscan = off SET jit = off AS $$
+DECLARE
+    heads CONSTANT authwire.deliveries[] := routine.heads(p_after, p_lines);
+    under_way CONSTANT jsonb := routine.under_way(ARRAY(SELECT DISTINCT h.tenant_id FROM unnest(heads) AS h), p_now);
+BEGIN
+    RETURN QUERY
+    SELECT h.target_id, ARRAY(
+        SELECT soon.id::text FROM (
+            SELECT d.id, d.relay_at FROM authwire.deliveries d
+            WHERE d.target_id = h.target_id AND d.due_at IS NOT NULL AND routine.ready_at(d) <= p_now + p_ahead
+              -- What is due already needs no message while a worker is on this line.
+              AND routine.ready_at(d) > CASE WHEN under_way ? h.target_id::text THEN p_now ELSE '-infinity' END
+            ORDER BY routine.ready_at(d), d.event_seq LIMIT p_most) AS soon
+        WHERE soon.relay_at <= p_now
+        -- Only a few workers may carry slow targets, so more messages would only bounce.
+        LIMIT CASE WHEN routine.ready_at(h) <= p_now AND routine.is_slow(h.target_id, p_now) THEN 1 END)
+    FROM unnest(heads) AS h ORDER BY 1;
+END $$;
+
+CREATE FUNCTION routine.oldest_due(p_now timestamptz, p_default_concurrency integer)
+RETURNS timestamptz LANGUAGE plpgsql STABLE SET enable_seqscan = off SET jit = off AS $$
+DECLARE
+    most_lines CONSTANT integer := 100000;
+    due CONSTANT authwire.deliveries[] := ARRAY(
+        SELECT h FROM unnest(routine.heads(NULL, most_lines)) AS h WHERE routine.ready_at(h) < p_now);
+    under_way CONSTANT jsonb := routine.under_way(ARRAY(SELECT DISTINCT h.tenant_id FROM unnest(due) AS h), p_now);
+BEGIN
+    RETURN (
+        SELECT min(routine.ready_at(h)) FROM unnest(due) AS h
+        WHERE NOT routine.is_held_back(h.target_id, under_way, p_default_concurrency, p_now));
+END $$;

@@ -1,0 +1,152 @@
+"""One invocation's work: it keeps its slots full with whatever is due, and leaves once it has nothing under way."""
+
+import asyncio
+import time
+from collections import Counter
+from collections.abc import Callable, Sequence
+from datetime import UTC, datetime
+
+import psycopg
+
+from authwire.delivery import claims, exchange
+from authwire.delivery.attempts import Attempts, log, log_fields
+from authwire.delivery.claims import Outcome
+from authwire.delivery.exchange import NO_ROOM, Answer, Offer
+from authwire.delivery.slots import Slots, was_slow
+from authwire.endpoints.targets import LONGEST_TIMEOUT_SECONDS
+from authwire.infra.errors import describe
+from authwire.infra.models import new_id
+from authwire.infra.telemetry import logger
+from authwire.runtime import Runtime
+
+_SECOND_LOOKS = 5  # how often a worker with nothing to do asks again, when told that it may be worth it
+_SECOND_LOOK_SECONDS = 0.01
+_RECORD_TRIES = 8
+_FAULT_PAUSE_SECONDS = 0.5
+
+
+class Shift:
+    def __init__(
+        self,
+        runtime: Runtime,
+        event_ids: Sequence[str],
+        seconds_left: float,
+        *,
+        insists: bool,
+        call_relief: Callable[[], None],
+        on_recorded: Callable[[Sequence[Outcome]], None],
+    ) -> None:
+        """With `insists`, the first claim leaves nothing to colleagues.
+
+        `call_relief` wakes another worker, when this one nears its end with work left.
+        `on_recorded` may use the database.
+        """
+        self.counts: Counter[str] = Counter()
+        self._runtime = runtime
+        self._event_ids = event_ids
+        self._insists = insists
+        self._call_relief = call_relief
+        self._on_recorded = on_recorded
+        self._id = new_id()
+        self._started = datetime.now(UTC)
+        self._finish_by = time.monotonic() + seconds_left - claims.LEASE_MARGIN_SECONDS
+        self._slots = Slots()
+        self._unrecorded: list[Outcome] = []
+        self._last: Answer | None = None
+        self._failing = False
+        self._relief: asyncio.Future[None] | None = None
+
+    async def run(self) -> Answer:
+        """Returns the last exchange's answer. Raises if the database is out of reach."""
+        try:
+            return await self._work()
+        finally:
+            await self._slots.abandon()
+            if self._relief:
+                await self._relief
+
+    async def _work(self) -> Answer:
+        looks = 0
+        while True:
+            offer, answer = await self._exchange_until_it_works()
+            if answer.waiting is None:
+                looks = 0
+                if answer.passed_over and not offer.is_fresh and not self._relief:
+                    self._relief = asyncio.ensure_future(asyncio.to_thread(self._call_relief))
+                await self._slots.wait()
+            elif answer.look_again and looks < _SECOND_LOOKS:
+                looks += 1
+                await asyncio.sleep(_SECOND_LOOK_SECONDS)
+            else:
+                return answer
+
+    async def _exchange_until_it_works(self) -> tuple[Offer, Answer]:
+        """Requests under way are seen to their end, and their results are not given up lightly: receivers have them."""
+        tries = 0
+        while True:
+            try:
+                return await self._exchange()
+            except psycopg.Error as error:
+                self._failing = True
+                self._take_results()
+                if not self._slots:
+                    tries += 1
+                    out_of_time = time.monotonic() > self._finish_by + claims.LEASE_MARGIN_SECONDS / 2
+                    if not self._unrecorded or tries == _RECORD_TRIES or out_of_time:
+                        raise
+                logger.warning("database-failed", error=describe(error))
+                await asyncio.sleep(_FAULT_PAUSE_SECONDS)
+
+    async def _exchange(self) -> tuple[Offer, Answer]:
+        self._take_results()
+        offer, attempts = self._offer(), Attempts(self._runtime)
+        # A slow database must not stop the loop, or receivers would be blamed for its delay.
+        answer = self._trade(offer) if offer.is_idle else await asyncio.to_thread(self._trade, offer)
+        self._slots.start(answer.claims, attempts.make)
+        self._count(offer.outcomes, answer.dead)
+        self._unrecorded, self._last, self._failing = [], answer, False
+        return offer, answer
+
+    def _trade(self, offer: Offer) -> Answer:
+        answer = exchange.exchange(self._runtime, offer)
+        self._on_recorded(offer.outcomes)
+        return answer
+
+    def _take_results(self) -> None:
+        for outcome in self._slots.collect():
+            log(outcome)
+            self._unrecorded.append(outcome)
+
+    def _offer(self) -> Offer:
+        load, seconds = self._slots.load(), self._finish_by - time.monotonic()
+        slow = load.stuck_targets | {each.claim.endpoint.owner.id for each in self._unrecorded if was_slow(each)}
+        quick = {each.claim.endpoint.owner.id for each in self._unrecorded if each.claim.is_slow and each.attempt}
+        # After a failure it only records, in case claiming is what fails.
+        takes_more = seconds > 0 and not self._failing
+        return Offer(
+            worker=self._id,
+            started=self._started,
+            events=self._event_ids,
+            outcomes=self._unrecorded,
+            slow_targets=slow,
+            quick_targets=quick - slow,
+            quick=load.quick if takes_more else NO_ROOM,
+            slow=load.slow if takes_more else NO_ROOM,
+            seconds=seconds,
+            after_target=self._last.last_target if self._last else None,
+            is_first=not self._last,
+            is_idle=not self._slots,
+            is_fresh=seconds >= LONGEST_TIMEOUT_SECONDS,
+            insists=self._insists and not self._last,
+            holds_slow=load.holds_slow,
+        )
+
+    def _count(self, outcomes: Sequence[Outcome], dead: set[str]) -> None:
+        for claim, _, attempt, error in outcomes:
+            if attempt:
+                self.counts["AttemptsSucceeded" if attempt.reply.ok else "AttemptsFailed"] += 1
+            elif error:
+                self.counts["OwnFaults"] += 1
+            if claim.id in dead:
+                self.counts["PermanentFailures"] += 1
+                logger.error("delivery-failed", **log_fields(claim), error=error)

@@ -1,0 +1,73 @@
+"""The ways in which a request can travel. Every public module here defines one as `TRANSPORT`."""
+
+import pkgutil
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+from importlib import import_module
+from typing import Any, ClassVar, Protocol
+
+from authwire.events.model import Event
+from authwire.infra.aws import Aws
+from authwire.infra.errors import ValidationError
+from authwire.infra.settings import Settings
+from authwire.wire.reply import Reply
+from authwire.wire.request import Request
+
+
+class Destination(Protocol):
+    @property
+    def name(self) -> str: ...
+    def accepts(self, event: Event) -> bool: ...
+    def transform(self, event: Event) -> Any: ...
+    def deliver(self, payload: Any) -> object: ...
+
+
+@dataclass(frozen=True)
+class Means:
+    """What a transport may use."""
+
+    settings: Settings
+    aws: Aws
+    destinations: Mapping[str, Destination]
+
+
+class Transport(ABC):
+    prefix: ClassVar[str]  # an address belongs to the transport with the longest prefix that it starts with
+    carries_headers: ClassVar[bool] = False
+    is_for_tenants: ClassVar[bool] = True  # whether an endpoint or a hook may use it, and the invoker wraps it
+
+    def __init__(self, means: Means) -> None:
+        self._means = means
+
+    @staticmethod
+    @abstractmethod
+    def resolve(address: str, *, tenant_id: str, base_url: str | None, settings: Settings) -> str:
+        """The address to send to, or `ValidationError`. Asked when saved, and again when used: settings change."""
+
+    @abstractmethod
+    async def send(self, request: Request, *, deadline: float, read_limit: int) -> Reply:
+        """The caller cancels it at `deadline`, in the loop's time. It raises only for our own faults."""
+
+    async def close(self) -> None:  # noqa: B027  most keep nothing open
+        """Release what is kept between requests."""
+
+
+def kind_of(address: str) -> type[Transport]:
+    return next(each for each in _all() if address.startswith(each.prefix))
+
+
+def check(address: str, *, tenant_id: str, base_url: str | None, settings: Settings) -> None:
+    """Refuse an address that this tenant's endpoints and hooks may not have."""
+    kind = kind_of(address)
+    if not kind.is_for_tenants:
+        raise ValidationError("url: must start with https://")
+    kind.resolve(address, tenant_id=tenant_id, base_url=base_url, settings=settings)
+
+
+@cache
+def _all() -> list[type[Transport]]:
+    names = [module.name for module in pkgutil.iter_modules(__path__) if module.name[0] != "_"]
+    kinds = [import_module(f"{__name__}.{name}").TRANSPORT for name in names]
+    return sorted(kinds, key=lambda each: -len(each.prefix))
