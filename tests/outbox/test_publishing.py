@@ -64,7 +64,7 @@ def test_webhooks_flow_while_sns_stays_down_and_the_topic_catches_up(system, app
 
 def test_an_event_whose_publisher_died_is_published_once_its_lease_is_over(system, app, monkeypatch):
     with monkeypatch.context() as patched:
-        patched.setattr("authwire.outbox.publisher.publish", lambda *_: 1 / 0)
+        patched.setattr("authwire.outbox.publisher.publish", lambda *_, **__: 1 / 0)
         system.user()
     assert system.relay()["counts"]["eventsPublished"] == 0
     system.advance(31)
@@ -86,7 +86,7 @@ def test_batches_are_split_by_count_and_by_bytes(system, app):
     emit_many(system, 25, {})
     system.advance(1)
     batches = [call["PublishBatchRequestEntries"] for call in system.calls("PublishBatch")]
-    assert [len(batch) for batch in batches] == [2, 2, 2, 2, 10, 10, 7]
+    assert sorted(len(batch) for batch in batches) == [2, 2, 2, 2, 7, 10, 10]
     assert len(app.requests) == 35
 
 

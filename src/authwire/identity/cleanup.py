@@ -13,7 +13,8 @@ def delete_expired(runtime: Runtime, now: datetime, limit: int) -> int:
         runtime.db.run(
             f"""
             DELETE FROM authwire.{table} WHERE ctid = ANY (ARRAY(
-                SELECT ctid FROM authwire.{table} WHERE expires_at < %(cutoff)s LIMIT %(limit)s FOR UPDATE SKIP LOCKED))
+                SELECT ctid FROM authwire.{table} WHERE expires_at < %(cutoff)s
+                ORDER BY expires_at LIMIT %(limit)s FOR UPDATE SKIP LOCKED))
             """,
             cutoff=cutoff,
             limit=limit,

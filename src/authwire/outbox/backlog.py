@@ -3,26 +3,37 @@
 from datetime import datetime
 
 from authwire.infra.database import Database
-from authwire.outbox import publisher
+from authwire.outbox import publisher, unpublished
 from authwire.runtime import Runtime
 
 _UNSEEN_GRACE_SECONDS = 60
+_CALLS_AT_ONCE = 16
+_LARGEST_CLAIM = 480  # three rounds of calls, which end within the relay's spare time even if each nearly times out
 
 
 class Backlog:
-    """One relay pass."""
+    """One relay pass. Each step goes on until it has handled `limit` events or more, or none is left."""
 
     def __init__(self, runtime: Runtime, started: datetime) -> None:
         self._runtime = runtime
+        self._unpublished = unpublished.Unpublished(runtime.db, started)
         self._started = started
+        self._last_claimed = 0
 
     def publish_next(self, limit: int) -> int:
-        runtime = self._runtime
-        events = publisher.claim_due(runtime.db, due_by=self._started, now=runtime.clock.now(), limit=limit)
-        result = publisher.publish(runtime, runtime.db, events)
-        if result.is_down or (result.failed and not result.published):
-            raise ConnectionError(f"SNS is not taking events: {next(iter(result.failed.values()))}")
-        return len(events)
+        runtime, done = self._runtime, 0
+        while done < limit:
+            # Claims grow as they go through, so an outage or a run of large events touches few rows.
+            room = max(limit, min(3 * self._last_claimed, _LARGEST_CLAIM))
+            claim = self._unpublished.claim(runtime.clock.now(), room)
+            result = publisher.publish(runtime, runtime.db, claim.events, calls_at_once=_CALLS_AT_ONCE)
+            if result.is_down or (result.failed and not result.published):
+                raise ConnectionError(f"SNS is not taking events: {next(iter(result.failed.values()))}")
+            self._last_claimed = len(claim.events)
+            done += len(claim.events)
+            if not claim.has_more:
+                break
+        return done
 
     def queue_next(self, limit: int) -> int:
         return queue_unseen(self._runtime, started=self._started, limit=limit)
@@ -58,10 +69,4 @@ def queue_unseen(runtime: Runtime, *, started: datetime, limit: int) -> int:
 
 
 def oldest_unpublished(db: Database) -> datetime | None:
-    (row,) = db.all(
-        # The fence keeps the planner from walking every published event in order of age.
-        "SELECT min(occurred_at) AS at FROM (SELECT occurred_at FROM authwire.outbound_events"
-        " WHERE publish_status <> 'published' OFFSET 0) AS unpublished"
-    )
-    oldest: datetime | None = row["at"]
-    return oldest
+    return unpublished.oldest(db)

@@ -1,7 +1,7 @@
 """Gets committed events onto the topic."""
 
 from collections.abc import Sequence
-from datetime import datetime, timedelta
+from datetime import timedelta
 
 from authwire.events.model import Event
 from authwire.infra.database import Database
@@ -13,35 +13,30 @@ from authwire.runtime import Runtime
 LEASE = timedelta(seconds=30)  # how long a publisher has an event to itself
 _REJECTED_WAIT_SECONDS = 3600
 
+# Here "unpublished" is `published_at IS NULL`. A test of `publish_status` would let the planner look for a few ids by
+# reading the index of all unpublished events, which it may believe to be empty.
+# The second of slack allows for the database's clock being ahead of this one.
 _CLAIM = f"""
     UPDATE authwire.outbound_events e SET publish_status = 'pending', publish_after = %(until)s
     WHERE e.id = ANY (ARRAY(
-        SELECT id FROM authwire.outbound_events WHERE publish_status <> 'published' AND {{which}}
-        ORDER BY publish_after LIMIT %(limit)s FOR NO KEY UPDATE SKIP LOCKED))
+        SELECT id FROM authwire.outbound_events WHERE id = ANY (%(ids)s::uuid[]) AND published_at IS NULL
+          AND (publish_status = 'failed' OR publish_after <= greatest(%(now)s, now()) + interval '1 second')
+        FOR NO KEY UPDATE SKIP LOCKED))
     RETURNING {EVENT_COLUMNS}
 """
-
-
-def claim_due(db: Database, *, due_by: datetime, now: datetime, limit: int) -> list[Event]:
-    sql = _CLAIM.format(which="publish_after <= %(due_by)s")
-    return [Event(**row) for row in db.all(sql, due_by=due_by, until=now + LEASE, limit=limit)]
 
 
 def publish_ids(runtime: Runtime, db: Database, event_ids: Sequence[str]) -> topic.Result:
     """Publish those of these events that are unpublished, and that nobody else is publishing."""
     now = runtime.clock.now()
-    sql = _CLAIM.format(
-        which="id = ANY (%(ids)s::uuid[])"
-        # The second of slack allows for the database's clock being ahead of this one.
-        " AND (publish_status = 'failed' OR publish_after <= greatest(%(now)s, now()) + interval '1 second')"
-    )
-    rows = db.all(sql, ids=list(event_ids), now=now, until=now + LEASE, limit=len(event_ids))
+    rows = db.all(_CLAIM, ids=list(event_ids), now=now, until=now + LEASE)
     return publish(runtime, db, [Event(**row) for row in rows])
 
 
-def publish(runtime: Runtime, db: Database, events: Sequence[Event]) -> topic.Result:
+def publish(runtime: Runtime, db: Database, events: Sequence[Event], *, calls_at_once: int = 1) -> topic.Result:
     """Publish claimed events and record how each fared. What fails is left for the relay."""
-    result = topic.send(runtime.aws, runtime.settings.topic_arn, sorted(events, key=lambda each: each.seq))
+    in_order = sorted(events, key=lambda each: each.seq)
+    result = topic.send(runtime.aws, runtime.settings.topic_arn, in_order, calls_at_once=calls_at_once)
     errors = result.failed | result.rejected
     for event_id, error in errors.items():
         logger.warning("publish-failed", eventId=event_id, error=error)
@@ -56,7 +51,7 @@ def publish(runtime: Runtime, db: Database, events: Sequence[Event]) -> topic.Re
                 published_at = CASE WHEN o.error IS NULL THEN %(now)s END,
                 publish_error = o.error, publish_after = o.retry_at
             FROM unnest(%(ids)s::uuid[], %(errors)s::text[], %(retries)s::timestamptz[]) AS o (id, error, retry_at)
-            WHERE e.id = o.id AND e.publish_status <> 'published'
+            WHERE e.id = ANY (%(ids)s::uuid[]) AND e.id = o.id AND e.published_at IS NULL
             """,
             now=now,
             ids=ids,

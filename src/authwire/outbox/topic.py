@@ -3,6 +3,8 @@
 import json
 import re
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -13,6 +15,7 @@ from authwire.infra.aws import AWS_ERRORS, Aws
 from authwire.infra.errors import describe
 
 if TYPE_CHECKING:
+    from mypy_boto3_sns import SNSClient
     from mypy_boto3_sns.type_defs import PublishBatchRequestEntryTypeDef as Entry
 
 _BATCH_ENTRIES = 10
@@ -29,30 +32,54 @@ class Result:
     is_down: bool = False
 
 
-def send(aws: Aws, topic_arn: str, events: Sequence[Event]) -> Result:
-    """Publish in as few calls as fit. Once SNS has failed a whole call, no more are made."""
-    result = Result()
+def send(aws: Aws, topic_arn: str, events: Sequence[Event], *, calls_at_once: int = 1) -> Result:
+    """Publish in as few calls as fit. Once SNS has failed a whole call, no more are started."""
     batches = list(_batches([_entry(event) for event in events]))
-    while batches:
-        batch = batches.pop(0)
+    if not batches:
+        return Result()
+    calls = _Calls(aws.sns, topic_arn)
+    if calls_at_once == 1 or len(batches) == 1:
+        for batch in batches:
+            calls.publish(batch)
+    else:
+        with ThreadPoolExecutor(calls_at_once) as pool:
+            # Each takes this context along, so that the guard against open transactions holds in its thread.
+            for call in [pool.submit(copy_context().run, calls.publish, batch) for batch in batches]:
+                call.result()
+    return calls.result
+
+
+class _Calls:
+    """Calls that add to one result, from any thread. No two of them write about the same event."""
+
+    def __init__(self, sns: "SNSClient", topic_arn: str) -> None:
+        self._sns = sns
+        self._topic_arn = topic_arn
+        self._outage = ""
+        self.result = Result()
+
+    def publish(self, batch: list["Entry"]) -> None:
+        result = self.result
+        if result.is_down:
+            result.failed.update({entry["Id"]: self._outage for entry in batch})
+            return
         try:
-            answer = aws.sns.publish_batch(TopicArn=topic_arn, PublishBatchRequestEntries=batch)
+            answer = self._sns.publish_batch(TopicArn=self._topic_arn, PublishBatchRequestEntries=batch)
         except AWS_ERRORS as error:
             if not _blames_a_message(error):
-                unsent = (entry["Id"] for each in (batch, *batches) for entry in each)
-                result.failed |= dict.fromkeys(unsent, describe(error))
+                self._outage = describe(error)
                 result.is_down = True
-                break
-            if len(batch) > 1:
-                batches[:0] = [[entry] for entry in batch]  # to find which
-            else:
+                result.failed.update({entry["Id"]: describe(error) for entry in batch})
+            elif len(batch) == 1:
                 result.rejected[batch[0]["Id"]] = describe(error)
-            continue
-        result.published += [entry["Id"] for entry in answer.get("Successful", [])]
+            else:
+                for entry in batch:  # to find which
+                    self.publish([entry])
+            return
+        result.published.extend([entry["Id"] for entry in answer.get("Successful", [])])
         for failure in answer.get("Failed", []):
             faults = result.rejected if failure["SenderFault"] else result.failed
             faults[failure["Id"]] = f"{failure['Code']}: {failure.get('Message', '')}"[:500]
-    return result
 
 
 def _blames_a_message(error: Exception) -> bool:
