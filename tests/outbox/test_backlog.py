@@ -56,9 +56,13 @@ def new_pass(runtime):
 
 
 def test_calls_to_sns_overlap(system, runtime, sns):
-    emit(system, ["default"], 100)
-    sns.before_answer = threading.Barrier(10, timeout=20).wait
-    assert new_pass(runtime).publish_next(100) == len(sns.tenants) == 100
+    emit(system, ["default"], 80)
+    sns.before_answer = threading.Barrier(4, timeout=20).wait
+    assert new_pass(runtime).publish_next(100) == len(sns.tenants) == 80
+
+
+def test_more_calls_overlap_only_after_a_claim_that_went_through_quickly():
+    assert [backlog._calls_at_once(*last) for last in ((0, 0), (100, 0.1), (100, 1))] == [4, 16, 4]
 
 
 def test_an_outage_in_the_middle_of_a_backlog_ends_the_step_after_one_round_of_calls(system, runtime, sns):

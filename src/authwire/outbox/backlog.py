@@ -1,5 +1,6 @@
 """The relay's work on the outbox: events that are unpublished, or that the topic never brought to a worker."""
 
+import time
 from datetime import datetime
 
 from authwire.infra.database import Database
@@ -8,7 +9,13 @@ from authwire.runtime import Runtime
 
 _UNSEEN_GRACE_SECONDS = 60
 _CALLS_AT_ONCE = 16
-_LARGEST_CLAIM = 480  # three rounds of calls, which end within the relay's spare time even if each nearly times out
+_QUICK_SECONDS_PER_EVENT = 0.003
+_EVENTS_PER_CALLER = 30  # three calls, which end within the relay's spare time even if each nearly times out
+
+
+def _calls_at_once(last_claimed: int, seconds: float) -> int:
+    """Many calls only while the last claim went through quickly: a topic that is struggling would time them out."""
+    return _CALLS_AT_ONCE if seconds < last_claimed * _QUICK_SECONDS_PER_EVENT else _CALLS_AT_ONCE // 4
 
 
 class Backlog:
@@ -19,17 +26,20 @@ class Backlog:
         self._unpublished = unpublished.Unpublished(runtime.db, started)
         self._started = started
         self._last_claimed = 0
+        self._last_seconds = 0.0
 
     def publish_next(self, limit: int) -> int:
         runtime, done = self._runtime, 0
         while done < limit:
             # Claims grow as they go through, so an outage or a run of large events touches few rows.
-            room = max(limit, min(3 * self._last_claimed, _LARGEST_CLAIM))
+            calls = _calls_at_once(self._last_claimed, self._last_seconds)
+            room = max(limit, min(3 * self._last_claimed, calls * _EVENTS_PER_CALLER))
             claim = self._unpublished.claim(runtime.clock.now(), room)
-            result = publisher.publish(runtime, runtime.db, claim.events, calls_at_once=_CALLS_AT_ONCE)
+            began = time.monotonic()
+            result = publisher.publish(runtime, runtime.db, claim.events, calls_at_once=calls)
             if result.is_down or (result.failed and not result.published):
                 raise ConnectionError(f"SNS is not taking events: {next(iter(result.failed.values()))}")
-            self._last_claimed = len(claim.events)
+            self._last_claimed, self._last_seconds = len(claim.events), time.monotonic() - began
             done += len(claim.events)
             if not claim.has_more:
                 break
