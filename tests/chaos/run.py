@@ -26,6 +26,7 @@ ENDPOINTS = (
     Endpoint("flaky", TYPES[1:], format="skygear", answer_seconds=0.01, refusing=0.1),
     Endpoint("token", TYPES[:1], format="authhero", answer_seconds=0.01),
     Endpoint("neighbour", TYPES, tenant="other", answer_seconds=0.01),
+    Endpoint("narrow", TYPES[:1], tenant="other", timeout_seconds=5, max_concurrency=3, answer_seconds=0.15),
 )
 _TENANTS = ("default",) * 4 + ("other",)
 _UNFINISHED = """

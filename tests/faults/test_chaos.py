@@ -28,6 +28,7 @@ def test_nothing_is_lost_under_every_kind_of_fault():
         *(f"messages {fate}" for fate in ("dropped", "duplicated", "delayed", "reordered")),
     }
     assert figures["duplicates"]["kill"]
+    assert figures["mostAtOnce"]["narrow"] == 3
 
 
 def test_a_broken_relay_fails_the_run():
