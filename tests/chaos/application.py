@@ -64,6 +64,10 @@ class Application:
             finally:
                 self._stopping = True
 
+    def commit_one_more(self):
+        with self._connect() as connection:
+            self._transact(connection, "published", [Emitted(self._total, "default", TYPES[0])])
+
     def _write(self, remaining, started):
         connection = None
         for way, events in remaining:

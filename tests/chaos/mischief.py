@@ -17,6 +17,7 @@ class Mischief:
     def __init__(self, seed=0):
         self.calls = self.messages = False
         self.down = set()
+        self.dropping_next = False
         self.counts = Counter()
         self._chance = {name: random.Random(f"{seed}:{name}") for name in (*FAILED_CALLS, "messages")}
         self._lock = threading.Lock()
@@ -47,6 +48,8 @@ class Mischief:
             (fault,) = chance.choices(
                 [*MESSAGE_FAULTS, None], [*MESSAGE_FAULTS.values(), 1 - sum(MESSAGE_FAULTS.values())]
             )
+            if self.dropping_next:
+                fault, self.dropping_next = "dropped", False
             if fault:
                 self.counts[f"messages {fault}"] += 1
             return {

@@ -54,9 +54,13 @@ def run(seed, *, events, faults, workers, patience, sabotage=None):
         deadline = started + 200 + events / 15
         mischief, blows = stage.cloud.mischief, Blows(stage, seed)
         mischief.calls, mischief.messages = "calls" in faults, "messages" in faults
-        app = Application(stage, application.plan(seed, events, _TENANTS), deadline)
+        app = Application(stage, application.plan(seed, events - 1, _TENANTS), deadline)
         _emit_under(app, blows.plan(faults, events))
         at_rest = _wait_for_rest(stage, patience, deadline)
+        # A worker that is awake finds events whose message was dropped. Only the relay can find this last one.
+        mischief.calls, mischief.dropping_next = False, mischief.messages
+        app.commit_one_more()
+        at_rest = at_rest and _wait_for_rest(stage, patience, deadline)
 
         evidence = Evidence(
             ENDPOINTS,
