@@ -2,6 +2,7 @@
 
 import threading
 import tracemalloc
+from collections import Counter
 from types import SimpleNamespace
 
 import pytest
@@ -53,6 +54,10 @@ def emit(system, tenants, count, padding=0):
 
 def new_pass(runtime):
     return backlog.Backlog(runtime, runtime.clock.now())
+
+
+def queued(system):
+    return [entry for call in system.calls("SendMessageBatch") for entry in call["Entries"]]
 
 
 def test_calls_to_sns_overlap(system, runtime, sns):
@@ -125,6 +130,23 @@ def test_no_step_reads_a_backlog_or_the_idle_tenants(system, runtime, statistics
     outbox = new_pass(runtime)
     assert rows_read(runtime.db, lambda: backlog.oldest_unpublished(runtime.db)) < 100
     assert rows_read(runtime.db, lambda: outbox.publish_next(100)) < 2000
+    assert rows_read(runtime.db, lambda: outbox.queue_next(100)) < 2000
+    assert not queued(system)
+
+
+def test_every_tenant_gets_messages_for_its_oldest_unseen_events_and_none_floods_the_queue(system, runtime):
+    small = [f"small{n}" for n in range(25)]
+    emit(system, ["large"], 1000)
+    emit(system, small, 2)
+    relay.run(runtime, 30, relay.draining)
+    system.skip(61)
+    relay.run(runtime, 30, relay.draining)
+    tenants = [entry["MessageGroupId"] for entry in queued(system)]
+    assert Counter(tenants[:60]) == {"large": 10} | dict.fromkeys(small, 2)
+    assert tenants.count("large") == 200
+
+    relay.run(runtime, 30, relay.draining)
+    assert len(queued(system)) == 250
 
 
 def test_the_oldest_unpublished_event_is_found_behind_a_backlog(system, runtime):

@@ -4,10 +4,9 @@ import time
 from datetime import datetime
 
 from authwire.infra.database import Database
-from authwire.outbox import publisher, unpublished
+from authwire.outbox import publisher, unpublished, unseen
 from authwire.runtime import Runtime
 
-_UNSEEN_GRACE_SECONDS = 60
 _CALLS_AT_ONCE = 16
 _QUICK_SECONDS_PER_EVENT = 0.003
 _EVENTS_PER_CALLER = 30  # three calls, which end within the relay's spare time even if each nearly times out
@@ -24,7 +23,7 @@ class Backlog:
     def __init__(self, runtime: Runtime, started: datetime) -> None:
         self._runtime = runtime
         self._unpublished = unpublished.Unpublished(runtime.db, started)
-        self._started = started
+        self._unseen = unseen.queue_in_turns(runtime, started)
         self._last_claimed = 0
         self._last_seconds = 0.0
 
@@ -46,36 +45,12 @@ class Backlog:
         return done
 
     def queue_next(self, limit: int) -> int:
-        return queue_unseen(self._runtime, started=self._started, limit=limit)
-
-
-def queue_unseen(runtime: Runtime, *, started: datetime, limit: int) -> int:
-    """Queue events that no worker has seen, though they were published a while ago or can't be.
-
-    This goes straight to the queue, so the topic's other subscribers get no repeat, and webhooks flow
-    while SNS is down.
-    """
-    rows = runtime.db.all(
-        """
-        UPDATE authwire.unrouted_events SET queued_at = %(now)s WHERE event_id = ANY (ARRAY(
-            SELECT u.event_id FROM authwire.unrouted_events u JOIN authwire.outbound_events e ON e.id = u.event_id
-            WHERE u.queued_at < %(overdue)s
-              AND (e.publish_status = 'failed' OR coalesce(e.published_at, e.publish_after) < %(overdue)s)
-            ORDER BY u.queued_at LIMIT %(limit)s FOR UPDATE OF u SKIP LOCKED))
-        RETURNING event_id, tenant_id
-        """,
-        now=runtime.clock.now(),
-        overdue=started - runtime.clock.grace(_UNSEEN_GRACE_SECONDS),
-        limit=limit,
-    )
-    tenants = {row["event_id"]: row["tenant_id"] for row in rows}
-    if unsent := tenants.keys() - runtime.queue.send(tenants):
-        runtime.db.run(
-            "UPDATE authwire.unrouted_events SET queued_at = '-infinity' WHERE event_id = ANY (%(ids)s::uuid[])",
-            ids=list(unsent),
-        )
-        raise ConnectionError(f"SQS did not take {len(unsent)} messages")
-    return len(rows)
+        done = 0
+        for sent in self._unseen:
+            done += sent
+            if done >= limit:
+                break
+        return done
 
 
 def oldest_unpublished(db: Database) -> datetime | None:

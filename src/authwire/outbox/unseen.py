@@ -1,0 +1,66 @@
+"""Queues events that no worker has seen, though they were published a while ago or can't be.
+
+This goes straight to the queue, so the topic's other subscribers get no repeat, and webhooks flow while SNS is down.
+Only a tenant's oldest unseen events get a message: a worker that one wakes goes on to the rest by itself.
+"""
+
+from collections.abc import Iterator
+from datetime import datetime
+
+from authwire.infra.plans import by_index
+from authwire.outbox.turns import tenants_in
+from authwire.runtime import Runtime
+
+_GRACE_SECONDS = 60
+_TENANTS_AT_ONCE = 20
+_FIRST_TURN = 10  # every tenant has this many looked at before any has more
+_PER_TENANT = 200
+
+_TENANTS = f"""
+    SELECT t.tenant_id, (
+        SELECT true FROM authwire.unrouted_events u WHERE u.tenant_id = t.tenant_id
+        ORDER BY u.event_seq OFFSET {_FIRST_TURN} LIMIT 1) AS has_more
+    FROM {tenants_in("authwire.unrouted_events WHERE true")} AS t LIMIT {_TENANTS_AT_ONCE}
+"""
+
+_CLAIM = """
+    UPDATE authwire.unrouted_events SET queued_at = %(now)s WHERE event_id = ANY (ARRAY(
+        SELECT event_id FROM authwire.unrouted_events WHERE queued_at < %(overdue)s AND event_id = ANY (ARRAY(
+            SELECT oldest.event_id FROM unnest(%(tenants)s::text[]) AS t (id), LATERAL (
+                SELECT u.event_id FROM authwire.unrouted_events u WHERE u.tenant_id = t.id
+                ORDER BY u.event_seq LIMIT %(depth)s) AS oldest
+            WHERE (SELECT e.publish_status = 'failed' OR coalesce(e.published_at, e.publish_after) < %(overdue)s
+                   FROM authwire.outbound_events e WHERE e.id = oldest.event_id)))
+        FOR UPDATE SKIP LOCKED))
+    RETURNING event_id, tenant_id
+"""
+
+
+def queue_in_turns(runtime: Runtime, started: datetime) -> Iterator[int]:
+    """One pass over the tenants with unseen events. It yields how many messages each turn sent."""
+    overdue = started - runtime.clock.grace(_GRACE_SECONDS)
+    after = ""
+    with_more: list[str] = []
+    while True:
+        with by_index(runtime.db):
+            rows = runtime.db.all(_TENANTS, after=after)
+        if not rows:
+            break
+        yield _queue(runtime, [row["tenant_id"] for row in rows], _FIRST_TURN, overdue)
+        with_more += [row["tenant_id"] for row in rows if row["has_more"]]
+        after = rows[-1]["tenant_id"]
+    for tenant in with_more:
+        yield _queue(runtime, [tenant], _PER_TENANT, overdue)
+
+
+def _queue(runtime: Runtime, tenants: list[str], depth: int, overdue: datetime) -> int:
+    with by_index(runtime.db):
+        rows = runtime.db.all(_CLAIM, tenants=tenants, depth=depth, overdue=overdue, now=runtime.clock.now())
+    tenants_by_event = {row["event_id"]: row["tenant_id"] for row in rows}
+    if unsent := tenants_by_event.keys() - runtime.queue.send(tenants_by_event):
+        runtime.db.run(
+            "UPDATE authwire.unrouted_events SET queued_at = '-infinity' WHERE event_id = ANY (%(ids)s::uuid[])",
+            ids=list(unsent),
+        )
+        raise ConnectionError(f"SQS did not take {len(unsent)} messages")
+    return len(rows)
