@@ -43,7 +43,6 @@ def test_a_pause_that_fits_in_a_slice_leaves_nothing_behind(system, endpoint, mo
 def test_after_a_quick_resume_only_new_and_replayed_events_are_sent(system, app, endpoint):
     turn(system, endpoint, on=False)
     turn(system, endpoint, on=True)
-    system.purge()
     (last,) = system.sql("SELECT id FROM authwire.deliveries ORDER BY event_seq DESC LIMIT 1")
     app.answer(500)
     system.emit(aggregate_id="new")

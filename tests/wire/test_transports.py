@@ -1,0 +1,57 @@
+"""An address picks its transport, and a transport is one module."""
+
+import sys
+
+import pytest
+
+from authwire.wire import transports
+
+PIGEON = """
+from authwire.wire.reply import Reply
+from authwire.wire.transports import Transport
+
+carried = []
+
+
+class Pigeon(Transport):
+    prefix = "pigeon:"
+
+    @staticmethod
+    def resolve(address, *, tenant_id, base_url, settings):
+        return address
+
+    async def send(self, request, *, deadline, read_limit):
+        carried.append((request.target.url, request.event.aggregate_id))
+        return Reply(200)
+
+
+TRANSPORT = Pigeon
+"""
+
+
+@pytest.fixture
+def pigeon(tmp_path, monkeypatch):
+    (tmp_path / "pigeon.py").write_text(PIGEON)
+    monkeypatch.setattr(transports, "__path__", [*transports.__path__, str(tmp_path)])
+    name = f"{transports.__name__}.pigeon"
+    transports._all.cache_clear()
+    yield lambda: sys.modules[name].carried
+    transports._all.cache_clear()
+    sys.modules.pop(name, None)
+
+
+def test_a_new_module_is_all_that_a_transport_needs(system, pigeon):
+    endpoint = system.endpoint("pigeon:loft")
+    system.emit(aggregate_id="ada")
+    system.work()
+    assert (pigeon(), system.delivery(endpoint)["status"]) == ([("pigeon:loft", "ada")], "succeeded")
+
+
+def test_a_tenant_cannot_address_the_deployers_extensions(system, receiver):
+    url, endpoint = {"url": "extension:warehouse"}, system.endpoint(receiver())
+    refusals = [
+        system.api.post("/api/admin/webhooks", {**url, "events": ["user.created"]}, expect=400),
+        system.api.patch(f"/api/admin/webhooks/{endpoint['id']}", url, expect=400),
+        system.api.post("/api/admin/hooks", {**url, "trigger": "user.pre_create"}, expect=400),
+    ]
+    assert all("url: must start with https://" in str(each) for each in refusals), refusals
