@@ -114,7 +114,7 @@ def logs():
 
     class Collector(logging.Handler):
         def emit(self, record):
-            lines.append(json.loads(logger.registered_formatter.format(record)))
+            lines.extend(map(json.loads, logger.registered_formatter.format(record).split("\n")))
 
     collector = Collector()
     logger.addHandler(collector)

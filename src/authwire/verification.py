@@ -31,9 +31,15 @@ def decode_secret(secret: str) -> bytes:
     return key
 
 
-def sign(key: bytes, webhook_id: str, timestamp: str, body: bytes) -> str:
-    digest = hmac.digest(key, f"{webhook_id}.{timestamp}.".encode(errors="replace") + body, "sha256")
-    return "v1," + base64.b64encode(digest).decode()
+def keyed(key: bytes) -> hmac.HMAC:
+    """A hash to copy for each message, which is several times quicker than keying a new one."""
+    return hmac.new(key, digestmod="sha256")
+
+
+def sign(key: hmac.HMAC, webhook_id: str, timestamp: str, body: bytes) -> str:
+    signature = key.copy()
+    signature.update(f"{webhook_id}.{timestamp}.".encode(errors="replace") + body)
+    return "v1," + base64.b64encode(signature.digest()).decode()
 
 
 def verify(body: bytes | str, headers: Headers, secret: str | Iterable[str], *, tolerance: float = 300) -> Any:
@@ -45,7 +51,7 @@ def verify(body: bytes | str, headers: Headers, secret: str | Iterable[str], *, 
     if not isinstance(body, bytes | bytearray | str):
         raise TypeError("body must be the raw bytes of the request, not parsed JSON")
     raw = body.encode() if isinstance(body, str) else bytes(body)
-    keys = [decode_secret(each) for each in ([secret] if isinstance(secret, str) else secret)]
+    keys = [keyed(decode_secret(each)) for each in ([secret] if isinstance(secret, str) else secret)]
 
     given = {name.lower(): value for name, value in headers.items()}
     for name in ("webhook-id", "webhook-timestamp", "webhook-signature"):

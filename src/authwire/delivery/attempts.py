@@ -3,6 +3,7 @@
 import asyncio
 import random
 import time
+from collections.abc import Sequence
 
 from authwire.delivery import policy
 from authwire.delivery.claims import Attempt, Claim, Outcome
@@ -87,16 +88,20 @@ class Attempts:
         return target if isinstance(target, Target) else await target
 
 
-def log(outcome: Outcome) -> None:
-    if attempt := outcome.attempt:
-        logger.info(
-            "webhook-delivery",
-            **log_fields(outcome.claim),
-            attempt=outcome.claim.attempt_count + 1,
-            statusCode=attempt.reply.status,
-            duration_ms=attempt.duration_ms,
-            error=attempt.reply.error,
-        )
+def log(outcomes: Sequence[Outcome]) -> None:
+    lines = [
+        {
+            **log_fields(claim),
+            "attempt": claim.attempt_count + 1,
+            "statusCode": attempt.reply.status,
+            "duration_ms": attempt.duration_ms,
+            "error": attempt.reply.error,
+        }
+        for claim, _, attempt, _ in outcomes
+        if attempt
+    ]
+    if lines:
+        logger.info("webhook-delivery", lines=lines)
 
 
 def log_fields(claim: Claim) -> Json:

@@ -5,6 +5,7 @@ CREATE FUNCTION routine.claim(
     p_slots integer, p_bytes integer,  -- the worker's room
     p_seconds double precision,        -- an attempt that may take longer would not finish in this invocation
     p_default_concurrency integer, p_destination_timeout integer, p_lease_margin interval,
+    p_in_reserve boolean,              -- they will only follow this worker's requests, so they need no places
     OUT leased authwire.deliveries[],
     OUT contended boolean              -- another worker was claiming for one of these targets at this very moment
 ) LANGUAGE plpgsql AS $$
@@ -20,7 +21,7 @@ BEGIN
     WITH target AS (
         SELECT h.tenant_id, h.target_id, w AS endpoint,
                coalesce(w.timeout_seconds, p_destination_timeout) AS timeout,
-               coalesce(w.max_concurrency, p_default_concurrency) AS places,
+               CASE WHEN p_in_reserve THEN 2147483647 ELSE coalesce(w.max_concurrency, p_default_concurrency) END AS places,
                coalesce((under_way -> h.target_id::text)::integer, 0) AS taken,
                -- What a pause has yet to cancel must not stand in the way of new events.
                greatest(routine.ready_at(h), CASE WHEN w.is_active THEN w.cancel_before END) AS line_starts
@@ -68,21 +69,4 @@ BEGIN
         RETURNING d
     )
     SELECT coalesce(array_agg(updated.d), '{}') INTO leased FROM updated;
-END $$;
-
--- What sending these leased deliveries needs: a row for each endpoint, then one for each delivery with its event.
-CREATE FUNCTION routine.parcels(p_leased authwire.deliveries[], p_slow_targets uuid[])
-RETURNS TABLE (kind text, item json, data bytea) LANGUAGE plpgsql STABLE AS $$
-BEGIN
-    RETURN QUERY
-    SELECT 'endpoint', json_build_object('row', w, 'base_url', t.settings -> 'base_url'), NULL::bytea
-    FROM authwire.endpoints w JOIN authwire.tenants t ON t.id = w.tenant_id
-    WHERE w.id = ANY (ARRAY(SELECT DISTINCT d.target_id FROM unnest(p_leased) AS d))
-    UNION ALL
-    SELECT 'delivery', to_json(fields), convert_to(e.data::text, 'UTF8')
-    FROM unnest(p_leased) AS d JOIN authwire.outbound_events e ON e.id = d.event_id, LATERAL (
-        SELECT d.id, d.target_id, d.destination, d.target_id = ANY (p_slow_targets) AS is_slow,
-               d.attempt_count, d.round, d.round_attempts, d.round_started_at, d.fault_since, d.crashes,
-               d.event_id, e.seq, e.tenant_id, e.event_type, e.aggregate_id, e.occurred_at,
-               e.snapshot::text, e.context::text) AS fields;
 END $$;

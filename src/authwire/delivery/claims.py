@@ -1,7 +1,7 @@
 """A leased delivery, and what came of it."""
 
 from datetime import datetime
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from authwire.delivery.policy import Step
 from authwire.endpoints.targets import Endpoint
@@ -15,13 +15,21 @@ class Claim(NamedTuple):
     id: str
     event: Event
     endpoint: Endpoint
-    is_slow: bool  # its target was known to be slow when it was claimed
+    pool: Literal["quick", "slow", "reserve"]  # which of the worker's slots it was claimed for
     attempt_count: int
     round: int
     round_attempts: int
     round_started_at: datetime | None
     fault_since: datetime | None
     crashes: int
+
+    @property
+    def target_id(self) -> str:
+        return self.endpoint.owner.id
+
+    @property
+    def size(self) -> int:
+        return len(self.event.data_json) + len(self.event.snapshot_json or "")
 
 
 class Attempt(NamedTuple):

@@ -3,8 +3,7 @@
 import json
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from datetime import datetime, timedelta
-from functools import cache
+from datetime import datetime
 from typing import NamedTuple
 
 from authwire.delivery import claims, limits
@@ -34,10 +33,13 @@ class Offer:
     started: datetime
     events: Sequence[str]  # those whose messages it holds
     outcomes: Sequence[Outcome] = ()
+    unused: Sequence[str] = ()  # deliveries that it claimed and hands back unattempted
     slow_targets: Collection[str] = ()  # what its requests have shown since the last exchange
     quick_targets: Collection[str] = ()
     quick: Room = NO_ROOM
     slow: Room = NO_ROOM
+    reserve: Room = NO_ROOM
+    reserve_target: str | None = None
     seconds: float = 0  # the longest attempt that it could still finish
     after_target: str | None = None  # the last answer's `last_target`
     is_first: bool = True
@@ -52,67 +54,66 @@ class Answer:
     claims: list[Claim]
     dead: set[str]  # the deliveries that the outcomes made dead letters
     waiting: list[Waiting] | None  # what its own events still wait for; given only when the worker may leave
-    passed_over: bool  # some target has due deliveries of which it got none
+    found_due: bool  # some deliveries were due, whether or not it got them
     look_again: bool  # an exchange in a moment may find work that this one did not
     last_target: str | None  # where the next exchange goes on, when there are too many targets to look at in one
 
 
 def exchange(runtime: Runtime, offer: Offer) -> Answer:
     """Safe to repeat, though leases whose answer was lost must first run out."""
-    arguments = {
+    settings, clock = runtime.settings, runtime.clock
+    described = {
         "worker": offer.worker,
-        "started": offer.started,
-        "now": runtime.clock.now(),
-        "events": _array(offer.events),
-        "destinations": _array(runtime.extensions.destinations),
-        "outcomes": json.dumps([_stored(each) for each in offer.outcomes]) if offer.outcomes else None,
-        "slow_targets": _array(offer.slow_targets),
-        "quick_targets": _array(offer.quick_targets),
+        "started": offer.started.isoformat(),
+        "now": clock.now().isoformat(),
+        "events": list(offer.events),
+        "destinations": list(runtime.extensions.destinations),
+        "unused": list(offer.unused),
+        "slow_targets": list(offer.slow_targets),
+        "quick_targets": list(offer.quick_targets),
+        "seconds": offer.seconds,
+        "after_target": offer.after_target,
         "is_first": offer.is_first,
         "is_idle": offer.is_idle,
         "is_fresh": offer.is_fresh,
         "insists": offer.insists,
         "holds_slow": offer.holds_slow,
-        "seconds": offer.seconds,
-        "after_target": offer.after_target,
         "quick_slots": offer.quick.slots,
         "quick_bytes": offer.quick.bytes,
         "slow_slots": offer.slow.slots,
         "slow_bytes": offer.slow.bytes,
-        "carriers": limits.carriers(runtime.settings),
-        "default_concurrency": limits.default_concurrency(runtime.settings),
+        "reserve_slots": offer.reserve.slots,
+        "reserve_bytes": offer.reserve.bytes,
+        "reserve_target": offer.reserve_target,
+        "carriers": limits.carriers(settings),
+        "default_concurrency": limits.default_concurrency(settings),
         "destination_timeout": DESTINATION_TIMEOUT_SECONDS,
         "backlog": limits.BACKLOG,
-        "lease_margin": timedelta(seconds=claims.LEASE_MARGIN_SECONDS),
-        "grace": runtime.clock.grace(limits.GRACE_SECONDS),
+        "lease_margin": f"{claims.LEASE_MARGIN_SECONDS} s",
+        "grace": f"{clock.grace(limits.GRACE_SECONDS).total_seconds():f} s",
     }
-    first, *parcels = runtime.db.execute(_statement(tuple(arguments)), arguments, binary=True).fetchall()
-    report = first["item"]
-    endpoints: dict[str, Endpoint] = {}
-    claimed = []
-    for row in parcels:
-        item = row["item"]
-        if row["kind"] == "endpoint":
-            endpoints[item["row"]["id"]] = Endpoint.of(item["row"], item["base_url"])
-        else:
-            endpoint = endpoints.get(item["target_id"]) or Endpoint.of_destination(item)
-            claimed.append(_claim(item, row["data"], endpoint))
+    outcomes = json.dumps([_stored(each) for each in offer.outcomes]) if offer.outcomes else None
+    (row,) = runtime.db.execute(
+        f"SELECT * FROM {routines.name('exchange')}(%(offer)s, %(outcomes)s)",
+        {"offer": json.dumps(described), "outcomes": outcomes},
+        binary=True,
+    )
+    report = row["report"]
+    endpoints = {
+        each["row"]["id"]: Endpoint.of(each["row"], each["base_url"]) for each in report.get("endpoints") or ()
+    }
+    parcels = zip(report.get("deliveries") or (), row["data"] or (), row["snapshots"] or (), strict=True)
     return Answer(
-        claims=claimed,
-        dead=set(report["dead"]),
+        claims=[_claim(*parcel, endpoints) for parcel in parcels],
+        dead=set(report.get("dead") or ()),
         waiting=None if report["waiting"] is None else [_waiting(each) for each in report["waiting"]],
-        passed_over=report["passed_over"],
-        look_again=report["contended"] or report["routed_unseen"],
-        last_target=report["last_target"],
+        found_due=report.get("found_due", False),
+        look_again=report.get("look_again", False),
+        last_target=report.get("last_target"),
     )
 
 
-@cache
-def _statement(names: tuple[str, ...]) -> str:
-    return f"SELECT * FROM {routines.name('exchange')}({', '.join(f'{name} => %({name})s' for name in names)})"
-
-
-def _claim(item: Json, data: bytes, endpoint: Endpoint) -> Claim:
+def _claim(item: Json, data: bytes, snapshot: str | None, endpoints: dict[str, Endpoint]) -> Claim:
     event = Event(
         id=item["event_id"],
         seq=item["seq"],
@@ -121,14 +122,14 @@ def _claim(item: Json, data: bytes, endpoint: Endpoint) -> Claim:
         aggregate_id=item["aggregate_id"],
         timestamp=datetime.fromisoformat(item["occurred_at"]),
         data_json=data,
-        snapshot_json=item["snapshot"],
+        snapshot_json=snapshot,
         context_json=item["context"],
     )
     return Claim(
         id=item["id"],
         event=event,
-        endpoint=endpoint,
-        is_slow=item["is_slow"],
+        endpoint=endpoints.get(item["target_id"]) or Endpoint.of_destination(item),
+        pool=item["pool"],
         attempt_count=item["attempt_count"],
         round=item["round"],
         round_attempts=item["round_attempts"],
@@ -163,11 +164,6 @@ def _stored(outcome: Outcome) -> Json:
         fields["snippet"] = attempt.reply.snippet
         fields["duration_ms"] = attempt.duration_ms
     return fields
-
-
-def _array(items: Collection[str]) -> str:
-    """An array literal of ids or destination names, none of which needs escaping. Quicker than adapting a list."""
-    return '{"' + '","'.join(items) + '"}' if items else "{}"
 
 
 def _time(text: str | None) -> datetime | None:

@@ -1,86 +1,115 @@
--- The worker's one statement: it hands in results, and gets the next work. exchange.py describes its arguments.
+-- The worker's one statement: it hands in results, and gets the next work. exchange.py describes the offer and the report.
 -- Plans are kept for the life of a connection, and one made while the tables are empty must suit them when full.
-CREATE FUNCTION routine.exchange(
-    worker uuid, started timestamptz, now timestamptz, events uuid[], destinations text[],
-    outcomes json, slow_targets uuid[], quick_targets uuid[],
-    is_first boolean, is_idle boolean, is_fresh boolean, insists boolean, holds_slow boolean,
-    seconds double precision, after_target uuid,
-    quick_slots integer, quick_bytes integer, slow_slots integer, slow_bytes integer,
-    carriers integer, default_concurrency integer, destination_timeout integer, backlog integer,
-    lease_margin interval, grace interval
-) RETURNS TABLE (kind text, item json, data bytea) LANGUAGE plpgsql
+CREATE FUNCTION routine.exchange(p_offer json, p_outcomes json, OUT report json, OUT data bytea[], OUT snapshots text[])
+LANGUAGE plpgsql
 SET enable_seqscan = off SET enable_bitmapscan = off SET enable_hashjoin = off SET enable_mergejoin = off
 SET jit = off SET plan_cache_mode = force_generic_plan
 AS $$
 DECLARE
     spare_slots CONSTANT integer := 20;  -- with fewer free, a worker doesn't offer to cover for others
-    -- A worker near its end gives way to any colleague, and the others only to older ones.
-    gives_way_before CONSTANT timestamptz := CASE WHEN is_fresh THEN started ELSE 'infinity' END;
-    dead         uuid[] := '{}';
+    o            record;
+    gives_way_before timestamptz;
+    dead         uuid[];
     unseen       uuid[] := '{}';
     due          record;
     claimed      record;
-    leased       authwire.deliveries[];
     quick_leased authwire.deliveries[] := '{}';
     slow_leased  authwire.deliveries[] := '{}';
+    reserved     authwire.deliveries[] := '{}';
+    leased       authwire.deliveries[];
     takes_quick  boolean;
     takes_slow   boolean := false;
     contended    boolean := false;
+    deliveries   json;
+    endpoints    json;
     waiting      json;
 BEGIN
-    IF is_idle THEN  -- first, since it may wait for colleagues who have just left work to this worker
-        PERFORM routine.show_asleep(worker);
+    SELECT * INTO o FROM json_to_record(p_offer) AS offer (
+        worker uuid, started timestamptz, now timestamptz, events uuid[], destinations text[],
+        unused uuid[], slow_targets uuid[], quick_targets uuid[], seconds double precision, after_target uuid,
+        is_first boolean, is_idle boolean, is_fresh boolean, insists boolean, holds_slow boolean,
+        quick_slots integer, quick_bytes integer, slow_slots integer, slow_bytes integer,
+        reserve_slots integer, reserve_bytes integer, reserve_target uuid,
+        carriers integer, default_concurrency integer, destination_timeout integer, backlog integer,
+        lease_margin interval, grace interval);
+
+    -- Most messages of a backlog come after an awake worker has sent their events, and should cost next to nothing.
+    IF o.is_first AND NOT o.insists AND routine.are_finished(o.events) THEN
+        report := '{"waiting": []}';
+        RETURN;
     END IF;
 
-    IF outcomes IS NOT NULL THEN
-        dead := routine.record(outcomes, worker, now, events, grace);
+    -- First, since it may wait for colleagues who have just left work to this worker.
+    IF o.is_idle AND NOT o.is_first THEN
+        PERFORM routine.show_asleep(o.worker);
     END IF;
-    PERFORM routine.note_speeds(slow_targets, quick_targets, now);
 
-    takes_quick := quick_slots > 0 AND (insists OR NOT routine.is_covered(worker, gives_way_before, p_slow => false));
-    IF is_first THEN
-        PERFORM routine.route(events, destinations, now, grace);
+    IF p_outcomes IS NOT NULL THEN
+        dead := routine.record(p_outcomes, o.worker, o.now, o.events, o.grace);
+    END IF;
+    IF o.unused <> '{}' THEN
+        PERFORM routine.hand_back(o.unused, o.worker);
+    END IF;
+    IF o.slow_targets || o.quick_targets <> '{}' THEN
+        PERFORM routine.note_speeds(o.slow_targets, o.quick_targets, o.now);
+    END IF;
+
+    -- A worker near its end gives way to any colleague, and the others only to older ones.
+    gives_way_before := CASE WHEN o.is_fresh THEN o.started ELSE 'infinity' END;
+    takes_quick := o.quick_slots + o.reserve_slots > 0
+        AND (o.insists OR NOT routine.is_covered(o.worker, gives_way_before, p_slow => false));
+
+    IF o.is_first THEN
+        PERFORM routine.route(o.events, o.destinations, o.now, o.grace);
     END IF;
     IF takes_quick THEN
-        unseen := routine.route_unseen(quick_slots, destinations, now, grace);
+        unseen := routine.route_unseen(o.quick_slots + o.reserve_slots, o.destinations, o.now, o.grace);
     END IF;
 
-    due := routine.due_lines(after_target, events || unseen, now);
-    IF takes_quick AND cardinality(due.quick) > 0 THEN
+    due := routine.due_lines(o.after_target, o.events || unseen, o.now);
+    IF takes_quick AND o.quick_slots > 0 AND cardinality(due.quick) > 0 THEN
         claimed := routine.claim(
-            due.quick, worker, now, quick_slots, quick_bytes, seconds, default_concurrency, destination_timeout, lease_margin);
+            due.quick, o.worker, o.now, o.quick_slots, o.quick_bytes, o.seconds,
+            o.default_concurrency, o.destination_timeout, o.lease_margin, p_in_reserve => false);
         quick_leased := claimed.leased;
         contended := claimed.contended;
     END IF;
-    IF slow_slots > 0 AND (holds_slow OR cardinality(due.slow) > 0) THEN
-        takes_slow := routine.may_carry_slow(worker, started, holds_slow, carriers)
-            AND (insists OR NOT routine.is_covered(worker, gives_way_before, p_slow => true));
+    IF o.slow_slots > 0 AND (o.holds_slow OR cardinality(due.slow) > 0) THEN
+        takes_slow := routine.may_carry_slow(o.worker, o.started, o.holds_slow, o.carriers)
+            AND (o.insists OR NOT routine.is_covered(o.worker, gives_way_before, p_slow => true));
     END IF;
     IF takes_slow AND cardinality(due.slow) > 0 THEN
         claimed := routine.claim(
-            due.slow, worker, now, slow_slots, slow_bytes, seconds, default_concurrency, destination_timeout, lease_margin);
+            due.slow, o.worker, o.now, o.slow_slots, o.slow_bytes, o.seconds,
+            o.default_concurrency, o.destination_timeout, o.lease_margin, p_in_reserve => false);
         slow_leased := claimed.leased;
         contended := contended OR claimed.contended;
     END IF;
+    -- A reserve keeps slots with one target, which is fair only while no other is waiting for one.
+    IF o.reserve_slots > 0 AND cardinality(due.quick) = 1 AND due.are_all AND (due.quick[1]).target_id = o.reserve_target
+        AND takes_quick AND NOT contended THEN
+        reserved := (routine.claim(
+            due.quick, o.worker, o.now, o.reserve_slots, o.reserve_bytes, o.seconds,
+            o.default_concurrency, o.destination_timeout, o.lease_margin, p_in_reserve => true)).leased;
+    END IF;
 
-    leased := quick_leased || slow_leased;
-    IF is_idle AND cardinality(leased) = 0 THEN
-        waiting := routine.waiting(events, now, backlog, default_concurrency);
+    leased := quick_leased || slow_leased || reserved;
+    IF cardinality(leased) > 0 THEN
+        SELECT * INTO deliveries, data, snapshots FROM routine.parcels(leased, cardinality(quick_leased), cardinality(slow_leased));
+        endpoints := routine.endpoints_of(leased);
+    END IF;
+    IF o.is_idle AND cardinality(leased) = 0 THEN
+        waiting := routine.waiting(o.events, o.now, o.backlog, o.default_concurrency);
     ELSE
         PERFORM routine.show_awake(
-            worker, started,
-            takes_quick AND is_fresh AND due.are_all AND quick_slots - cardinality(quick_leased) >= spare_slots,
-            takes_slow AND is_fresh AND due.are_all AND slow_slots - cardinality(slow_leased) >= spare_slots,
-            holds_slow OR cardinality(slow_leased) > 0);
+            o.worker, o.started,
+            takes_quick AND o.is_fresh AND due.are_all AND o.quick_slots - cardinality(quick_leased) >= spare_slots,
+            takes_slow AND o.is_fresh AND due.are_all AND o.slow_slots - cardinality(slow_leased) >= spare_slots,
+            o.holds_slow OR cardinality(slow_leased) > 0);
     END IF;
 
-    RETURN QUERY SELECT 'report', json_build_object(
-        'dead', dead, 'waiting', waiting, 'contended', contended, 'last_target', due.last_target,
-        'routed_unseen', unseen <> '{}',
-        'passed_over', EXISTS (
-            SELECT h.target_id FROM unnest(due.quick || due.slow) AS h EXCEPT SELECT d.target_id FROM unnest(leased) AS d)
-    ), NULL::bytea;
-    IF cardinality(leased) > 0 THEN
-        RETURN QUERY SELECT * FROM routine.parcels(leased, ARRAY(SELECT DISTINCT d.target_id FROM unnest(slow_leased) AS d));
-    END IF;
+    report := json_build_object(
+        'deliveries', deliveries, 'endpoints', endpoints, 'dead', dead, 'waiting', waiting,
+        'last_target', due.last_target, 'look_again', contended OR unseen <> '{}',
+        'found_due', cardinality(due.quick || due.slow) > 0);
 END $$;

@@ -64,3 +64,10 @@ BEGIN
     SELECT ARRAY(SELECT s.id FROM stored s WHERE s.status = 'failed') INTO dead;
     RETURN dead;
 END $$;
+
+-- Ends leases that were never used. The deliveries keep their places in line, and have spent nothing.
+CREATE FUNCTION routine.hand_back(p_deliveries uuid[], p_worker uuid) RETURNS void LANGUAGE plpgsql AS $$
+BEGIN
+    UPDATE authwire.deliveries SET lease_owner = NULL, leased_at = NULL, lease_until = NULL
+    WHERE id = ANY (p_deliveries) AND lease_owner = p_worker;
+END $$;

@@ -10,8 +10,8 @@ import psycopg
 
 from authwire.delivery import claims, exchange
 from authwire.delivery.attempts import Attempts, log, log_fields
-from authwire.delivery.claims import Outcome
-from authwire.delivery.exchange import NO_ROOM, Answer, Offer
+from authwire.delivery.claims import Claim, Outcome
+from authwire.delivery.exchange import NO_ROOM, Answer, Offer, Room
 from authwire.delivery.slots import Slots, was_slow
 from authwire.endpoints.targets import LONGEST_TIMEOUT_SECONDS
 from authwire.infra.errors import describe
@@ -52,6 +52,7 @@ class Shift:
         self._finish_by = time.monotonic() + seconds_left - claims.LEASE_MARGIN_SECONDS
         self._slots = Slots()
         self._unrecorded: list[Outcome] = []
+        self._unused: list[Claim] = []
         self._last: Answer | None = None
         self._failing = False
         self._relief: asyncio.Future[None] | None = None
@@ -71,7 +72,7 @@ class Shift:
             offer, answer = await self._exchange_until_it_works()
             if answer.waiting is None:
                 looks = 0
-                if answer.passed_over and not offer.is_fresh and not self._relief:
+                if answer.found_due and not offer.is_fresh and not self._relief:
                     self._relief = asyncio.ensure_future(asyncio.to_thread(self._call_relief))
                 await self._slots.wait()
             elif answer.look_again and looks < _SECOND_LOOKS:
@@ -104,7 +105,7 @@ class Shift:
         answer = self._trade(offer) if offer.is_idle else await asyncio.to_thread(self._trade, offer)
         self._slots.start(answer.claims, attempts.make)
         self._count(offer.outcomes, answer.dead)
-        self._unrecorded, self._last, self._failing = [], answer, False
+        self._unrecorded, self._unused, self._last, self._failing = [], [], answer, False
         return offer, answer
 
     def _trade(self, offer: Offer) -> Answer:
@@ -113,14 +114,16 @@ class Shift:
         return answer
 
     def _take_results(self) -> None:
-        for outcome in self._slots.collect():
-            log(outcome)
-            self._unrecorded.append(outcome)
+        finished, unused = self._slots.collect()
+        self._unused += unused
+        log(finished)
+        self._unrecorded += finished
 
     def _offer(self) -> Offer:
         load, seconds = self._slots.load(), self._finish_by - time.monotonic()
-        slow = load.stuck_targets | {each.claim.endpoint.owner.id for each in self._unrecorded if was_slow(each)}
-        quick = {each.claim.endpoint.owner.id for each in self._unrecorded if each.claim.is_slow and each.attempt}
+        slow = load.stuck_targets | {each.claim.target_id for each in self._unrecorded if was_slow(each)}
+        quick = {each.claim.target_id for each in self._unrecorded if each.claim.pool == "slow" and each.attempt}
+        reserve_target, reserve_slots = self._slots.reserve.wanted_after(self._unrecorded)
         # After a failure it only records, in case claiming is what fails.
         takes_more = seconds > 0 and not self._failing
         return Offer(
@@ -128,10 +131,13 @@ class Shift:
             started=self._started,
             events=self._event_ids,
             outcomes=self._unrecorded,
+            unused=[each.id for each in self._unused],
             slow_targets=slow,
             quick_targets=quick - slow,
             quick=load.quick if takes_more else NO_ROOM,
             slow=load.slow if takes_more else NO_ROOM,
+            reserve=Room(reserve_slots, load.spare_bytes) if takes_more and load.spare_bytes > 0 else NO_ROOM,
+            reserve_target=reserve_target,
             seconds=seconds,
             after_target=self._last.last_target if self._last else None,
             is_first=not self._last,

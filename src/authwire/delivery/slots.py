@@ -11,91 +11,103 @@ from typing import NamedTuple
 
 from authwire.delivery.claims import Claim, Outcome
 from authwire.delivery.exchange import NO_ROOM, Room
+from authwire.delivery.reserve import Reserve
 
 SLOW_SECONDS = 5.0
 _MIB = 1024 * 1024
 _QUICK = Room(slots=200, bytes=12 * _MIB)
 _SLOW = Room(slots=150, bytes=8 * _MIB)
 _ALL = Room(slots=400, bytes=24 * _MIB)  # a Lambda process has 1,024 descriptors, and idle connections need some
+_RESERVE_BYTES = 4 * _MIB  # it reserves only while its quick requests and its reserve come to less
 _POLL_SECONDS = 0.1  # how often a worker whose requests are all still out looks for new work
 _LINGER_SECONDS = 0.01  # how long a result waits for others to be recorded with
+_WORTHWHILE_BATCH = 50
+
+
+Make = Callable[[Claim], Awaitable[Outcome]]
 
 
 class Load(NamedTuple):
     quick: Room
     slow: Room
+    spare_bytes: int  # for a reserve
     holds_slow: bool
     stuck_targets: set[str]  # those with a request that has been out for too long
 
 
-class _Request(NamedTuple):
-    target_id: str
-    is_slow: bool
-    size: int
-    started: float
-
-
 class Slots:
     def __init__(self) -> None:
-        self._under_way: dict[asyncio.Task[None], _Request] = {}
+        self.reserve = Reserve()
+        self._under_way: dict[str, tuple[Claim, float]] = {}  # by delivery, with when it started
+        self._tasks: set[asyncio.Task[None]] = set()
+        self._make: Make
         self._finished: list[Outcome] = []
         self._some_finished = asyncio.Event()
-        self._half_finished = asyncio.Event()
+        self._enough_finished = asyncio.Event()
 
     def __len__(self) -> int:
         return len(self._under_way)
 
-    def start(self, claims: list[Claim], attempt: Callable[[Claim], Awaitable[Outcome]]) -> None:
-        now = time.monotonic()
-        for claim in claims:
-            size = len(claim.event.data_json) + len(claim.event.snapshot_json or "")
-            task = asyncio.create_task(self._run(claim, attempt))
-            self._under_way[task] = _Request(claim.endpoint.owner.id, claim.is_slow, size, now)
+    def start(self, claims: list[Claim], make: Make) -> None:
+        self._make, now = make, time.monotonic()
+        placed = [each for each in claims if each.pool != "reserve"]
+        for claim in placed + self.reserve.add([each for each in claims if each.pool == "reserve"]):
+            self._under_way[claim.id] = (claim, now)
+            task = asyncio.create_task(self._occupy(claim))
+            self._tasks.add(task)
+            task.add_done_callback(self._tasks.discard)
 
-    def collect(self) -> list[Outcome]:
+    def collect(self) -> tuple[list[Outcome], list[Claim]]:
+        """The results since the last call, and the reserved claims that can't be used."""
         finished, self._finished = self._finished, []
         self._some_finished.clear()
-        self._half_finished.clear()
-        return finished
+        self._enough_finished.clear()
+        return finished, self.reserve.settle(is_idle=not self._under_way)
 
     async def wait(self) -> None:
         """Until there are results worth recording, or it is time to look for new work anyway."""
         with suppress(TimeoutError):
             async with asyncio.timeout(_POLL_SECONDS):
                 await self._some_finished.wait()
-            if not self._half_finished.is_set():
+            if not self._enough_finished.is_set():
                 async with asyncio.timeout(_LINGER_SECONDS):
-                    await self._half_finished.wait()
+                    await self._enough_finished.wait()
 
     def load(self) -> Load:
-        requests = self._under_way.values()
         long_ago = time.monotonic() - SLOW_SECONDS
-        slow = [each for each in requests if each.is_slow or each.started < long_ago]
-        in_all = Room(len(requests), sum(each.size for each in requests))
-        in_slow = Room(len(slow), sum(each.size for each in slow))
+        requests = self._under_way.values()
+        slow = [claim for claim, started in requests if claim.pool == "slow" or started < long_ago]
+        in_all = Room(len(requests), sum(claim.size for claim, _ in requests) + self.reserve.size())
+        in_slow = Room(len(slow), sum(claim.size for claim in slow))
         in_quick = Room(in_all.slots - in_slow.slots, in_all.bytes - in_slow.bytes)
         return Load(
             quick=_room((_QUICK, in_quick), (_ALL, in_all)),
             slow=_room((_SLOW, in_slow)),
+            spare_bytes=_RESERVE_BYTES - in_quick.bytes,
             holds_slow=bool(slow),
-            stuck_targets={each.target_id for each in slow if each.started < long_ago},
+            stuck_targets={claim.target_id for claim, started in requests if started < long_ago},
         )
 
     async def abandon(self) -> None:
         """Leave no request to go on in a later invocation, when its lease may have run out."""
-        for task in self._under_way:
-            task.cancel()
-        await asyncio.gather(*self._under_way, return_exceptions=True)
+        if self._under_way:
+            for task in self._tasks:
+                task.cancel()
+            await asyncio.gather(*self._tasks, return_exceptions=True)
 
-    async def _run(self, claim: Claim, attempt: Callable[[Claim], Awaitable[Outcome]]) -> None:
-        try:
-            outcome = await attempt(claim)
+    async def _occupy(self, first: Claim) -> None:
+        claim: Claim | None = first
+        while claim:
+            self._under_way[claim.id] = (claim, time.monotonic())
+            try:
+                outcome = await self._make(claim)
+            finally:
+                self._under_way.pop(claim.id, None)
             self._finished.append(outcome)
-        finally:
-            self._under_way.pop(asyncio.current_task(), None)  # type: ignore[arg-type]
             self._some_finished.set()
-            if len(self._finished) >= len(self._under_way):
-                self._half_finished.set()
+            if len(self._finished) >= min(len(self._under_way), _WORTHWHILE_BATCH):
+                self._enough_finished.set()
+            claim = self.reserve.successor(claim)
 
 
 def was_slow(outcome: Outcome) -> bool:

@@ -1,3 +1,10 @@
+CREATE FUNCTION routine.are_finished(p_events uuid[]) RETURNS boolean LANGUAGE plpgsql STABLE AS $$
+BEGIN
+    RETURN NOT EXISTS (SELECT FROM authwire.unrouted_events WHERE event_id = ANY (p_events))
+       AND NOT EXISTS (
+           SELECT FROM authwire.deliveries WHERE event_id = ANY (p_events) AND status IN ('pending', 'retrying'));
+END $$;
+
 -- These events' unfinished deliveries, as a JSON array. `backlog` counts its target's, up to p_backlog.
 CREATE FUNCTION routine.waiting(p_events uuid[], p_now timestamptz, p_backlog integer, p_default_concurrency integer)
 RETURNS json LANGUAGE plpgsql STABLE AS $$

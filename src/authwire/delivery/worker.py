@@ -96,7 +96,7 @@ class _Invocation:
         self._on_finished(self._runtime, finished)
 
         hidden = self._plan(waiting)
-        if last.passed_over or last.look_again:
+        if last.found_due or last.look_again:
             self._keep_a_spare(hidden, _HANDOVER_SECONDS if shift.counts else _HELD_BACK_SECONDS)
         return hidden
 

@@ -1,15 +1,29 @@
 """JSON log lines and CloudWatch metrics."""
 
+import json
 import logging
 import os
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from typing import Any
 
 from aws_lambda_powertools import Logger
+from aws_lambda_powertools.logging.formatter import LambdaPowertoolsFormatter
 from aws_lambda_powertools.metrics import EphemeralMetrics, MetricUnit
 
-logger = Logger(service="authwire", utc=True)
+
+class _Formatter(LambdaPowertoolsFormatter):
+    """Given `lines`, a record becomes one line for each. That costs a tenth of logging them one by one."""
+
+    _encode = json.JSONEncoder(default=str, separators=(",", ":"), ensure_ascii=False).encode
+
+    def serialize(self, log: Any) -> str:
+        lines = log.pop("lines", [{}])
+        return "\n".join(self._encode(log | {k: v for k, v in each.items() if v is not None}) for each in lines)
+
+
+logger = Logger(service="authwire", logger_formatter=_Formatter(utc=True))
 
 
 @contextmanager

@@ -4,11 +4,12 @@ import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from hmac import HMAC
 from typing import TYPE_CHECKING
 
 from authwire import __version__
 from authwire.events.model import Event
-from authwire.verification import decode_secret, sign
+from authwire.verification import decode_secret, keyed, sign
 from authwire.wire.formats import Format, Signing
 
 if TYPE_CHECKING:
@@ -28,8 +29,14 @@ class Target:
     service_token: str | None = field(repr=False)
 
     @cached_property
-    def keys(self) -> list[bytes]:
-        return [decode_secret(secret) for secret in self.secrets]
+    def keys(self) -> list[HMAC]:
+        """For Standard Webhooks, which is keyed with each secret's decoded bytes."""
+        return [keyed(decode_secret(secret)) for secret in self.secrets]
+
+    @cached_property
+    def text_keys(self) -> list[HMAC]:
+        """For the formats' own signatures, which are keyed with its text."""
+        return [keyed(secret.encode()) for secret in self.secrets]
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,7 +52,7 @@ class Request:
         """`webhook-signature` carries every secret; the format's own header, only the one chosen."""
         target, event_id = self.target, self.event.id
         now = str(int(time.time()))  # receivers compare it with their own clocks, so never a test's
-        signing = Signing(self.body, target.secrets[secret_index], self.delivery_id, target.service_token)
+        signing = Signing(self.body, target.text_keys[secret_index], self.delivery_id, target.service_token)
         headers = {
             **target.headers,
             "Content-Type": "application/json",

@@ -2,6 +2,7 @@
 
 import re
 import socket
+from functools import lru_cache
 from ipaddress import IPv6Address
 from urllib.parse import quote, urlsplit
 
@@ -16,12 +17,13 @@ _PRINTABLE_ASCII = "".join(map(chr, range(0x21, 0x7F)))
 
 def checked(url: str, settings: Settings, field: str = "url") -> str:
     try:
-        return _normalised(url, settings)
+        return _normalised(url, settings.allow_http, settings.allowed_networks)
     except ValueError as error:
         raise ValidationError(f"{field}: {error}") from None
 
 
-def _normalised(url: str, settings: Settings) -> str:
+@lru_cache(maxsize=1024)  # a worker asks again at every claim
+def _normalised(url: str, allow_http: bool, allowed_networks: tuple[addresses.Network, ...]) -> str:
     if any(character.isspace() or not character.isprintable() for character in url):
         raise ValueError("must not contain spaces or control characters; write a space as %20")
     try:
@@ -31,7 +33,7 @@ def _normalised(url: str, settings: Settings) -> str:
         raise ValueError("has a malformed host or port") from None
     if parts.scheme not in ("https", "http"):
         raise ValueError("must start with https://")
-    if parts.scheme == "http" and not settings.allow_http:
+    if parts.scheme == "http" and not allow_http:
         raise ValueError("must use HTTPS, unless the deployer sets AUTHWIRE_ALLOW_HTTP")
     if "@" in parts.netloc:
         raise ValueError("must not contain credentials; send them in `headers`, which are stored encrypted")
@@ -39,7 +41,7 @@ def _normalised(url: str, settings: Settings) -> str:
         raise ValueError("needs a host, and a port from 1 to 65535 if it gives one")
 
     host, address = _host(parts.hostname, bracketed=parts.netloc.startswith("["))
-    if address and not addresses.is_permitted(address, settings.allowed_networks):
+    if address and not addresses.is_permitted(address, allowed_networks):
         raise ValueError(addresses.refusal(address))
     rest = url.partition("#")[0][len(parts.scheme) + len("://") + len(parts.netloc) :]
     return f"{parts.scheme}://{host}{f':{port}' if port else ''}{quote(rest, safe=_PRINTABLE_ASCII)}"

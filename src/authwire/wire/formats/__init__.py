@@ -17,12 +17,14 @@ class Signing(NamedTuple):
     """What a format may use for its own headers."""
 
     body: bytes
-    secret: str
+    key: hmac.HMAC
     delivery_id: str
     service_token: str | None
 
     def hex_hmac(self) -> str:
-        return hmac.digest(self.secret.encode(), self.body, "sha256").hex()
+        signature = self.key.copy()
+        signature.update(self.body)
+        return signature.hexdigest()
 
 
 @dataclass(frozen=True)
