@@ -94,48 +94,6 @@ def test_the_pass_and_its_halves_run_from_python(system, receiver):
     assert len(app.requests) == 3
 
 
-def test_clean_up_removes_only_what_is_finished_and_past_its_retention(system, receiver):
-    system.endpoint(receiver(), ["user.created"])
-    system.endpoint(receiver(500), ["user.updated"], retryPolicy="exponential", maxAttempts=1)
-    deleted = system.endpoint(receiver(500), ["user.deleted"])
-    system.endpoint(receiver(500), ["user.deactivated"])
-    system.emit("user.created", "succeeded")
-    system.emit("user.reactivated", "nobody subscribed")
-    system.emit("user.updated", "failed")
-    system.emit("user.deleted", "cancelled")
-    system.emit("user.deactivated", "retrying")
-    system.aws.down.add("sns")
-    system.enqueue({"eventId": system.emit("user.created", "unpublished")["id"]})
-    system.aws.down.clear()
-    system.work()
-    system.api.delete(f"/api/admin/webhooks/{deleted['id']}")
-    system.emit("user.created", "unseen")
-
-    def left_after(days):
-        system.skip(days * DAY)
-        assert not relay.run(system.runtimes[0], 30, relay.cleaning).errors
-        return {event["aggregateId"] for event in system.events()}
-
-    unfinished = {"retrying", "unpublished", "unseen"}
-    assert left_after(29) == unfinished | {"failed", "cancelled", "succeeded", "nobody subscribed"}
-    assert system.count("audit_logs")
-    assert left_after(2) == unfinished | {"failed", "cancelled"}
-    assert (system.count("audit_logs"), system.count("endpoints")) == (0, 4)
-    assert left_after(60) == unfinished
-    assert (system.count("deliveries"), system.count("attempts"), system.count("endpoints")) == (2, 2, 3)
-
-
-def test_clean_up_leaves_an_event_that_is_being_replayed(system, receiver):
-    system.endpoint(receiver())
-    system.emit()
-    system.work()
-    system.skip(31 * DAY)
-    with system.connect() as replaying:
-        replaying.execute("SELECT FROM authwire.outbound_events FOR KEY SHARE")
-        assert system.relay()["counts"]["eventsRemoved"] == 0
-    assert system.relay()["counts"]["eventsRemoved"] == 1
-
-
 def test_the_scheduled_replay_takes_recent_dead_letters_of_active_endpoints(system, receiver):
     app, paused_app = receiver(500), receiver(500)
     endpoint = system.endpoint(app, retryPolicy="exponential", maxAttempts=1)

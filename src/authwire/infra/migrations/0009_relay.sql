@@ -8,3 +8,11 @@ CREATE INDEX events_unpublished ON authwire.outbound_events (tenant_id, publish_
 CREATE INDEX events_publish_failed ON authwire.outbound_events (occurred_at) WHERE publish_status = 'failed';
 CREATE INDEX events_by_age ON authwire.outbound_events (occurred_at, seq);
 CREATE INDEX endpoints_deleted ON authwire.endpoints (deleted_at) WHERE deleted_at IS NOT NULL;
+
+-- The last event that each of retention's sweeps has looked at; see history/retention.py.
+CREATE TABLE authwire.retention_sweeps (
+    name        text PRIMARY KEY,
+    occurred_at timestamptz NOT NULL DEFAULT '-infinity',
+    seq         bigint NOT NULL DEFAULT 0
+);
+INSERT INTO authwire.retention_sweeps (name) VALUES ('finished'), ('failed'), ('kept');
