@@ -12,6 +12,7 @@ from psycopg.errors import LockNotAvailable
 from psycopg.types.json import Jsonb
 
 from authwire.infra.database import Row
+from authwire.infra.plans import PLANS_OFF
 from authwire.infra.telemetry import logger
 from authwire.operation import Commit
 from authwire.runtime import Runtime
@@ -23,12 +24,7 @@ _SLICE_SETTINGS = {
     # Well under Postgres's deadlock timeout, so that in a deadlock the slice gives way and not a worker.
     "lock_timeout": "250ms",
     # A job can outgrow a table's statistics in seconds. Whatever they say, a slice must walk an index.
-    "enable_seqscan": "off",
-    "enable_bitmapscan": "off",
-    "enable_sort": "off",
-    "enable_hashjoin": "off",
-    "enable_mergejoin": "off",
-    "jit": "off",
+    **dict.fromkeys(PLANS_OFF, "off"),
 }
 
 

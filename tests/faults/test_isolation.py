@@ -121,7 +121,8 @@ def test_a_hanging_endpoints_backlog_waits_in_postgres(system):
     hanging.wait_for(10)
     system.work()
     system.advance(65, relay=False)
-    assert len(system.queue) == wiring.BATCH_SIZE + 1
+    # The worker's own batch, one for each request under way if that is not among them, and the spare.
+    assert wiring.BATCH_SIZE < len(system.queue) <= wiring.BATCH_SIZE + 10 + 1
     assert system.relay()["counts"]["deliveriesQueued"] == 0
     assert system.outcomes(endpoint) == {("pending", 0): 300}
 
@@ -232,3 +233,50 @@ def test_slow_endpoints_keep_to_a_quarter_of_the_workers_and_to_their_own_slots(
         each.result(60)
     system.advance(5, relay=False)
     assert [system.outcomes(each) for each in slow] == [{("succeeded", 1): 45}] * 8
+
+
+def test_a_backlog_behind_hundreds_of_waiting_targets_is_not_stranded(system, receiver):
+    system.emit()
+    system.work()
+    crowd_the_lines(system, 700, "1 day")
+    app = system.hanging()
+    endpoint = system.endpoint(app, maxConcurrency=1, timeoutSeconds=60)
+    system.emit_many(40)
+    invocation = system.start()
+    app.wait_for(1)
+    system.work()
+    app.release.set()
+    invocation.result(60)
+    system.advance(30, step=5, relay=False)
+    assert (system.outcomes(endpoint), len(system.queue)) == ({("succeeded", 1): 40}, 0)
+
+
+def test_a_short_retry_of_held_back_work_is_on_time(system):
+    app = system.hanging(500)
+    app.answer(lambda _: app.release.wait(60) and 200, 200, 500, 200)
+    endpoint = system.endpoint(app, maxConcurrency=1, timeoutSeconds=60, retryPolicy="exponential")
+    system.emit()
+    invocation = system.start()
+    app.wait_for(1)
+    for _ in range(2):
+        system.emit()
+        system.work()
+        system.skip(1)
+    app.release.set()
+    invocation.result(60)
+    system.advance(20, step=5, relay=False)
+    assert system.outcomes(endpoint) == {("succeeded", 1): 2, ("succeeded", 2): 1}
+
+
+def test_a_tenant_with_many_endpoints_gets_no_more_than_its_turn(system):
+    app = system.hanging()
+    system.tenant("big", *[f"{app.url}/big"] * 20)
+    system.tenant("small", f"{app.url}/small", maxConcurrency=200)
+    system.write(20, "big")
+    system.emit_many(110, "small")
+    BareWorker(system.runtimes[0]).exchange(
+        [row["id"] for row in system.sql("SELECT id FROM authwire.outbound_events")]
+    )
+    system.start()
+    app.wait_for(200)
+    assert app.paths() == {"big": 100, "small": 100}

@@ -140,3 +140,27 @@ def test_results_are_stored_even_when_claiming_fails(system):
     system.sql("ALTER TABLE authwire.deliveries DROP CONSTRAINT no_claims")
     system.advance(30, relay=False)
     assert (system.outcomes(endpoint), len(app.requests)) == ({("succeeded", 1): 2}, 2)
+
+
+def test_a_registration_does_not_wait_for_its_worker_to_leave(system, receiver):
+    app, other = receiver(), system.hanging()
+    system.endpoint(app)
+    system.tenant("other", other.url)
+    system.write(1, "other")
+    system.user()
+    system.start()
+    app.wait_for(1)
+    wait_until(lambda: registered(system))
+
+
+def test_an_event_that_a_colleague_is_routing_keeps_its_message_and_its_user_unregistered(system, receiver):
+    app = receiver()
+    system.endpoint(app)
+    system.user()
+    with system.connect() as routing:
+        routing.execute("DELETE FROM authwire.unrouted_events")
+        system.work()
+        routing.rollback()
+    assert len(system.queue) == 1 and not registered(system)
+    system.advance(1, relay=False)
+    assert len(app.requests) == 1 and registered(system)

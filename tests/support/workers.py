@@ -22,6 +22,7 @@ class BareWorker:
         return self.exchange((), outcomes=outcomes)
 
     def exchange(self, event_ids, **fields):
+        fields.setdefault("is_first", bool(event_ids))
         return exchange(self._runtime, Offer(**self._identity, events=event_ids, **fields))
 
     def cover(self):
@@ -32,7 +33,7 @@ class BareWorker:
     def leave(self):
         """Its last look for work, with nothing under way."""
         room = Room(200, _BYTES)
-        return self.exchange((), quick=room, slow=room, seconds=100, is_first=False).claims
+        return self.exchange((), quick=room, slow=room, seconds=100).claims
 
 
 def keep_workers_in_sight(system):

@@ -10,13 +10,21 @@ CREATE FUNCTION routine.claim(
     OUT contended boolean              -- another worker was claiming for one of these targets at this very moment
 ) LANGUAGE plpgsql AS $$
 DECLARE
+    most_locks CONSTANT integer := 300;  -- Postgres has room for only some thousands, over all connections
+    locked     authwire.deliveries[];
+    under_way  jsonb;
+BEGIN
+    IF cardinality(p_heads) > most_locks THEN
+        p_heads := ARRAY(
+            SELECT h FROM unnest(p_heads) AS h
+            ORDER BY row_number() OVER (PARTITION BY h.tenant_id ORDER BY random()) LIMIT most_locks);
+    END IF;
     -- Leases are counted only once the target is locked, or two workers could both take its last place.
-    locked CONSTANT authwire.deliveries[] := ARRAY(
+    locked := ARRAY(
         SELECT h FROM unnest(p_heads) AS h
         WHERE pg_try_advisory_xact_lock(hashtextextended('authwire:target:' || h.target_id, 0)));
-    under_way CONSTANT jsonb := routine.under_way(ARRAY(SELECT DISTINCT h.tenant_id FROM unnest(locked) AS h), p_now);
-BEGIN
     contended := cardinality(locked) < cardinality(p_heads);
+    under_way := routine.under_way(ARRAY(SELECT DISTINCT h.tenant_id FROM unnest(locked) AS h), p_now);
 
     WITH target AS (
         SELECT h.tenant_id, h.target_id, w AS endpoint,
@@ -28,7 +36,8 @@ BEGIN
         FROM unnest(locked) AS h LEFT JOIN authwire.endpoints w ON w.id = h.target_id
     ), startable AS (
         SELECT t.*, sum(t.taken) OVER (PARTITION BY t.tenant_id) AS tenant_taken,
-               count(*) FILTER (WHERE t.taken < t.places) OVER () AS rivals
+               count(*) FILTER (WHERE t.taken < t.places) OVER (PARTITION BY t.tenant_id)
+                   * (SELECT count(DISTINCT o.tenant_id) FROM target o WHERE o.taken < o.places) AS rivals
         FROM target t WHERE t.timeout <= p_seconds
     ), offered AS (
         SELECT t.tenant_id, t.tenant_taken, t.timeout, due.*,

@@ -54,8 +54,10 @@ class Answer:
     claims: list[Claim]
     dead: set[str]  # the deliveries that the outcomes made dead letters
     waiting: list[Waiting] | None  # what its own events still wait for; given only when the worker may leave
+    being_routed: set[str]  # likewise, those of its events whose deliveries a colleague has yet to commit
     found_due: bool  # some deliveries were due, whether or not it got them
     look_again: bool  # an exchange in a moment may find work that this one did not
+    next_retry: datetime | None  # one that may have no message, and falls due before the relay is sure to pass
     last_target: str | None  # where the next exchange goes on, when there are too many targets to look at in one
 
 
@@ -69,6 +71,7 @@ def exchange(runtime: Runtime, offer: Offer) -> Answer:
         "events": list(offer.events),
         "destinations": list(runtime.extensions.destinations),
         "unused": list(offer.unused),
+        "served_targets": list({each.claim.target_id for each in offer.outcomes}),
         "slow_targets": list(offer.slow_targets),
         "quick_targets": list(offer.quick_targets),
         "seconds": offer.seconds,
@@ -107,8 +110,10 @@ def exchange(runtime: Runtime, offer: Offer) -> Answer:
         claims=[_claim(*parcel, endpoints) for parcel in parcels],
         dead=set(report.get("dead") or ()),
         waiting=None if report["waiting"] is None else [_waiting(each) for each in report["waiting"]],
+        being_routed=set(report.get("being_routed") or ()),
         found_due=report.get("found_due", False),
         look_again=report.get("look_again", False),
+        next_retry=_time(report.get("next_retry")),
         last_target=report.get("last_target"),
     )
 

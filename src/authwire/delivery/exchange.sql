@@ -23,10 +23,12 @@ DECLARE
     deliveries   json;
     endpoints    json;
     waiting      json;
+    being_routed uuid[];
 BEGIN
     SELECT * INTO o FROM json_to_record(p_offer) AS offer (
         worker uuid, started timestamptz, now timestamptz, events uuid[], destinations text[],
-        unused uuid[], slow_targets uuid[], quick_targets uuid[], seconds double precision, after_target uuid,
+        unused uuid[], served_targets uuid[], slow_targets uuid[], quick_targets uuid[],
+        seconds double precision, after_target uuid,
         is_first boolean, is_idle boolean, is_fresh boolean, insists boolean, holds_slow boolean,
         quick_slots integer, quick_bytes integer, slow_slots integer, slow_bytes integer,
         reserve_slots integer, reserve_bytes integer, reserve_target uuid,
@@ -66,7 +68,7 @@ BEGIN
         unseen := routine.route_unseen(o.quick_slots + o.reserve_slots, o.destinations, o.now, o.grace);
     END IF;
 
-    due := routine.due_lines(o.after_target, o.events || unseen, o.now);
+    due := routine.due_lines(o.after_target, o.events || unseen, o.served_targets, o.now);
     IF takes_quick AND o.quick_slots > 0 AND cardinality(due.quick) > 0 THEN
         claimed := routine.claim(
             due.quick, o.worker, o.now, o.quick_slots, o.quick_bytes, o.seconds,
@@ -99,7 +101,10 @@ BEGIN
         endpoints := routine.endpoints_of(leased);
     END IF;
     IF o.is_idle AND cardinality(leased) = 0 THEN
-        waiting := routine.waiting(o.events, o.now, o.backlog, o.default_concurrency);
+        -- By a colleague that has not committed yet. In one statement, so that each event shows in one or the other.
+        SELECT ARRAY(SELECT event_id FROM authwire.unrouted_events WHERE event_id = ANY (o.events)),
+               routine.waiting(o.events, o.now, o.backlog, o.default_concurrency)
+        INTO being_routed, waiting;
     ELSE
         PERFORM routine.show_awake(
             o.worker, o.started,
@@ -110,6 +115,8 @@ BEGIN
 
     report := json_build_object(
         'deliveries', deliveries, 'endpoints', endpoints, 'dead', dead, 'waiting', waiting,
+        'being_routed', being_routed,
         'last_target', due.last_target, 'look_again', contended OR unseen <> '{}',
+        'next_retry', CASE WHEN due.next_retry <= o.now + o.grace THEN due.next_retry END,
         'found_due', cardinality(due.quick || due.slow) > 0);
 END $$;

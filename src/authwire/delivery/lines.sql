@@ -23,10 +23,11 @@ BEGIN
 END $$;
 
 -- The heads that are due, of quick and of slow targets. One call looks at a limited number of lines, from p_after on,
--- and gives the `last_target` to go on from. The lines of p_events are looked at in any case, since they are new.
+-- and gives the `last_target` to go on from. It also looks at the lines of p_events and p_targets, wherever they are.
 CREATE FUNCTION routine.due_lines(
-    p_after uuid, p_events uuid[], p_now timestamptz,
-    OUT quick authwire.deliveries[], OUT slow authwire.deliveries[], OUT last_target uuid, OUT are_all boolean
+    p_after uuid, p_events uuid[], p_targets uuid[], p_now timestamptz,
+    OUT quick authwire.deliveries[], OUT slow authwire.deliveries[], OUT last_target uuid, OUT are_all boolean,
+    OUT next_retry timestamptz  -- the first that may have no message
 ) LANGUAGE plpgsql STABLE AS $$
 DECLARE
     most_lines CONSTANT integer := 300;
@@ -36,19 +37,23 @@ BEGIN
     are_all := p_after IS NULL AND last_target IS NULL;
     IF NOT are_all THEN
         heads := heads || ARRAY(
-            SELECT (SELECT d FROM authwire.deliveries d WHERE d.due_at IS NOT NULL AND d.target_id = t.target_id
-                    ORDER BY routine.ready_at(d) LIMIT 1)
-            FROM (
-                SELECT d.target_id FROM authwire.deliveries d
+            SELECT head.d FROM (
+                SELECT unnest(p_targets) AS target_id
+                UNION SELECT d.target_id FROM authwire.deliveries d
                 WHERE d.event_id = ANY (p_events) AND d.status IN ('pending', 'retrying')
-                EXCEPT SELECT h.target_id FROM unnest(heads) AS h) AS t);
+                EXCEPT SELECT h.target_id FROM unnest(heads) AS h
+            ) AS t, LATERAL (
+                SELECT d FROM authwire.deliveries d WHERE d.due_at IS NOT NULL AND d.target_id = t.target_id
+                ORDER BY routine.ready_at(d) LIMIT 1) AS head);
     END IF;
-    SELECT coalesce(array_agg(due.head) FILTER (WHERE NOT due.is_slow), '{}'),
-           coalesce(array_agg(due.head) FILTER (WHERE due.is_slow), '{}')
-    INTO quick, slow
+    SELECT coalesce(array_agg(line.head) FILTER (WHERE NOT line.is_slow), '{}'),
+           coalesce(array_agg(line.head) FILTER (WHERE line.is_slow), '{}'), min(line.unqueued_retry)
+    INTO quick, slow, next_retry
     FROM (
-        SELECT h AS head, routine.is_slow(h.target_id, p_now) AS is_slow FROM unnest(heads) AS h
-        WHERE routine.ready_at(h) <= p_now OFFSET 0) AS due;
+        SELECT h AS head,
+               CASE WHEN routine.ready_at(h) <= p_now THEN routine.is_slow(h.target_id, p_now) END AS is_slow,  -- if due
+               CASE WHEN h.due_at > p_now AND h.relay_at < h.due_at THEN h.due_at END AS unqueued_retry
+        FROM unnest(heads) AS h OFFSET 0) AS line;
 END $$;
 
 -- How many requests each target of these tenants has under way, as an object keyed by the target's id.

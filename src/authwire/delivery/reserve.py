@@ -1,7 +1,7 @@
 """Deliveries that are claimed a moment early, so that a quick endpoint's slots don't stand empty during each exchange.
 
-More workers can't help an endpoint that is at its `maxConcurrency`. A reserved delivery only ever takes the place of one
-of this worker's requests to the same target that has finished, so the limit holds.
+More workers can't help an endpoint that is at its `maxConcurrency`. A reserved delivery only ever takes the place of
+one of this worker's requests to the same target that has finished, so the limit holds.
 """
 
 import time

@@ -4,6 +4,7 @@ import asyncio
 import time
 from collections import Counter
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 
 import psycopg
@@ -23,6 +24,20 @@ _SECOND_LOOKS = 5  # how often a worker with nothing to do asks again, when told
 _SECOND_LOOK_SECONDS = 0.01
 _RECORD_TRIES = 8
 _FAULT_PAUSE_SECONDS = 0.5
+
+
+@dataclass
+class _Lap:
+    """An idle worker's look at every target's line, which takes several exchanges when there are many."""
+
+    found_due: bool = False
+    is_whole: bool = False
+    _began: bool = False
+
+    def add(self, offer: Offer, answer: Answer) -> None:
+        self.found_due |= answer.found_due
+        self._began |= offer.after_target is None
+        self.is_whole = self._began and answer.last_target is None
 
 
 class Shift:
@@ -45,6 +60,8 @@ class Shift:
         self._runtime = runtime
         self._event_ids = event_ids
         self._insists = insists
+        # Work that has no message relies on spare messages, and on workers that have carried others' events.
+        self._answers_for_all = insists
         self._call_relief = call_relief
         self._on_recorded = on_recorded
         self._id = new_id()
@@ -67,19 +84,22 @@ class Shift:
                 await self._relief
 
     async def _work(self) -> Answer:
-        looks = 0
+        looks, lap = 0, _Lap()
         while True:
             offer, answer = await self._exchange_until_it_works()
             if answer.waiting is None:
-                looks = 0
+                looks, lap = 0, _Lap()
                 if answer.found_due and not offer.is_fresh and not self._relief:
                     self._relief = asyncio.ensure_future(asyncio.to_thread(self._call_relief))
                 await self._slots.wait()
-            elif answer.look_again and looks < _SECOND_LOOKS:
-                looks += 1
-                await asyncio.sleep(_SECOND_LOOK_SECONDS)
-            else:
-                return answer
+                continue
+            lap.add(offer, answer)
+            if self._answers_for_all and offer.seconds > 0 and not lap.is_whole:
+                continue
+            if not answer.look_again or looks == _SECOND_LOOKS:
+                return replace(answer, found_due=lap.found_due)
+            looks, lap = looks + 1, _Lap()
+            await asyncio.sleep(_SECOND_LOOK_SECONDS)
 
     async def _exchange_until_it_works(self) -> tuple[Offer, Answer]:
         """Requests under way are seen to their end, and their results are not given up lightly: receivers have them."""
@@ -104,6 +124,7 @@ class Shift:
         # A slow database must not stop the loop, or receivers would be blamed for its delay.
         answer = self._trade(offer) if offer.is_idle else await asyncio.to_thread(self._trade, offer)
         self._slots.start(answer.claims, attempts.make)
+        self._answers_for_all |= any(each.event.id not in self._event_ids for each in answer.claims)
         self._count(offer.outcomes, answer.dead)
         self._unrecorded, self._unused, self._last, self._failing = [], [], answer, False
         return offer, answer

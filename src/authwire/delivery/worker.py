@@ -1,6 +1,7 @@
 """One invocation of the worker: SQS records in, and for each the decision to delete it or to have it back."""
 
 import json
+import math
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -71,6 +72,7 @@ class _Invocation:
     def __init__(self, runtime: Runtime, messages: dict[str, Message], on_finished: OnFinished) -> None:
         self.messages = messages  # those that it still holds, by event
         self.released: list[Message] = []
+        self._reported: set[str] = set()
         self._runtime = runtime
         self._on_finished = on_finished
 
@@ -92,12 +94,16 @@ class _Invocation:
         waiting = defaultdict(list)
         for delivery in last.waiting or ():
             waiting[delivery.event_id].append(delivery)
-        finished = {key: each.event_type for key, each in self.messages.items() if key not in waiting}
-        self._on_finished(self._runtime, finished)
+        finished = self.messages.keys() - waiting.keys() - last.being_routed - self._reported
+        self._on_finished(self._runtime, {key: self.messages[key].event_type for key in finished})
 
         hidden = self._plan(waiting)
+        hidden |= {each: _HANDOVER_SECONDS for each in self.reusable() if each.event_id in last.being_routed}
         if last.found_due or last.look_again:
             self._keep_a_spare(hidden, _HANDOVER_SECONDS if shift.counts else _HELD_BACK_SECONDS)
+        elif last.next_retry:
+            wait = last.next_retry - self._runtime.clock.now()
+            self._keep_a_spare(hidden, max(1, math.ceil(wait.total_seconds())))
         return hidden
 
     def reusable(self) -> list[Message]:
@@ -129,10 +135,11 @@ class _Invocation:
             self._runtime.queue.hide({message.receipt: 0})
 
     def _report_acknowledged(self, outcomes: Sequence[Outcome]) -> None:
-        """These are others' events, whose messages may be gone."""
-        events = [each.claim.event for each in outcomes if not each.error]
+        """At once, since an event may have no message left, and a worker may stay awake for a long time."""
+        types = {each.claim.event.id: each.claim.event.type for each in outcomes if not each.error}
         try:
-            self._on_finished(self._runtime, {each.id: each.type for each in events if each.id not in self.messages})
+            self._on_finished(self._runtime, types)
+            self._reported |= {key for key in types if key in self.messages}
         except psycopg.Error as error:  # the exchange before it has committed, and its claims must still be sent
             logger.warning("database-failed", error=describe(error))
 

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 from authwire.infra.database import Database
 
-_OFF = ("enable_seqscan", "enable_bitmapscan", "enable_sort", "enable_hashjoin", "enable_mergejoin", "jit")
+PLANS_OFF = ("enable_seqscan", "enable_bitmapscan", "enable_sort", "enable_hashjoin", "enable_mergejoin", "jit")
 
 
 @contextmanager
@@ -15,5 +15,5 @@ def by_index(db: Database) -> Iterator[None]:
     A backlog arrives faster than statistics do, and a planner that expects few rows would read and sort them all.
     """
     with db.transaction():
-        db.run("SELECT set_config(name, 'off', true) FROM unnest(%(names)s::text[]) AS name", names=list(_OFF))
+        db.run("SELECT set_config(name, 'off', true) FROM unnest(%(names)s::text[]) AS name", names=list(PLANS_OFF))
         yield
