@@ -16,6 +16,11 @@ Parameters:
     Description: The API's public address, if you put your own domain in front. Tokens name it as their issuer.
     AllowedPattern: ^(https://[^\s?#]+)?$
     ConstraintDescription: must be an https:// address without a query
+  PromptRelay:
+    Type: String
+    Default: "false"
+    Description: Keeps the relay awake, to send events from your own transactions within a second. About $22 a month.
+    AllowedValues: ["false", "true"]
   ReplaySchedule:
     Type: String
     Default: ""
@@ -222,6 +227,7 @@ Conditions:
   HasIssuer: !Not [!Equals [!Ref Issuer, ""]]
   HasExtensionsPolicy: !Not [!Equals [!Ref ExtensionsPolicyArn, ""]]
   CapsApi: !Not [!Equals [!Ref ApiConcurrency, "0"]]
+  RelayStaysAwake: !Equals [!Ref PromptRelay, "true"]
   Replays: !Not [!Equals [!Ref ReplaySchedule, ""]]
 
 Globals:
@@ -261,6 +267,7 @@ Globals:
         AUTHWIRE_EXTENSIONS: !Ref Extensions
         AUTHWIRE_WORKER_CONCURRENCY: !Ref WorkerConcurrency
         AUTHWIRE_MAX_RECEIVE_COUNT: "100" # as in the queue's redrive policy
+        AUTHWIRE_PROMPT_RELAY: !Ref PromptRelay
         AUTHWIRE_RETENTION_DAYS: !Ref RetentionDays
         AUTHWIRE_FAILED_RETENTION_DAYS: !Ref FailedRetentionDays
 
@@ -729,7 +736,7 @@ Resources:
       FunctionName: !Sub ${AWS::StackName}-relay
       CodeUri: src
       Handler: authwire.handlers.relay.handler
-      Timeout: 60
+      Timeout: !If [RelayStaysAwake, 200, 60] # awake, it must outlast a skipped run and then one that is a minute late
       MemorySize: 512
       Role: !GetAtt RelayRole.Arn
       LoggingConfig: {LogGroup: !Ref RelayLogs}

@@ -19,6 +19,7 @@ MODES = {
         "DatabaseSecretArn": SECRET_ARN,
         "DatabaseSecretKeyArn": f"{KEY_ARN}secret",
         "DatabaseHost": "pooler.example.com",
+        "PromptRelay": "true",
         "SubnetIds": "subnet-0000000a,subnet-0000000b",
         "SecurityGroupIds": "sg-0000000a",
         "EncryptionKeyArn": f"{KEY_ARN}encryption",

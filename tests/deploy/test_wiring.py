@@ -55,6 +55,11 @@ def test_the_relay_runs_as_often():
     assert schedule["ScheduleExpression"] == f"rate({wiring.RELAY_INTERVAL_SECONDS / 60:g} minute)"
 
 
+def test_a_prompt_pass_can_outlast_a_skipped_run_and_then_a_late_one():
+    timeout = Template({"PromptRelay": "true"})["RelayFunction"]["Timeout"]
+    assert timeout == wiring.PROMPT_RELAY_TIMEOUT_SECONDS > 3 * wiring.RELAY_INTERVAL_SECONDS + 10
+
+
 def test_the_gateway_sends_the_events_that_the_local_one_does():
     assert TEMPLATE["HttpIntegration"]["PayloadFormatVersion"] == "2.0"
     assert TEMPLATE["HttpRoute"]["RouteKey"] == TEMPLATE["HttpStage"]["StageName"] == "$default"
@@ -101,6 +106,7 @@ def test_the_template_sets_every_setting_and_no_other(mode):
         ("retention_days", "RetentionDays"),
         ("failed_retention_days", "FailedRetentionDays"),
         ("issuer", "Issuer"),
+        ("prompt_relay", "PromptRelay"),
     ],
 )
 def test_a_parameter_reaches_its_setting_and_has_the_same_default(field, parameter):

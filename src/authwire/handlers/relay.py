@@ -6,6 +6,7 @@ from authwire import relay
 from authwire.infra import settings
 from authwire.infra.models import Json
 from authwire.infra.telemetry import correlated
+from authwire.relay import prompt
 from authwire.runtime import Runtime
 
 _SPARE_SECONDS = 10  # for the batch under way when time is up
@@ -14,10 +15,14 @@ runtime = Runtime(settings.load(settings.DATABASE, "topic_arn", "queue_url"))
 
 
 def handler(event: Json | None, context: LambdaContext) -> Json:
-    seconds = context.get_remaining_time_in_millis() / 1000 - _SPARE_SECONDS
+    def seconds_left() -> float:
+        return context.get_remaining_time_in_millis() / 1000 - _SPARE_SECONDS
+
     with correlated(context.aws_request_id):
         if event and event.get("task") == "replay":
-            return vars(relay.run(runtime, seconds, relay.replaying))
-        report = relay.run(runtime, seconds, relay.draining, relay.cleaning)
+            return vars(relay.run(runtime, seconds_left(), relay.replaying))
+        if runtime.settings.prompt_relay:
+            return vars(prompt.run(runtime, lambda: seconds_left() > 0))
+        report = relay.run(runtime, seconds_left(), relay.draining, relay.cleaning)
         relay.report_health(runtime, report)
         return vars(report)

@@ -43,6 +43,7 @@ class Settings(BaseSettings):
     max_receive_count: int = Field(100, ge=20)
     retention_days: int = Field(30, ge=1, le=36500)
     failed_retention_days: int = Field(90, ge=1, le=36500)
+    prompt_relay: bool = False
     speed: float = Field(1, gt=0, le=1e6)
 
     @field_validator("database_url")

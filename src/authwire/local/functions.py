@@ -26,6 +26,9 @@ class Context:
     def get_remaining_time_in_millis(self) -> int:
         return max(0, int((self._deadline - time.monotonic()) * 1000))
 
+    def expire(self) -> None:
+        self._deadline = time.monotonic()
+
 
 class Function:
     """An environment is a separate copy of the handler's module, and takes one invocation at a time."""
@@ -37,6 +40,8 @@ class Function:
         self._places = threading.Semaphore(concurrency)
         self._on_start = on_start
         self._idle: list[ModuleType] = []
+        self._under_way: set[Context] = set()
+        self._closings = 0
 
     def warm(self) -> None:
         """Start one environment now, so that a wrong setting shows at once."""
@@ -44,16 +49,33 @@ class Function:
 
     def invoke(self, event: Any, *, seconds: float | None = None) -> Any:
         with self._places:
+            closings = self._closings
             try:
                 environment = self._idle.pop()
             except IndexError:
                 environment = self._start()
+            context = Context(self._spec.module, seconds or self._spec.timeout_seconds)
+            self._under_way.add(context)
+            if closings != self._closings:
+                context.expire()
             try:
-                return environment.handler(event, Context(self._spec.module, seconds or self._spec.timeout_seconds))
+                return environment.handler(event, context)
             finally:
-                self._idle.append(environment)
+                self._under_way.remove(context)
+                if closings == self._closings:
+                    self._idle.append(environment)
+                else:
+                    environment.runtime.close()
+
+    def hurry(self) -> None:
+        """Tell the invocations under way that their time is up."""
+        for context in self._under_way.copy():
+            context.expire()
 
     def close(self) -> None:
+        """Drop every environment, without waiting: one that is in use is hurried, and closed when it returns."""
+        self._closings += 1
+        self.hurry()
         while self._idle:
             self._idle.pop().runtime.close()
 

@@ -20,8 +20,9 @@ def _calls_at_once(last_claimed: int, seconds: float) -> int:
 class Backlog:
     """One relay pass. Each step goes on until it has handled `limit` events or more, or none is left."""
 
-    def __init__(self, runtime: Runtime, started: datetime) -> None:
+    def __init__(self, runtime: Runtime, started: datetime, *, logs_failures: bool = True) -> None:
         self._runtime = runtime
+        self._logs_failures = logs_failures
         self._unpublished = unpublished.Unpublished(runtime.db, started)
         self._unseen = unseen.queue_in_turns(runtime, started)
         self._last_claimed = 0
@@ -35,7 +36,9 @@ class Backlog:
             room = max(limit, min(3 * self._last_claimed, calls * _EVENTS_PER_CALLER))
             claim = self._unpublished.claim(runtime.clock.now(), room)
             began = time.monotonic()
-            result = publisher.publish(runtime, runtime.db, claim.events, calls_at_once=calls)
+            result = publisher.publish(
+                runtime, runtime.db, claim.events, calls_at_once=calls, logs_failures=self._logs_failures
+            )
             if result.is_down or (result.failed and not result.published):
                 raise ConnectionError(f"SNS is not taking events: {next(iter(result.failed.values()))}")
             self._last_claimed, self._last_seconds = len(claim.events), time.monotonic() - began

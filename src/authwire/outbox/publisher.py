@@ -33,12 +33,17 @@ def publish_ids(runtime: Runtime, db: Database, event_ids: Sequence[str]) -> top
     return publish(runtime, db, [Event(**row) for row in rows])
 
 
-def publish(runtime: Runtime, db: Database, events: Sequence[Event], *, calls_at_once: int = 1) -> topic.Result:
-    """Publish claimed events and record how each fared. What fails is left for the relay."""
+def publish(
+    runtime: Runtime, db: Database, events: Sequence[Event], *, calls_at_once: int = 1, logs_failures: bool = True
+) -> topic.Result:
+    """Publish claimed events and record how each fared. What fails is left for the relay.
+
+    A caller that keeps trying through an outage turns `logs_failures` off. A rejected event is logged either way.
+    """
     in_order = sorted(events, key=lambda each: each.seq)
     result = topic.send(runtime.aws, runtime.settings.topic_arn, in_order, calls_at_once=calls_at_once)
     errors = result.failed | result.rejected
-    for event_id, error in errors.items():
+    for event_id, error in (errors if logs_failures else result.rejected).items():
         logger.warning("publish-failed", eventId=event_id, error=error)
     now = runtime.clock.now()
     later = now + runtime.clock.scaled(_REJECTED_WAIT_SECONDS)

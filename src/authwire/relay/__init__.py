@@ -17,6 +17,7 @@ from authwire.identity import cleanup, sessions
 from authwire.infra.errors import describe
 from authwire.infra.telemetry import logger, put_metrics
 from authwire.outbox import backlog
+from authwire.relay import passes
 from authwire.runtime import Runtime
 from authwire.tenants import audit
 
@@ -66,11 +67,26 @@ def replaying(runtime: Runtime, started: datetime) -> dict[str, Step]:
 
 
 def run(runtime: Runtime, seconds: float, *kinds: Steps) -> Report:
+    """A pass that returns as soon as there is nothing to do."""
+    deadline = time.monotonic() + seconds
+    errors = {}
+    if draining in kinds:  # cleaning or replaying alone is no sign that events are moving
+        try:
+            passes.record_start(runtime.db, is_prompt=False)
+        except Exception as error:
+            logger.exception("relay-step-failed", step="passRecorded")
+            errors["passRecorded"] = describe(error)
+    report = take_turns(runtime, lambda: time.monotonic() < deadline, *kinds)
+    report.errors |= errors
+    return report
+
+
+def take_turns(runtime: Runtime, has_time: Callable[[], bool], *kinds: Steps) -> Report:
     """Give each step a batch in turn, so none can starve the others, until all are done or time is up."""
-    deadline, started = time.monotonic() + seconds, runtime.clock.now()
+    started = runtime.clock.now()
     steps = {name: step for kind in kinds for name, step in kind(runtime, started).items()}
     report = Report(counts=dict.fromkeys(steps, 0))
-    while steps and time.monotonic() < deadline:
+    while steps and has_time():
         name = next(iter(steps))
         step = steps.pop(name)
         try:
