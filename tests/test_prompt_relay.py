@@ -15,6 +15,7 @@ from authwire.infra.threads import detach
 from authwire.local import scheduler, wiring
 from authwire.outbox import publisher
 from authwire.relay import passes, prompt, watcher
+from tests.support import pooler
 from tests.support.backlogs import miss, recover, statuses
 from tests.support.reads import rows_read
 from tests.support.receiver import wait_until
@@ -22,6 +23,7 @@ from tests.support.receiver import wait_until
 PATIENCE = 20
 EMIT = "SELECT authwire.emit('user.created', 'ada', '{}')"
 until = partial(wait_until, seconds=PATIENCE)
+pgbouncer = pooler.pgbouncer
 
 
 @pytest.fixture(autouse=True)
@@ -281,3 +283,13 @@ def test_the_local_schedule_keeps_a_pass_awake_at_any_speed(system, speed, monke
     schedule.result(PATIENCE)
     assert timeouts[0] > 3 * wiring.RELAY_INTERVAL_SECONDS / speed
     until(lambda: not system.relay_function._under_way)
+
+
+def test_it_watches_and_hands_over_behind_a_transaction_pooler(system, configure, pgbouncer, start):
+    configure(database_url=pgbouncer(system.database_url))
+    first = start()
+    emit_and_wait(system)
+    second = start()
+    assert first.result(PATIENCE)["errors"] == {}
+    emit_and_wait(system)
+    assert finish(system, second)["errors"] == {}
