@@ -164,3 +164,16 @@ def test_an_event_that_a_colleague_is_routing_keeps_its_message_and_its_user_unr
     assert len(system.queue) == 1 and not registered(system)
     system.advance(1, relay=False)
     assert len(app.requests) == 1 and registered(system)
+
+
+def test_a_returning_message_whose_event_is_done_takes_nothing_from_a_colleague(system, receiver):
+    app = receiver()
+    system.endpoint(app)
+    system.emit()
+    (record,) = system.poller.receive()
+    system.poller.dispatch([record])
+    BareWorker(system.runtimes[0]).cover()
+    system.write(1)
+    record["attributes"]["ApproximateReceiveCount"] = "2"
+    system.worker.invoke({"Records": [record]})
+    assert len(app.requests) == 1

@@ -16,7 +16,7 @@ class BareWorker:
     def claim(self, *event_ids, slots=10):
         """It never offers to cover for others, so real workers don't leave work to it."""
         room = Room(slots, _BYTES)
-        return self.exchange(event_ids, quick=room, slow=room, seconds=100, insists=True, is_fresh=False).claims
+        return self.exchange(event_ids, quick=room, slow=room, seconds=100, has_returned=True, is_fresh=False).claims
 
     def record(self, *outcomes):
         return self.exchange((), outcomes=outcomes)

@@ -45,7 +45,7 @@ class Offer:
     is_first: bool = True
     is_idle: bool = True  # it has no request under way, and leaves unless it is given one
     is_fresh: bool = True  # it could still finish the longest attempt of all
-    insists: bool = False  # it claims even what a colleague would pick up
+    has_returned: bool = False  # it has just been woken by a message that had been received before
     holds_slow: bool = False
 
 
@@ -79,7 +79,7 @@ def exchange(runtime: Runtime, offer: Offer) -> Answer:
         "is_first": offer.is_first,
         "is_idle": offer.is_idle,
         "is_fresh": offer.is_fresh,
-        "insists": offer.insists,
+        "has_returned": offer.has_returned,
         "holds_slow": offer.holds_slow,
         "quick_slots": offer.quick.slots,
         "quick_bytes": offer.quick.bytes,

@@ -17,6 +17,7 @@ DECLARE
     slow_leased  authwire.deliveries[] := '{}';
     reserved     authwire.deliveries[] := '{}';
     leased       authwire.deliveries[];
+    insists      boolean := false;
     takes_quick  boolean;
     takes_slow   boolean := false;
     contended    boolean := false;
@@ -29,14 +30,14 @@ BEGIN
         worker uuid, started timestamptz, now timestamptz, events uuid[], destinations text[],
         unused uuid[], served_targets uuid[], slow_targets uuid[], quick_targets uuid[],
         seconds double precision, after_target uuid,
-        is_first boolean, is_idle boolean, is_fresh boolean, insists boolean, holds_slow boolean,
+        is_first boolean, is_idle boolean, is_fresh boolean, has_returned boolean, holds_slow boolean,
         quick_slots integer, quick_bytes integer, slow_slots integer, slow_bytes integer,
         reserve_slots integer, reserve_bytes integer, reserve_target uuid,
         carriers integer, default_concurrency integer, destination_timeout integer, backlog integer,
         lease_margin interval, grace interval);
 
     -- Most messages of a backlog come after an awake worker has sent their events, and should cost next to nothing.
-    IF o.is_first AND NOT o.insists AND routine.are_finished(o.events) THEN
+    IF o.is_first AND NOT o.has_returned AND routine.are_finished(o.events) THEN
         report := '{"waiting": []}';
         RETURN;
     END IF;
@@ -56,10 +57,14 @@ BEGIN
         PERFORM routine.note_speeds(o.slow_targets, o.quick_targets, o.now);
     END IF;
 
+    -- Work that was left to a colleague once, and is still there, is not left again.
+    IF o.has_returned THEN
+        insists := routine.any_is_due(o.events, o.now);
+    END IF;
     -- A worker near its end gives way to any colleague, and the others only to older ones.
     gives_way_before := CASE WHEN o.is_fresh THEN o.started ELSE 'infinity' END;
     takes_quick := o.quick_slots + o.reserve_slots > 0
-        AND (o.insists OR NOT routine.is_covered(o.worker, gives_way_before, p_slow => false));
+        AND (insists OR NOT routine.is_covered(o.worker, gives_way_before, p_slow => false));
 
     IF o.is_first THEN
         PERFORM routine.route(o.events, o.destinations, o.now, o.grace);
@@ -78,7 +83,7 @@ BEGIN
     END IF;
     IF o.slow_slots > 0 AND (o.holds_slow OR cardinality(due.slow) > 0) THEN
         takes_slow := routine.may_carry_slow(o.worker, o.started, o.holds_slow, o.carriers)
-            AND (o.insists OR NOT routine.is_covered(o.worker, gives_way_before, p_slow => true));
+            AND (insists OR NOT routine.is_covered(o.worker, gives_way_before, p_slow => true));
     END IF;
     IF takes_slow AND cardinality(due.slow) > 0 THEN
         claimed := routine.claim(

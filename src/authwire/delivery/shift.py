@@ -47,11 +47,11 @@ class Shift:
         event_ids: Sequence[str],
         seconds_left: float,
         *,
-        insists: bool,
+        has_returned: bool,
         call_relief: Callable[[], None],
         on_recorded: Callable[[Sequence[Outcome]], None],
     ) -> None:
-        """With `insists`, the first claim leaves nothing to colleagues.
+        """`has_returned` says that one of its messages had been received before.
 
         `call_relief` wakes another worker, when this one nears its end with work left.
         `on_recorded` may use the database.
@@ -59,9 +59,9 @@ class Shift:
         self.counts: Counter[str] = Counter()
         self._runtime = runtime
         self._event_ids = event_ids
-        self._insists = insists
+        self._has_returned = has_returned
         # Work that has no message relies on spare messages, and on workers that have carried others' events.
-        self._answers_for_all = insists
+        self._answers_for_all = has_returned
         self._call_relief = call_relief
         self._on_recorded = on_recorded
         self._id = new_id()
@@ -164,7 +164,7 @@ class Shift:
             is_first=not self._last,
             is_idle=not self._slots,
             is_fresh=seconds >= LONGEST_TIMEOUT_SECONDS,
-            insists=self._insists and not self._last,
+            has_returned=self._has_returned and not self._last,
             holds_slow=load.holds_slow,
         )
 

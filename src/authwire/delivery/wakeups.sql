@@ -5,6 +5,12 @@ BEGIN
            SELECT FROM authwire.deliveries WHERE event_id = ANY (p_events) AND status IN ('pending', 'retrying'));
 END $$;
 
+CREATE FUNCTION routine.any_is_due(p_events uuid[], p_now timestamptz) RETURNS boolean LANGUAGE plpgsql STABLE AS $$
+BEGIN
+    RETURN EXISTS (SELECT FROM authwire.unrouted_events WHERE event_id = ANY (p_events))
+        OR EXISTS (SELECT FROM authwire.deliveries d WHERE d.event_id = ANY (p_events) AND routine.ready_at(d) <= p_now);
+END $$;
+
 -- These events' unfinished deliveries, as a JSON array. `backlog` counts its target's, up to p_backlog.
 CREATE FUNCTION routine.waiting(p_events uuid[], p_now timestamptz, p_backlog integer, p_default_concurrency integer)
 RETURNS json LANGUAGE plpgsql STABLE AS $$

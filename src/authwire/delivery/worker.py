@@ -82,8 +82,7 @@ class _Invocation:
             self._runtime,
             list(self.messages),
             seconds_left,
-            # A message that has come back may be for work that was left to a colleague once already.
-            insists=any(each.receive_count > 1 for each in self.messages.values()),
+            has_returned=any(each.receive_count > 1 for each in self.messages.values()),
             call_relief=self._release_one,
             on_recorded=self._report_acknowledged,
         )
