@@ -1,7 +1,7 @@
 """Hooks and signed webhooks for user accounts.
 
 The names in `__all__` are the whole public Python interface. They load on first use, so a receiver
-that only calls `verify` imports nothing outside the standard library.
+that only calls `verify`, or an application that only emits, imports nothing outside the standard library.
 """
 
 from importlib import import_module
@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from authwire.hooks.code import code_hook
     from authwire.infra.errors import ValidationError
-    from authwire.library import clean_up, drain, emit, publish, run_relay
+    from authwire.library import clean_up, drain, publish, run_relay
+    from authwire.outbox.emitting import emit, emit_async
     from authwire.verification import VerificationError, verify
 
 __version__ = "0.1.0"
@@ -21,6 +22,7 @@ __all__ = [
     "code_hook",
     "drain",
     "emit",
+    "emit_async",
     "publish",
     "run_relay",
     "verify",
@@ -30,6 +32,8 @@ _HOMES = {
     "ValidationError": "infra.errors",
     "VerificationError": "verification",
     "code_hook": "hooks.code",
+    "emit": "outbox.emitting",
+    "emit_async": "outbox.emitting",
     "verify": "verification",
 }
 

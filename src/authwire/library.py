@@ -1,91 +1,57 @@
-"""The functions that an application calls from its own code. `authwire` exports them."""
+"""The functions with which an application publishes and runs the relay. `authwire` exports them."""
 
-import json
 from collections.abc import Iterable
 from contextlib import closing
+from datetime import datetime
 from functools import lru_cache
 from typing import Any
 from uuid import UUID
 
-import psycopg
-from psycopg.pq import TransactionStatus
-from psycopg.rows import dict_row
-
 from authwire import relay
-from authwire.events.model import NewEvent
-from authwire.infra import jsontext, settings
-from authwire.infra.database import Database, Row, Scope
-from authwire.infra.errors import NotFound, ValidationError
+from authwire.infra import settings
+from authwire.infra.borrowed import borrow
+from authwire.infra.borrowed.interface import Borrowed, Statement, literal, packed, unpack
+from authwire.infra.database import Database, Row
+from authwire.infra.errors import ValidationError
 from authwire.infra.transactions import TransactionOpen
-from authwire.outbox import event_types, publisher
+from authwire.outbox import publisher
+from authwire.outbox.emitting import emit as emit
 from authwire.runtime import Runtime
-from authwire.tenants import tenants
 
 
-class _Borrowed(Database):
-    """The application's connection, whatever its row factory. Authwire never opens or closes it."""
+class _PublishersDatabase(Database):
+    """The publisher's two statements on the application's connection: one claims events, one records the results."""
 
-    def __init__(self, connection: psycopg.Connection[Any], *, commit_each: bool) -> None:
-        if not isinstance(connection, psycopg.Connection):
-            raise TypeError(f"conn must be a psycopg.Connection, not {type(connection).__name__}")
-        self._borrowed = connection
-        self._commit_each = commit_each
+    def __init__(self, borrowed: Borrowed) -> None:
+        self._borrowed = borrowed
 
-    def execute(self, sql: str, params: Row | None = None, *, binary: bool = False) -> psycopg.Cursor[Row]:
-        cursor = psycopg.Cursor(self._borrowed, row_factory=dict_row)
-        if not self._commit_each:
-            return cursor.execute(sql, params, prepare=False)
-        with self._borrowed.transaction():
-            return cursor.execute(sql, params, prepare=False)
+    def all(self, sql: str, /, **params: Any) -> list[Row]:
+        # JSON writes a time in one way under any DateStyle. Its form for bytes does depend on a setting.
+        column = packed("json_build_array(to_jsonb(claimed) - 'data_json', convert_from(data_json, 'UTF8'))")
+        return [
+            row | {"timestamp": datetime.fromisoformat(row["timestamp"]), "data_json": data.encode()}
+            for row, data in map(unpack, self._run(sql, column, params, answers=True))
+        ]
 
+    def run(self, sql: str, /, **params: Any) -> int:
+        return len(self._run(f"{sql} RETURNING 1", "''::text", params, answers=False))
 
-def emit(
-    conn: psycopg.Connection[Any],
-    event_type: str,
-    aggregate_id: str | UUID | int,
-    data: dict[str, Any],
-    *,
-    tenant: str = tenants.DEFAULT,
-) -> UUID:
-    """Write an event in the caller's open transaction, and return its id.
-
-    In `data`, a UUID, a Decimal and a date become strings, and a datetime an ISO-8601 time in UTC. Bad input
-    raises `ValidationError` before any SQL can fail, so the transaction stays usable.
-    """
-    if isinstance(aggregate_id, UUID | int):
-        aggregate_id = str(aggregate_id)
-    for name, text in {"event_type": event_type, "aggregate_id": aggregate_id, "tenant": tenant}.items():
-        if not isinstance(text, str) or not 1 <= len(text) <= 255:
-            raise ValidationError(f"{name}: must be text of 1 to 255 characters")
-        jsontext.check(text, name)
-    event = NewEvent.of(event_type, aggregate_id, data)
-    db = _Borrowed(conn, commit_each=False)
-    try:
-        tenants.get(db, tenant)
-    except NotFound:
-        raise ValidationError(f"tenant: {tenant!r} does not exist") from None
-    scope = Scope(db, tenant)
-    event_types.check_event(scope, event_type, json.loads(event.data_json), "event_type")
-    scope.run(
-        "SELECT authwire.append_event("
-        "%(id)s, %(tenant)s, %(type)s, %(aggregate)s, %(data)s, NULL, NULL, clock_timestamp(), now())",
-        id=event.id,
-        type=event_type,
-        aggregate=aggregate_id,
-        data=event.data_json.decode(),
-    )
-    return UUID(event.id)
+    def _run(self, update: str, column: str, params: Row, *, answers: bool) -> list[str]:
+        update %= {name: literal(value) for name, value in params.items()}
+        return self._borrowed.run_alone(Statement(f"WITH claimed AS ({update}) SELECT {column} FROM claimed", answers))
 
 
-def publish(conn: psycopg.Connection[Any], event_ids: Iterable[UUID | str]) -> int:
+def publish(conn: Any, event_ids: Iterable[UUID | str]) -> int:
     """Publish committed events now, instead of at the relay's next pass, and return how many were.
 
-    An SNS failure does not raise: the relay makes up for it.
+    `conn` is anything that `emit` takes. An SNS failure does not raise: the relay makes up for it.
     """
-    db = _Borrowed(conn, commit_each=True)
-    # A lost connection is left to raise psycopg's own error.
-    if conn.info.transaction_status not in (TransactionStatus.IDLE, TransactionStatus.UNKNOWN):
+    borrowed = borrow(
+        conn, if_async="authwire.publish would block the event loop. Leave publishing to the relay (see PromptRelay)"
+    )
+    if borrowed.in_transaction():
         raise TransactionOpen("authwire.publish must be called after the commit")
+    db = _PublishersDatabase(borrowed)
     try:
         ids = [str(UUID(str(each))) for each in event_ids]
     except (TypeError, ValueError):

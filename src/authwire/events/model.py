@@ -4,13 +4,20 @@ import json
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, Literal, Self
+from uuid import uuid4
 
 from authwire.infra import jsontext
 from authwire.infra.clock import iso
 from authwire.infra.errors import TooLarge, ValidationError
-from authwire.infra.models import Json, new_id
 
 MAX_DATA_BYTES = 256 * 1024
+
+# `infra.models` has these two as well, but importing it would make `emit` load pydantic.
+Json = dict[str, Any]
+
+
+def _new_id() -> str:
+    return str(uuid4())
 
 
 @dataclass(frozen=True)
@@ -18,7 +25,7 @@ class Origin:
     """Who or what set an operation off."""
 
     triggered_by: Literal["user", "admin_api", "system"]
-    request_id: str = field(default_factory=new_id)
+    request_id: str = field(default_factory=_new_id)
     method: str | None = None
     path: str | None = None
     ip: str | None = None
@@ -32,7 +39,7 @@ class NewEvent:
     aggregate_id: str
     data_json: bytes
     snapshot: Json | None = None
-    id: str = field(default_factory=new_id)
+    id: str = field(default_factory=_new_id)
 
     @classmethod
     def of(cls, event_type: str, aggregate_id: str, data: object, snapshot: Json | None = None) -> Self:
