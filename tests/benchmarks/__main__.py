@@ -6,7 +6,7 @@ import platform
 import sys
 from functools import partial
 
-from tests.benchmarks import footprint, large_jobs, latency, relay, rig, scale, throughput, warm
+from tests.benchmarks import footprint, large_jobs, latency, relay, rig, scale, throughput, warm, watch
 
 MEASUREMENTS = {
     "throughput": throughput.against_pgqueuer,
@@ -20,6 +20,7 @@ MEASUREMENTS = {
     "memory": footprint.peak_memory,
     "outbox": latency.outbox_cost,
     "history": scale.long_history,
+    "watch": watch.large_statements,
 }
 # Parts of the above, for tuning. They run only when named.
 PARTS = {f"throughput-{delay}": partial(throughput.at_one_delay, delay=delay) for delay in throughput.CASES}
