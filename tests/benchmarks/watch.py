@@ -9,7 +9,10 @@ _TABLE = """
 """
 _INSERT = "INSERT INTO members SELECT n, n || '@example.com', 'free' FROM generate_series(1, %s::int) AS n"
 # A watched table that has lost its key gives every row the same aggregate.
-_CASES = {"an aggregate each": "", "all of one aggregate": "ALTER TABLE members DROP id, ADD other bigint"}
+_CASES = {
+    "an aggregate each": "",
+    "all of one aggregate": "ALTER TABLE members DROP CONSTRAINT members_pkey; ALTER TABLE members RENAME id TO other",
+}
 
 
 def large_statements(rig):

@@ -255,3 +255,22 @@ def test_a_watch_survives_dump_and_restore(site, new_database):
         events = conn.execute("SELECT event_type, aggregate_id, data FROM authwire.outbound_events").fetchall()
         assert events == [("m.deleted", "1", {"a": "x"})]
         assert conn.execute("SELECT prefix FROM authwire.watched_tables").fetchall() == [("m",)]
+
+
+@pytest.mark.parametrize("history", [0, 300])
+@pytest.mark.parametrize("plans", ["auto", "force_generic_plan"])
+def test_an_event_reads_no_more_after_many_in_the_same_statement(new_database, history, plans):
+    emit = "SELECT authwire.emit('user.created', {}, '{{}}') FROM generate_series(1, {}) AS n"
+    read = """SELECT sum(pg_stat_get_xact_tuples_returned(indexrelid)) FROM pg_index
+        WHERE indrelid = 'authwire.outbound_events'::regclass"""
+    with psycopg.connect(new_database(), autocommit=True) as conn:
+        conn.execute(emit.format("n", history))
+        conn.execute("VACUUM ANALYZE")
+        conn.execute(f"SET plan_cache_mode = {plans}")
+        with conn.transaction():
+            (before,) = conn.execute(read).fetchone()
+            conn.execute(emit.format(0, 300))
+            conn.execute(emit.format("-n", 300))
+            assert 0 < conn.execute(read).fetchone()[0] - before < 1000
+        times = "SELECT count(DISTINCT occurred_at) FROM authwire.outbound_events WHERE aggregate_id = '0'"
+        assert conn.execute(times).fetchone() == (300,)

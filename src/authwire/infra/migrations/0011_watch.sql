@@ -400,3 +400,26 @@ BEGIN
         GRANT EXECUTE ON FUNCTION %2$s TO %1$I
     $grants$, role, functions);
 END $$;
+
+
+-- Part 6: many events in one statement
+
+-- Every event is written here. Its timestamp is at least a millisecond after the aggregate's last one.
+-- Finding that one must read a single index entry. Planned for a nearly empty table, `max(occurred_at)` may walk
+-- events_by_age, and so every event that the statement has written. Only events_by_aggregate can give the order below,
+-- and BETWEEN keeps the planner from dropping aggregate_id from that order as a constant.
+CREATE OR REPLACE FUNCTION authwire.append_event(
+    p_id uuid, p_tenant text, p_type text, p_aggregate text, p_data json, p_snapshot json, p_context json,
+    p_now timestamptz, p_publish_after timestamptz, OUT seq bigint, OUT occurred_at timestamptz
+) LANGUAGE plpgsql SET enable_seqscan = off SET enable_sort = off SET plan_cache_mode = force_generic_plan AS $$
+BEGIN
+    INSERT INTO authwire.outbound_events AS written
+        (id, tenant_id, event_type, aggregate_id, data, snapshot, context, publish_after, occurred_at)
+    VALUES (p_id, p_tenant, p_type, p_aggregate, p_data, p_snapshot, p_context, p_publish_after, greatest(
+        date_trunc('milliseconds', p_now),
+        (SELECT e.occurred_at + interval '1 millisecond' FROM authwire.outbound_events e
+         WHERE e.tenant_id = p_tenant AND e.aggregate_id BETWEEN p_aggregate AND p_aggregate
+         ORDER BY e.aggregate_id DESC, e.occurred_at DESC LIMIT 1)))
+    RETURNING written.seq, written.occurred_at INTO seq, occurred_at;
+    INSERT INTO authwire.unrouted_events (event_id, tenant_id, event_seq) VALUES (p_id, p_tenant, seq);
+END $$;
