@@ -6,11 +6,12 @@ import platform
 import sys
 from functools import partial
 
-from tests.benchmarks import footprint, large_jobs, latency, relay, rig, scale, throughput, warm, watch
+from tests.benchmarks import footprint, large_jobs, latency, prompt, relay, rig, scale, throughput, warm, watch
 
 MEASUREMENTS = {
     "throughput": throughput.against_pgqueuer,
     "lone": latency.lone_event,
+    "prompt": prompt.commit_to_receipt,
     "relay": relay.publishing,
     "retention": relay.retention,
     "million": large_jobs.a_million,
