@@ -36,7 +36,7 @@ def test_every_table_belongs_to_tenants(system):
         " GROUP BY 1 HAVING NOT bool_or(column_name = 'tenant_id')"
     )
     assert {row["table_name"] for row in rows} == {
-        *("tenants", "migrations", "routine_versions", "retention_sweeps", "relay_passes"),
+        *("tenants", "migrations", "routine_versions", "retention_sweeps", "installation", "relay_passes"),
         *("awake_workers", "slow_targets", "spare_message"),
     }
 
