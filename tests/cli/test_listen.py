@@ -1,10 +1,14 @@
 import json
 import re
 import signal
+import socket
 
 import pytest
+from standardwebhooks import Webhook
 
+from authwire.cli.forwarding import Forwarder
 from tests.cli.processes import AUTHWIRE
+from tests.support.receiver import Answer
 from tests.support.system import OTHER_SECRET, SECRET
 
 
@@ -87,4 +91,63 @@ def test_bad_options_register_nothing(cli, system, receiver):
     assert "a number or `always`" in cli("listen", "--fail", "often", expect=2).err
     assert "not base64" in cli("listen", "--secret", "!!", expect=2).err
     assert "nothing is registered" in cli("listen", "--secret", SECRET, "-e", "user.created", expect=2).err
+    assert "must look like http://" in cli("listen", "--forward-to", "localhost:3000", expect=2).err
+    assert "No `authwire dev` is running" in cli("listen", "--data", "absent", expect=6).err
     assert system.count("endpoints") == 0
+
+
+def test_it_takes_up_types_that_come_later_with_their_first_events(listen, system, working):
+    listener = listen("--json")
+    listener.popen.send_signal(signal.SIGSTOP)  # so that the event is routed before it can subscribe
+    system.api.post("/api/admin/event-types", {"name": "order.paid"})
+    system.api.post("/api/admin/events", {"eventType": "order.paid", "aggregateId": "1", "data": {}})
+    system.work()
+    listener.popen.send_signal(signal.SIGCONT)
+    working()
+    listener.wait_for(lambda: listener.out.endswith("\n"))
+    arrival = listener.stop().json
+    assert arrival["verified"] and json.loads(arrival["body"])["eventType"] == "order.paid"
+
+
+def test_it_forwards_unchanged_and_answers_as_the_server_does(listen, system, receiver):
+    app = receiver(Answer(429, b"later", {"Retry-After": "7"}))
+    listener = listen("--forward-to", f"{app.url}?a=1", "--json")
+    system.endpoint(listener.url, secret=OTHER_SECRET)
+    system.user(name="Zoë")
+    system.work()
+    listener.wait_for(lambda: listener.out.count("\n") == 2)
+    (arrival,) = [each for each in map(json.loads, listener.out.splitlines()) if each["verified"]]
+    (request,) = app.requests
+    assert (request.path, request.body.decode()) == ("/hook?a=1", arrival["body"])
+    assert request.headers == arrival["headers"] | {"host": f"127.0.0.1:{app.port}"}
+    assert Webhook(re.search(r"whsec_\S+", listener.err)[0]).verify(request.body, request.headers)
+    (own,) = [each for each in endpoints(system) if each["description"]]
+    attempt = system.delivery(own)["attempts"][0]
+    assert (arrival["status"], attempt["statusCode"], attempt["responseSnippet"]) == (429, 429, "later")
+
+
+def test_a_server_that_is_down_fails_the_attempt(listen, system):
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        url = f"http://127.0.0.1:{closed.getsockname()[1]}/"
+        listener = listen("--forward-to", url, "--sign-with", SECRET)
+        system.user()
+        system.work()
+    assert system.delivery(endpoints(system)[0])["attempts"][0]["statusCode"] == 502
+    listener.wait_for(lambda: f"not forwarded: no answer from {url}: Connection refused" in listener.out)
+    assert SECRET not in listener.stop().err
+
+
+@pytest.mark.parametrize("how", ["silent", "dribbling"])
+def test_a_slow_server_is_given_up_on(receiver, how):
+    def dribble(request):
+        request.connection.sendall(b"HTTP/1.1 200 OK\r\nX-Slow: ")
+        while not app.closing.wait(0.05):
+            request.connection.sendall(b"x")
+
+    app = receiver()
+    app.answer(app.hang if how == "silent" else dribble)
+    forwarder = Forwarder(app.url)
+    forwarder.seconds = 0.3
+    reply = forwarder.send([("Content-Length", "2")], b"{}")
+    assert (reply.status, reply.fault) == (504, f"no answer from {app.url} within 0.3 s")

@@ -22,7 +22,7 @@ def once(stack, deliveries, status):
 def test_stopping_in_the_middle_of_a_delivery_leaves_nothing(dev, receiver, temporary, here, how):
     stack, app = dev(), receiver()
     app.answer(app.hang)
-    assert list(stack.ready) == ["url", "adminToken", "databaseUrl"]
+    assert list(stack.ready) == ["url", "adminToken", "databaseUrl", "env"]
     subscribe(stack, app.url)
     stack.api.post("/api/admin/users", {"email": "ada@example.com"})
     with psycopg.connect(stack.ready["databaseUrl"]) as connection:

@@ -33,13 +33,13 @@ class Api:
     def __init__(self, url: str, token: str | None, tenant: str | None = None) -> None:
         self.url = base_url(url)
         self._token = (token or "").strip()
-        self._tenant = tenant
-        self._is_local = _is_loopback(urlsplit(self.url).hostname or "")
+        self.tenant = tenant
+        self.is_local = _is_loopback(urlsplit(self.url).hostname or "")
         # Put together by hand, so that it has no handler that would follow a redirect with the key.
         self._opener = request.OpenerDirector()
         for handler in (request.HTTPHandler(), request.HTTPSHandler(), request.UnknownHandler()):
             self._opener.add_handler(handler)
-        if not self._is_local:
+        if not self.is_local:
             self._opener.add_handler(request.ProxyHandler())
 
     def get(self, path: str, **query: object) -> Json:
@@ -75,7 +75,7 @@ class Api:
                 return self._read(response)
         except (OSError, HTTPException) as error:
             cause = error.reason if isinstance(error, URLError) else error
-            refused = self._is_local and isinstance(cause, ConnectionRefusedError)
+            refused = self.is_local and isinstance(cause, ConnectionRefusedError)
             hint = ". Start `authwire dev`, or give another --url" if refused else ""
             reason = getattr(cause, "strerror", None) or str(cause).strip() or type(cause).__name__
             raise Failure(f"No answer from {self.url}: {reason}{hint}", Code.UNAVAILABLE) from None
@@ -83,14 +83,14 @@ class Api:
     def _headers(self) -> dict[str, str]:
         if not self._token:
             raise Failure("No key: give --token or set AUTHWIRE_TOKEN. `authwire dev` prints one", Code.DENIED)
-        for option, value in {"--token": self._token, "--tenant": self._tenant}.items():
+        for option, value in {"--token": self._token, "--tenant": self.tenant}.items():
             if value and not _VISIBLE_ASCII.fullmatch(value):
                 raise Failure(f"{option} may hold only ASCII characters, and no spaces", Code.INVALID)
         return {
             "Authorization": f"Bearer {self._token}",
             "Content-Type": "application/json",
             "User-Agent": f"authwire-cli/{__version__}",
-            **({"X-Tenant-Id": self._tenant} if self._tenant else {}),
+            **({"X-Tenant-Id": self.tenant} if self.tenant else {}),
         }
 
     def _read(self, response: HTTPResponse) -> Json:

@@ -54,12 +54,15 @@ class HookedOperation(Operation):
         context = store.describe_context(self.context(), payload)
         for link in links:
             shown = replace(event, snapshot_json=jsontext.dumps(review.payload), context_json=context)
+            started = time.monotonic()
             try:
                 verdict = self._ask(link, shown)
                 if isinstance(verdict, Refuse):
+                    self._log_call(link, trigger, "refused", started)
                     self.audit(LogType.HOOK_FAILED, f"{link.name} refused {trigger}: {verdict.reason}", user_id)
                     raise HookRefusal(verdict)
                 review = review.after(trigger, verdict)
+                self._log_call(link, trigger, "allowed", started)
             except HookFailure as failure:
                 error = self.failed(type(failure), f"{link.name} failed at {trigger}", failure.message, user_id)
                 if link.on_failure == "deny":
@@ -74,6 +77,13 @@ class HookedOperation(Operation):
         # Why a hook can't be reached tells of the tenant's network, which is not for end users to know.
         hidden = kind is HookUnreachable and self.origin.triggered_by == "user"
         return kind(what if hidden else f"{what}: {cause}")
+
+    def _log_call(self, link: _Link, trigger: Trigger, verdict: str, started: float) -> None:
+        """A call that gave no verdict is logged by `failed` instead."""
+        took = round((time.monotonic() - started) * 1000)
+        logger.info(
+            "hook-call", tenantId=self.tenant.id, hook=link.name, trigger=trigger, verdict=verdict, duration_ms=took
+        )
 
     def _links(self, trigger: Trigger) -> list[_Link]:
         links = [

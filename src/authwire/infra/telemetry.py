@@ -6,7 +6,7 @@ import os
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TextIO
 
 from aws_lambda_powertools import Logger
 from aws_lambda_powertools.logging.formatter import LambdaPowertoolsFormatter
@@ -38,9 +38,13 @@ def correlated(correlation_id: str) -> Iterator[None]:
 
 def log_to_stderr() -> None:
     """For commands, whose standard output is their result."""
+    log_to(sys.stderr)
+
+
+def log_to(stream: TextIO) -> None:
     handler = logger.registered_handler
     if isinstance(handler, logging.StreamHandler):
-        handler.stream = sys.stderr
+        handler.stream = stream
 
 
 def put_metrics(values: Mapping[str, float]) -> None:

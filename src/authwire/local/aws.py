@@ -77,6 +77,16 @@ class LocalAws:
             "no_proxy": no_proxy,
         }
 
+    def client_environment(self) -> dict[str, str]:
+        """The least with which another process can publish and queue here. Its other services keep their addresses."""
+        return {
+            "AWS_ENDPOINT_URL_SNS": self.url,
+            "AWS_ENDPOINT_URL_SQS": self.url,
+            "AWS_ACCESS_KEY_ID": "local",
+            "AWS_SECRET_ACCESS_KEY": "local",
+            "AWS_DEFAULT_REGION": wiring.REGION,
+        }
+
     def restore_keys(self, secrets: Secrets) -> None:
         """moto keeps keys in memory and makes them at random, so the saved ones are put in its place."""
         backend = kms_backends[wiring.ACCOUNT][wiring.REGION]

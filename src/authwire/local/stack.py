@@ -11,6 +11,8 @@ from functools import partial
 from pathlib import Path
 from typing import NoReturn
 
+import psycopg
+
 from authwire.delivery import requeue
 from authwire.infra import settings
 from authwire.infra.clock import Clock
@@ -20,10 +22,12 @@ from authwire.local import aws, folder, scheduler, wiring
 from authwire.local.aws import LocalAws, Messaging, TenantFunction
 from authwire.local.functions import Function
 from authwire.local.gateway import Gateway
+from authwire.local.own_database import OwnDatabase
 from authwire.local.poller import Poller
-from authwire.local.postgres import Postgres
+from authwire.local.postgres import Postgres, StartError
 
 _API_CONCURRENCY = 32
+_RELAY_CONCURRENCY = 3  # a prompt pass stays awake until the next has started
 
 
 @dataclass(frozen=True)
@@ -31,7 +35,8 @@ class Stack:
     url: str
     root_key: str
     database_url: str
-    watch: Callable[[], NoReturn]  # waits, and raises `StartError` if the database stops
+    env: Mapping[str, str]  # with which `authwire.publish` and `authwire relay` reach this stack
+    watch: Callable[[], NoReturn]  # waits, and raises `StartError` if the database is lost for good
 
 
 @contextmanager
@@ -39,6 +44,7 @@ def running(
     *,
     port: int = 0,
     data: Path | None = None,
+    database_url: str | None = None,
     speed: float | None = None,
     extensions: str | None = None,
     functions: Callable[[], Mapping[str, TenantFunction]] = dict,
@@ -51,16 +57,14 @@ def running(
 
         if data:
             started.enter_context(folder.occupy(data))
-            home, secrets = data, folder.secrets_in(data)
+            folder.check_kind(data, own_database=database_url is not None)
+        secrets = folder.secrets_in(data) if data else folder.Secrets.generate()
+        postgres: Postgres | OwnDatabase
+        if database_url is None:
+            postgres = started.enter_context(_launched(data, secrets))
         else:
-            secrets = folder.Secrets.generate()  # first, since until Postgres is launched a kill would leave the folder
-            home = Path(tempfile.mkdtemp(prefix="authwire-"))
-            started.callback(shutil.rmtree, home, ignore_errors=True)
-        postgres = Postgres(home, secrets.database_password, temporary=not data, options=[] if data else ["fsync=off"])
-        started.callback(postgres.stop)
-        postgres.launch()
-        # PGHOSTADDR, PGSSLMODE and the like would apply to the stack's own connections.
-        started.enter_context(aws.environment(dict.fromkeys(name for name in os.environ if name.startswith("PG"))))
+            assert data, "only a data folder can remember which schema is this stack's"
+            postgres = OwnDatabase(database_url, data)
 
         local_aws = LocalAws()
         started.callback(local_aws.stop)
@@ -69,18 +73,22 @@ def running(
         messaging = aws.create_messaging()
         chosen = {"AUTHWIRE_SPEED": str(speed) if speed else None, "AUTHWIRE_EXTENSIONS": extensions}
         variables = handler_environment(postgres.url(), messaging, secrets, gateway.url)
+        variables["AUTHWIRE_PROMPT_RELAY"] = "true"
         started.enter_context(aws.environment(variables | {name: each for name, each in chosen.items() if each}))
         local_aws.functions.update(functions())
 
         current = settings.load()
         worker = started.enter_context(closing(Function(wiring.WORKER, current.worker_concurrency)))
-        relay = started.enter_context(closing(Function(wiring.RELAY, 1)))
+        relay = started.enter_context(closing(Function(wiring.RELAY, _RELAY_CONCURRENCY)))
         for function in (api, worker, relay):
             function.warm()
         poller = Poller(messaging, worker)
 
-        postgres.wait()
-        prepare_database(postgres.url())
+        try:
+            postgres.adopt() if isinstance(postgres, OwnDatabase) else postgres.wait()
+            prepare_database(postgres.url())
+        except psycopg.Error as error:
+            raise StartError(f"The database could not be prepared: {error}") from None
         stopping = threading.Event()
         for loop in (
             partial(poller.run, stopping, local_aws.message_sent, current.worker_concurrency),
@@ -92,7 +100,25 @@ def running(
         started.callback(stopping.set)
         gateway.start()
         started.callback(gateway.stop)
-        yield Stack(gateway.url, secrets.root_key, postgres.url(), postgres.watch)
+        if data:
+            started.enter_context(folder.announced(data, gateway.url))
+        env = {name: variables[name] for name in ("AUTHWIRE_DATABASE_URL", "AUTHWIRE_TOPIC_ARN", "AUTHWIRE_QUEUE_URL")}
+        yield Stack(gateway.url, secrets.root_key, postgres.url(), env | local_aws.client_environment(), postgres.watch)
+
+
+@contextmanager
+def _launched(data: Path | None, secrets: folder.Secrets) -> Iterator[Postgres]:
+    """The stack's own Postgres, which may still be starting."""
+    with ExitStack() as started:
+        home = data or Path(tempfile.mkdtemp(prefix="authwire-"))
+        if not data:
+            started.callback(shutil.rmtree, home, ignore_errors=True)
+        postgres = Postgres(home, secrets.database_password, temporary=not data, options=[] if data else ["fsync=off"])
+        started.callback(postgres.stop)
+        postgres.launch()
+        # PGHOSTADDR, PGSSLMODE and the like would apply to the stack's own connections.
+        started.enter_context(aws.environment(dict.fromkeys(name for name in os.environ if name.startswith("PG"))))
+        yield postgres
 
 
 def handler_environment(database_url: str, messaging: Messaging, secrets: folder.Secrets, url: str) -> dict[str, str]:

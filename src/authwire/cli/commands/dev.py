@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import shlex
 import sys
 from contextlib import suppress
 from functools import partial
@@ -28,10 +29,14 @@ def dev(
     data: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Keep everything in this folder across restarts.")
     ] = None,
+    database_url: Annotated[
+        str | None, typer.Option(metavar="URL", help="Use your own Postgres, in its schema authwire. Needs --data.")
+    ] = None,
     speed: Annotated[
         float | None, typer.Option(min=0.001, max=1e6, metavar="X", help="Run schedules this many times faster.")
     ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Once ready, print one line of JSON.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Once ready, print one line of JSON. Log JSON too.")] = False,
+    json_logs: Annotated[bool, typer.Option("--json-logs", help="Log everything, as JSON.")] = False,
     extensions: Annotated[str | None, typer.Option(metavar="MODULE", help="A module with setup(app).")] = None,
     function: Annotated[
         list[str] | None, typer.Option(metavar="NAME=module:attr", help="Run a tenant's function. Repeatable.")
@@ -40,27 +45,62 @@ def dev(
     """Run the local stack on loopback until stopped."""
     if extensions and (extensions.endswith(".py") or os.sep in extensions):
         raise Failure(f"--extensions takes a module's name, such as {Path(extensions).stem}, not a file", Code.INVALID)
+    if database_url is not None and not data:
+        raise Failure(
+            "--database-url needs --data DIR. The rows outlive this run, so the keys that open them must be kept too",
+            Code.INVALID,
+        )
     functions = partial(_load, [_parse(each) for each in function or []])
     sys.path.insert(0, str(Path.cwd()))
     signals.interrupt_on_termination()
     with (
         suppress(KeyboardInterrupt),
         _reserve_stdout() as stdout,
-        local_stack.running(port=port, data=data, speed=speed, extensions=extensions, functions=functions) as stack,
+        local_stack.running(
+            port=port,
+            data=data,
+            database_url=database_url,
+            readable_logs=not (as_json or json_logs),
+            speed=speed,
+            extensions=extensions,
+            functions=functions,
+        ) as stack,
     ):
-        ready = {"url": stack.url, "adminToken": stack.root_key, "databaseUrl": stack.database_url}
-        print(json.dumps(ready) if as_json else _greeting(stack), file=stdout, flush=True)
+        ready = {"url": stack.url, "adminToken": stack.root_key, "databaseUrl": stack.database_url, "env": stack.env}
+        print(
+            json.dumps(ready) if as_json else _greeting(stack, is_own_database=database_url is not None),
+            file=stdout,
+            flush=True,
+        )
         stack.watch()
 
 
-def _greeting(stack: "Stack") -> str:
+def _greeting(stack: "Stack", *, is_own_database: bool) -> str:
+    from authwire.local.database_url import without_password
+
+    database = without_password(stack.database_url) if is_own_database else stack.database_url
+    variables = {
+        "AUTHWIRE_URL": stack.url,
+        "AUTHWIRE_TOKEN": stack.root_key,
+        **stack.env,
+        "AUTHWIRE_DATABASE_URL": database,
+    }
+    exported = " ".join(f"{name}={shlex.quote(value)}" for name, value in variables.items())
+    password = (
+        ""
+        if database == stack.database_url
+        else "It leaves out your database's password: set PGPASSWORD for `authwire relay`.\n"
+    )
     return (
         f"Authwire is running. Stop it with Ctrl-C.\n\n"
         f"  Console   {stack.url}/admin/webhooks\n"
         f"  Root key  {stack.root_key}\n"
-        f"  Database  {stack.database_url}\n\n"
-        f"For `authwire` commands in another terminal:\n\n"
-        f"  export AUTHWIRE_URL={stack.url} AUTHWIRE_TOKEN={stack.root_key}\n"
+        f"  Database  {database}\n\n"
+        f"For `authwire` commands and `authwire.publish` in another terminal:\n\n"
+        f"  export {exported}\n\n"
+        f"Its AWS_ variables give all AWS tools in that terminal dummy credentials, and this stack's SNS and SQS.\n"
+        f"To keep your own, paste only the first two variables: only `publish`, `relay` and `migrate` need more.\n"
+        f"{password}"
     )
 
 

@@ -3,22 +3,22 @@
 import json
 import math
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, nullcontext, suppress
+from pathlib import Path
 from queue import Empty
 from typing import Annotated
 
 import typer
 
-from authwire.cli import options, paths, signals, terminal, times, views
+from authwire.cli import local_stack, options, paths, signals, subscription, terminal, times, views
 from authwire.cli.client import Api, Json
 from authwire.cli.errors import Code, Failure
+from authwire.cli.forwarding import Forwarder
 from authwire.cli.options import AsJson, connected
 from authwire.cli.receiver import Arrival, Receiver
 from authwire.cli.terminal import remark, say
 from authwire.verification import decode_secret
 
-# Subscribing to these makes Authwire record them on every call, so they have to be asked for.
-_ON_REQUEST = ("user.synced", "token.issued")
 _TYPE_FIELDS = ("eventType", "type", "trigger_id")  # where the formats put it
 
 
@@ -42,23 +42,47 @@ def listen(
         str | None,
         typer.Option("--secret", metavar="SECRET", help="Register nothing, and verify with this. - is standard input."),
     ] = None,
+    forward_to: Annotated[
+        str | None, typer.Option(metavar="URL", help="Also pass each webhook on, and answer as this server does.")
+    ] = None,
+    sign_with: Annotated[
+        str | None,
+        typer.Option(metavar="SECRET", help="Register with this secret, not a new one. - is standard input."),
+    ] = None,
+    data: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Listen to the `authwire dev` that has this folder. Needs no key."),
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Receive, verify and print webhooks, until stopped.
 
     It registers itself as an endpoint, and removes that endpoint when it stops.
     """
-    if secret is not None and (events or wire_format or public_url):
+    if secret is not None and (events or wire_format or public_url or sign_with or data):
         raise Failure(
-            "With --secret nothing is registered, so --event, --format and --public-url do nothing", Code.INVALID
+            "With --secret nothing is registered, so --event, --format, --public-url, --sign-with or --data is no use",
+            Code.INVALID,
         )
-    key = options.new_secret() if secret is None else _checked(options.or_stdin(secret, "--secret"))
+    option, given = ("--sign-with", sign_with) if secret is None else ("--secret", secret)
+    key = options.new_secret() if given is None else _checked(options.or_stdin(given, option), option)
+    forwarder = None if forward_to is None else Forwarder(forward_to)
+    if forwarder and forwarder.host in ("127.0.0.1", "localhost") and forwarder.port == port:
+        raise Failure("--forward-to is the address of this command itself; give --port another number", Code.INVALID)
+    if data:
+        api = Api(*local_stack.find(data), api.tenant)
     signals.interrupt_on_termination()
     with suppress(KeyboardInterrupt), ExitStack() as started:
-        receiver = started.enter_context(closing(Receiver(key, port=port, failures=_failures(fail))))
+        receiver = started.enter_context(
+            closing(Receiver(key, port=port, failures=_failures(fail), forwarder=forwarder))
+        )
         if secret is None:
             draft = options.given(url=public_url or receiver.url, secret=key, format=wire_format)
-            started.enter_context(_registered(api, draft, options.names(events or [])))
+            endpoint = started.enter_context(_registered(api, draft, options.names(events or [])))
+            if forwarder:
+                forwarder.seconds = endpoint["timeoutSeconds"] - 0.5
+        if forwarder:
+            remark(f"Forwarding to {forwarder.url}", f", which can verify with {key}" if given is None else "")
         remark(f"Listening at {receiver.url}. Stop with Ctrl-C.")
         while True:
             with suppress(Empty):  # waking now and then lets a signal that another thread caught be handled
@@ -67,8 +91,8 @@ def listen(
 
 
 @contextmanager
-def _registered(api: Api, draft: Json, events: list[str]) -> Iterator[None]:
-    events = events or [each["name"] for each in api.every(paths.EVENT_TYPES) if each["name"] not in _ON_REQUEST]
+def _registered(api: Api, draft: Json, chosen: list[str]) -> Iterator[Json]:
+    events = chosen or subscription.usual_types(api)
     try:
         endpoint = api.post(paths.ENDPOINTS, draft | {"events": events, "description": "Made by `authwire listen`"})
     except Failure as failure:
@@ -76,25 +100,26 @@ def _registered(api: Api, draft: Json, events: list[str]) -> Iterator[None]:
             raise
         advice = "A deployed API can't reach this machine by itself: open a tunnel to --port, and give --public-url"
         raise Failure(f"{failure}\n{advice}", failure.code) from None
-    name = views.short(endpoint["id"])
+    name, path = views.short(endpoint["id"]), f"{paths.ENDPOINTS}/{endpoint['id']}"
     try:
         subscribed = ", ".join(events) if len(events) <= 3 else f"{len(events)} event types"
         remark(f"Registered the endpoint {name} for {subscribed}.")
-        yield
+        with nullcontext() if chosen else subscription.following(api, path, events):
+            yield endpoint
     finally:
         try:
-            api.delete(f"{paths.ENDPOINTS}/{endpoint['id']}")
+            api.delete(path)
         except Failure as failure:
             if failure.code != Code.NOT_FOUND:
                 raise Failure(f"The endpoint {name} could not be removed: {failure}", failure.code) from None
         remark(f"Removed the endpoint {name}.")
 
 
-def _checked(secret: str) -> str:
+def _checked(secret: str, option: str) -> str:
     try:
         decode_secret(secret)
     except ValueError as error:
-        raise Failure(f"--secret: {error}", Code.INVALID) from None
+        raise Failure(f"{option}: {error}", Code.INVALID) from None
     return secret
 
 
@@ -115,12 +140,13 @@ def _described(arrival: Arrival) -> Json:
         "verified": not arrival.fault,
         "error": arrival.fault,
         "status": arrival.status,
-    }
+    } | ({"forwardError": arrival.forward_fault} if arrival.is_forwarded else {})
 
 
 def _show(arrival: Arrival) -> None:
     at = (f"{times.of_day(arrival.at)}  ", "dim")
-    answered = (f"  answered {arrival.status}", "dim" if arrival.status == 200 else "yellow")
+    who = "your server " if arrival.is_forwarded and not arrival.forward_fault else ""
+    answered = (f"  {who}answered {arrival.status}", "dim" if 200 <= arrival.status < 300 else "yellow")
     say()
     if arrival.fault:
         say(at, views.CROSS, f"not verified: {arrival.fault}", answered)
@@ -128,6 +154,8 @@ def _show(arrival: Arrival) -> None:
         test = " (test)" if arrival.headers.get("x-authwire-test") else ""
         say(at, (_event_type(arrival.body), "bold"), f"{test}  ", views.TICK, "verified", answered)
         say((f"  webhook-id: {arrival.headers['webhook-id']}", "dim"))
+    if arrival.forward_fault:
+        say("  ", views.CROSS, f"not forwarded: {arrival.forward_fault}")
     if arrival.body:
         terminal.body(arrival.body.decode(errors="replace"))
 
