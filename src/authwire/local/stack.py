@@ -27,7 +27,6 @@ from authwire.local.poller import Poller
 from authwire.local.postgres import Postgres, StartError
 
 _API_CONCURRENCY = 32
-_RELAY_CONCURRENCY = 3  # a prompt pass stays awake until the next has started
 
 
 @dataclass(frozen=True)
@@ -79,7 +78,7 @@ def running(
 
         current = settings.load()
         worker = started.enter_context(closing(Function(wiring.WORKER, current.worker_concurrency)))
-        relay = started.enter_context(closing(Function(wiring.RELAY, _RELAY_CONCURRENCY)))
+        relay = started.enter_context(closing(Function(wiring.RELAY, wiring.RELAY_CONCURRENCY)))
         for function in (api, worker, relay):
             function.warm()
         poller = Poller(messaging, worker)
