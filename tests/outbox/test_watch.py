@@ -181,6 +181,18 @@ def test_changes_to_the_table_lose_no_event(site):
     assert [each[:2] for each in site.write("DELETE FROM u")] == [("m.deleted", "unknown")] * 2
 
 
+def test_an_old_snapshot_loses_no_event(site):
+    site.owner.execute(TABLE)
+    site.write("BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT 1")
+    site.owner.execute("SELECT authwire.watch('t', 'm', '{a}')")
+    assert site.write("INSERT INTO t VALUES (1, 'x'); COMMIT") == [("m.created", "1", '{"a":"x"}')]
+    site.write("BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT 1")
+    site.owner.execute("ALTER TABLE t DROP a")
+    with pytest.raises(psycopg.errors.UndefinedColumn):
+        site.write("DELETE FROM t")
+    assert site.write("ROLLBACK; DELETE FROM t") == [("m.deleted", "1", '{"omittedFields":["a"]}')]
+
+
 def test_unfit_values_are_left_out_and_named(site):
     site.owner.execute("CREATE TABLE t (id int PRIMARY KEY, a json, b text); SELECT authwire.watch('t', 'm', '{a,b}')")
     deepest, big = "[" * 31 + "]" * 31, "x" * 100_000
