@@ -4,8 +4,10 @@ PINS := layers/runtime/requirements.txt
 # The Lambda runtime's Python, for `test-deploy` only. The variable selects it where pyenv is in use.
 LAMBDA_PYTHON ?= PYENV_VERSION=3.13 python3.13
 FUNCTION_BUILDS := build-ApiFunction build-WorkerFunction build-RelayFunction build-MigrateFunction
+HOSTILE_TESTS := tests/identity tests/delivery tests/endpoints tests/history tests/outbox/test_publishing.py \
+	tests/test_jobs.py tests/test_relay.py
 
-.PHONY: demo dev test test-deploy chaos bench check format $(FUNCTION_BUILDS)
+.PHONY: demo dev test test-hostile test-deploy chaos bench check format $(FUNCTION_BUILDS)
 
 demo: .venv/.local
 	$(BIN)/authwire demo
@@ -15,6 +17,10 @@ dev: .venv/.local
 
 test: .venv/.dev
 	$(BIN)/pytest -n 2 $(ARGS)
+
+# The integration tests again, on a database whose every default is against them.
+test-hostile: .venv/.dev
+	$(BIN)/pytest -n 2 --hostile-database $(HOSTILE_TESTS) $(ARGS)
 
 test-deploy: .venv/.dev .venv-deploy/sam/.installed .venv-deploy/emulator/.installed
 	$(BIN)/pytest tests/deploy/emulated $(ARGS)

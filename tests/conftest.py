@@ -17,6 +17,7 @@ from authwire.local import stack
 from authwire.local.aws import create_messaging, environment
 from authwire.local.folder import Secrets
 from authwire.local.postgres import Postgres
+from tests.support.hostile import make_hostile
 from tests.support.receiver import Receiver
 from tests.support.system import FaultyAws, System
 
@@ -28,6 +29,10 @@ settings.load_profile("seeded")
 for each in (signal.SIGHUP, signal.SIGINT, signal.SIGTERM):
     if signal.getsignal(each) == signal.SIG_IGN:
         signal.signal(each, lambda *_: None)
+
+
+def pytest_addoption(parser):
+    parser.addoption("--hostile-database", action="store_true", help="give `system` the defaults of support/hostile.py")
 
 
 @pytest.fixture(scope="session")
@@ -77,9 +82,11 @@ def new_database(postgres):
 
 
 @pytest.fixture
-def system(aws, new_database, secrets):
+def system(aws, new_database, secrets, pytestconfig):
     """Handlers start on first use, so a test can set `AUTHWIRE_*` variables with `configure` before that."""
     messaging, database_url = create_messaging(uuid4().hex), new_database()
+    if pytestconfig.getoption("--hostile-database"):
+        make_hostile(database_url)
     with closing(System(aws, messaging, database_url, secrets.root_key)) as running:
         with environment(stack.handler_environment(database_url, messaging, secrets, running.url)):
             yield running

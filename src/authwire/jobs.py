@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from psycopg.errors import LockNotAvailable
 from psycopg.types.json import Jsonb
 
+from authwire.infra import ground_rules
 from authwire.infra.database import Row
 from authwire.infra.plans import PLANS_OFF
 from authwire.infra.telemetry import logger
@@ -160,5 +161,5 @@ def _try_slice(runtime: Runtime, tx: Commit, kind: Kind, job: Job) -> Progress |
     except LockNotAvailable:
         runtime.db.execute("ROLLBACK TO SAVEPOINT slice")
         return None
-    runtime.db.execute("; ".join(f"SET LOCAL {name} TO DEFAULT" for name in _SLICE_SETTINGS))
+    runtime.db.execute("; ".join(f"SET LOCAL {name} = '{ground_rules.SETTINGS[name]}'" for name in _SLICE_SETTINGS))
     return progress

@@ -22,6 +22,7 @@ from authwire.local.aws import LocalAws
 from authwire.local.functions import Function
 from authwire.local.gateway import Gateway
 from authwire.local.poller import Poller
+from tests.support.hostile import USUAL_OPTIONS
 
 SECRET = "whsec_MDEyMzQ1Njc4OWFiY2RlZjAxMjM0NTY3ODlhYmNkZWY="
 OTHER_SECRET = "whsec_ZmVkY2JhOTg3NjU0MzIxMGZlZGNiYTk4NzY1NDMyMTA="
@@ -191,7 +192,8 @@ class System:
     # The database
 
     def connect(self, **options):
-        return psycopg.connect(self.database_url, **options)
+        """With the usual settings, whatever the database's defaults are."""
+        return psycopg.connect(self.database_url, **{"options": USUAL_OPTIONS, **options})
 
     def sql(self, statement, *params):
         with self.connect(row_factory=dict_row) as connection:

@@ -7,6 +7,12 @@ from authwire.infra.errors import Conflict, Problem, Unavailable, describe
 from authwire.infra.models import Json, View
 from authwire.infra.telemetry import logger
 
+_DATABASE_AWAY = (
+    psycopg.OperationalError,
+    psycopg.errors.ReadOnlySqlTransaction,
+    psycopg.errors.IdleInTransactionSessionTimeout,
+)
+
 
 class ErrorDetail(View):
     name: str
@@ -24,7 +30,7 @@ def as_problem(error: Exception) -> Problem:
         return error
     if isinstance(error, psycopg.errors.DeadlockDetected):
         return Conflict("Another request changed the same things at the same moment; try again")
-    if isinstance(error, (psycopg.OperationalError, *AWS_ERRORS)):
+    if isinstance(error, (*_DATABASE_AWAY, *AWS_ERRORS)):
         logger.error("dependency-failed", error=describe(error))
         what = "The database" if isinstance(error, psycopg.Error) else "An AWS service that Authwire needs"
         return Unavailable(f"{what} is not available; try again", headers={"Retry-After": "5"})

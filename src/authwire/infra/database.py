@@ -1,42 +1,31 @@
 """One Postgres connection that outlives invocations, and a view of it confined to one tenant.
 
-Nothing here keeps session state (prepared statements, SET, session locks), so it works behind a pooler.
+Nothing here keeps session state (prepared statements, SET, session locks), so it works behind a pooler. Instead every
+transaction, even of one statement, starts with `ground_rules`, in a round trip that it needs anyway.
 """
 
 import selectors
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import psycopg
-from psycopg.rows import dict_row
-from psycopg.types.string import TextLoader
+from psycopg.pq import TransactionStatus
 
-from authwire.infra import transactions
+from authwire.infra import ground_rules, transactions
+from authwire.infra.connection import Connection as Connection
+from authwire.infra.connection import Result
+from authwire.infra.connection import Row as Row
+from authwire.infra.connection import connect as connect
 
-Row = dict[str, Any]
-Connection = psycopg.Connection[Row]
-
+STATEMENT_SECONDS = 20.0  # with the wait for a silent server, still within the API's 29
 # After this long unused, the process may have been frozen and the connection dropped without a word.
 _TRUSTED_IDLE_SECONDS = 30
 
 
-def connect(conninfo: str) -> Connection:
-    connection = psycopg.connect(
-        conninfo,
-        autocommit=True,
-        row_factory=dict_row,
-        prepare_threshold=None,
-        application_name="authwire",
-        client_encoding="UTF8",
-        connect_timeout=5,
-        tcp_user_timeout=5000,
-        keepalives_idle=10,
-        keepalives_interval=2,
-    )
-    connection.adapters.register_loader("uuid", TextLoader)
-    return connection
+class ReadOnlyServer(psycopg.OperationalError):
+    """The connection led to a standby, as it may after a failover, and has been dropped."""
 
 
 class Database:
@@ -48,22 +37,30 @@ class Database:
         self._last_used = 0.0
         self._in_transaction = False
 
-    def execute(self, sql: str, params: Row | None = None, *, binary: bool = False) -> psycopg.Cursor[Row]:
-        return self._live().execute(sql, params, binary=binary)
+    def execute(self, sql: str, params: Row | None = None) -> Result:
+        """Without `params`, `sql` may be a script of several statements, and its rows are not returned."""
+        if self._in_transaction and self._connection:
+            if params is None:
+                return Result([], self._connection.execute(sql).rowcount)
+            return self._connection.send(sql, params)
+        if params is None:
+            with self._transaction(STATEMENT_SECONDS) as connection:
+                return Result([], connection.execute(sql).rowcount)
+        return self._begin(STATEMENT_SECONDS, sql, params)
 
     def all(self, sql: str, /, **params: Any) -> list[Row]:
-        return self.execute(sql, params).fetchall()
+        return self.execute(sql, params).rows
 
     def one(self, sql: str, /, **params: Any) -> Row | None:
-        return self.execute(sql, params).fetchone()
+        return next(iter(self.execute(sql, params).rows), None)
 
     def run(self, sql: str, /, **params: Any) -> int:
         return self.execute(sql, params).rowcount
 
     @contextmanager
-    def transaction(self) -> Iterator[None]:
+    def transaction(self, *, statement_seconds: float | None = None) -> Iterator[None]:
         transactions.forbid("A second transaction")
-        with self._live().transaction(), transactions.marked_open():
+        with self._transaction(statement_seconds or STATEMENT_SECONDS), transactions.marked_open():
             self._in_transaction = True
             try:
                 yield
@@ -75,8 +72,44 @@ class Database:
             self._connection.close()
             self._connection = None
 
+    @contextmanager
+    def _transaction(self, seconds: float) -> Iterator[Connection]:
+        """Inside a transaction that the connection's owner began, this is a savepoint."""
+        is_nested = not _is_idle(self._live())
+        self._begin(seconds, "SAVEPOINT nested" if is_nested else "", {}, commit=False)
+        connection = self._connection
+        assert connection
+        try:
+            yield connection
+        except BaseException:
+            _roll_back(connection, "ROLLBACK TO SAVEPOINT nested" if is_nested else "ROLLBACK")
+            raise
+        connection.send("RELEASE SAVEPOINT nested" if is_nested else "COMMIT")
+
+    def _begin(self, seconds: float, sql: str, params: Row, *, commit: bool = True) -> Result:
+        """Begin a transaction with this statement. On a standby nothing has run, so a new connection gets a try."""
+        try:
+            return self._try_to_begin(seconds, sql, params, commit)
+        except ReadOnlyServer:
+            return self._try_to_begin(seconds, sql, params, commit)
+
+    def _try_to_begin(self, seconds: float, sql: str, params: Row, commit: bool) -> Result:
+        connection = self._live()
+        connection.statement_seconds = seconds
+        rules = ground_rules.statement(seconds, connection.pgconn.server_version)
+        if not _is_idle(connection):
+            return connection.send(sql, params, before=[rules])
+        try:
+            return connection.send(sql, params, before=[ground_rules.BEGIN, rules], after=[b"COMMIT"] if commit else [])
+        except psycopg.Error as error:
+            if _is_from_standby(error):
+                self.close()
+                raise ReadOnlyServer(f"the database server is read-only: {error.diag.message_primary}") from None
+            _roll_back(connection, "ROLLBACK")
+            raise
+
     def _live(self) -> Connection:
-        if self._connection and not self._in_transaction and self._is_dead(self._connection):
+        if self._connection and self._is_dead(self._connection):
             self.close()
         self._connection = self._connection or self._open_connection()
         self._last_used = time.monotonic()
@@ -91,11 +124,29 @@ class Database:
             quiet = not selector.select(0)
         if quiet and time.monotonic() - self._last_used < _TRUSTED_IDLE_SECONDS:
             return False
+        connection.statement_seconds = 0
         try:
             connection.execute("")
-        except psycopg.OperationalError:
+        except psycopg.Error:
             return True
         return False
+
+
+def _is_idle(connection: Connection) -> bool:
+    return connection.pgconn.transaction_status == TransactionStatus.IDLE
+
+
+def _is_from_standby(error: psycopg.Error) -> bool:
+    # A standby refuses BEGIN READ WRITE as an unsupported feature. The message may be translated; its source is not.
+    return isinstance(error, psycopg.errors.ReadOnlySqlTransaction) or (
+        isinstance(error, psycopg.errors.FeatureNotSupported) and error.diag.source_function == "call_bool_check_hook"
+    )
+
+
+def _roll_back(connection: Connection, command: str) -> None:
+    if not connection.closed and not _is_idle(connection):
+        with suppress(psycopg.OperationalError):  # the connection is lost, and the transaction with it
+            connection.send(command)
 
 
 class Scope:
@@ -106,10 +157,10 @@ class Scope:
         self.tenant_id = tenant_id
 
     def all(self, sql: str, /, **params: Any) -> list[Row]:
-        return self._execute(sql, params).fetchall()
+        return self._execute(sql, params).rows
 
     def one(self, sql: str, /, **params: Any) -> Row | None:
-        return self._execute(sql, params).fetchone()
+        return next(iter(self._execute(sql, params).rows), None)
 
     def run(self, sql: str, /, **params: Any) -> int:
         return self._execute(sql, params).rowcount
@@ -134,7 +185,7 @@ class Scope:
             names=list(names),
         )
 
-    def _execute(self, sql: str, params: Row) -> psycopg.Cursor[Row]:
+    def _execute(self, sql: str, params: Row) -> Result:
         if "%(tenant)s" not in sql:
             raise RuntimeError(f"This statement is not confined to a tenant: {sql}")
         return self._database.execute(sql, {**params, "tenant": self.tenant_id})

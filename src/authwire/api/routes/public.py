@@ -32,7 +32,9 @@ class Discovery(View):
 
 @route("GET", "/health")
 def get_health(runtime: Runtime) -> Healthy:
-    """Check that the API is up and can reach its database."""
+    """Check that the API is up and can write to its database."""
+    # This adds no row, but needs all that a write does: a server that is no standby, the right, and the table's lock.
+    runtime.db.run("INSERT INTO authwire.outbound_events (id) SELECT NULL WHERE false")
     tenants.get(runtime.db, tenants.DEFAULT)
     return Healthy()
 

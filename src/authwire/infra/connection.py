@@ -1,0 +1,162 @@
+"""A Postgres connection that sends several statements in one round trip, and gives up on a silent server."""
+
+import re
+import time
+from collections.abc import Generator, Sequence
+from datetime import UTC, datetime, timedelta
+from functools import lru_cache
+from typing import Any, NamedTuple, TypeVar
+
+import psycopg
+from psycopg.abc import Buffer, PQGen
+from psycopg.adapt import Loader, PyFormat, Transformer
+from psycopg.conninfo import conninfo_to_dict
+from psycopg.pq import ExecStatus, Format
+from psycopg.pq.abc import PGresult
+from psycopg.rows import dict_row
+from psycopg.types.string import TextLoader
+from psycopg.waiting import Wait
+
+T = TypeVar("T")
+Row = dict[str, Any]
+
+SILENCE_SECONDS = 5.0  # how long an answer may take, beyond the time that its statement is allowed
+_POSTGRES_EPOCH = datetime(2000, 1, 1, tzinfo=UTC)
+
+
+class Result(NamedTuple):
+    rows: list[Row]
+    rowcount: int
+
+
+class Connection(psycopg.Connection[Row]):
+    statement_seconds = 0.0
+
+    def send(
+        self, sql: str, params: Row | None = None, *, before: Sequence[bytes] = (), after: Sequence[bytes] = ()
+    ) -> Result:
+        """Run a statement between others that have no parameters. After an error, the rest are skipped.
+
+        This drives libpq's pipeline itself, since psycopg's costs several times as much as a short statement.
+        Rows come in binary, which no setting of the server changes.
+        """
+        adapter = Transformer(self)
+        text, names = _numbered(sql)
+        values = adapter.dump_sequence([(params or {})[name] for name in names], [PyFormat.AUTO] * len(names))
+        with self.lock:
+            try:
+                self.pgconn.enter_pipeline_mode()
+                for command in before:
+                    self.pgconn.send_query_params(command, None)
+                self.pgconn.send_query_params(text, values, adapter.types, adapter.formats, Format.BINARY)
+                for command in after:
+                    self.pgconn.send_query_params(command, None)
+                self.pgconn.pipeline_sync()
+                results = self.wait(self._results())
+                self.pgconn.exit_pipeline_mode()
+            except BaseException:  # answers may still be on their way, and the next statement would get them
+                self.close()
+                raise
+        for each in results:
+            if each.status == ExecStatus.FATAL_ERROR:
+                raise psycopg.errors.error_from_result(each)
+        return _loaded(results[len(before)], adapter)
+
+    def wait(self, gen: PQGen[T], *args: Any, **options: Any) -> T:
+        """Keepalives notice a host that is gone, but not a proxy or a server that is there and never answers."""
+        return super().wait(self._in_time(gen), *args, **options)
+
+    def _in_time(self, steps: PQGen[T]) -> PQGen[T]:
+        seconds = self.statement_seconds + SILENCE_SECONDS
+        deadline = time.monotonic() + seconds
+        try:
+            awaited = next(steps)
+            while (ready := (yield awaited)) or time.monotonic() < deadline:
+                awaited = steps.send(ready)
+        except StopIteration as finished:
+            result: T = finished.value
+            return result
+        self.close()
+        raise psycopg.OperationalError(f"the database did not answer within {seconds:g} seconds")
+
+    def _results(self) -> Generator[Wait, int, list[PGresult]]:
+        pgconn = self.pgconn
+        results: list[PGresult] = []
+        try:
+            while pgconn.flush():
+                yield Wait.RW
+                pgconn.consume_input()
+            while True:
+                while pgconn.is_busy():
+                    if (yield Wait.R):
+                        pgconn.consume_input()
+                if result := pgconn.get_result():
+                    if result.status == ExecStatus.PIPELINE_SYNC:
+                        return results
+                    results.append(result)
+                elif self.closed:
+                    raise psycopg.OperationalError("the connection to the database is lost")
+        except psycopg.OperationalError as error:
+            # The server's last words, if it had any, say why.
+            reasons = [each.get_error_message() for each in results if each.status == ExecStatus.FATAL_ERROR]
+            raise psycopg.OperationalError(reasons[0] if reasons else str(error)) from None
+
+
+def connect(conninfo: str) -> Connection:
+    has_several_hosts = "," in str(conninfo_to_dict(conninfo).get("host"))
+    connection = Connection.connect(
+        conninfo,
+        autocommit=True,
+        row_factory=dict_row,
+        prepare_threshold=None,
+        application_name="authwire",
+        client_encoding="UTF8",
+        connect_timeout=5,
+        tcp_user_timeout=5000,
+        keepalives_idle=10,
+        keepalives_interval=2,
+        target_session_attrs="primary" if has_several_hosts else None,
+    )
+    connection.isolation_level = psycopg.IsolationLevel.READ_COMMITTED
+    connection.read_only = False
+    connection.adapters.register_loader("uuid", TextLoader)
+    connection.adapters.register_loader("uuid", _UuidAsText)
+    connection.adapters.register_loader("timestamptz", _TimeInUtc)
+    return connection
+
+
+@lru_cache(maxsize=512)
+def _numbered(sql: str) -> tuple[bytes, list[str]]:
+    """The statement with `$1` in place of `%(name)s`, and the names in that order."""
+    numbers: dict[str, int] = {}
+
+    def replace(found: re.Match[str]) -> str:
+        return f"${numbers.setdefault(found[1], len(numbers) + 1)}" if found[1] else "%"
+
+    return re.sub(r"%%|%\((\w+)\)s", replace, sql).encode(), list(numbers)
+
+
+def _loaded(result: PGresult, adapter: psycopg.abc.Transformer) -> Result:
+    rows: list[Row] = []
+    if result.ntuples:
+        names = [(result.fname(column) or b"").decode() for column in range(result.nfields)]
+        adapter.set_pgresult(result)
+        rows = adapter.load_rows(0, result.ntuples, lambda values: dict(zip(names, values, strict=True)))
+    return Result(rows, result.command_tuples or 0)
+
+
+class _UuidAsText(Loader):
+    format = Format.BINARY
+
+    def load(self, data: Buffer) -> str:
+        digits = data.hex()
+        return f"{digits[:8]}-{digits[8:12]}-{digits[12:16]}-{digits[16:20]}-{digits[20:]}"
+
+
+class _TimeInUtc(Loader):
+    """psycopg gives times in the session's zone, where Python's arithmetic would follow daylight saving."""
+
+    format = Format.BINARY
+
+    def load(self, data: Buffer) -> datetime:
+        return _POSTGRES_EPOCH + timedelta(microseconds=int.from_bytes(data, signed=True))

@@ -1,0 +1,47 @@
+"""The settings that Authwire's SQL is written for. Each transaction sets them, whatever the database's defaults are."""
+
+from functools import cache
+
+# Code that takes a lock counts on its next statement seeing what the lock's last holder wrote.
+BEGIN = b"BEGIN ISOLATION LEVEL READ COMMITTED READ WRITE"
+
+_PLANS = ("seqscan", "indexscan", "indexonlyscan", "bitmapscan", "tidscan", "sort", "nestloop", "hashjoin", "mergejoin")
+SETTINGS = {
+    # How SQL is read
+    "search_path": "pg_catalog, pg_temp",
+    "standard_conforming_strings": "on",  # which leaves backslash_quote nothing to decide
+    "array_nulls": "on",
+    "transform_null_equals": "off",
+    "plpgsql.extra_errors": "none",
+    # How values become text or JSON
+    "DateStyle": "ISO, MDY",
+    "TimeZone": "UTC",
+    "IntervalStyle": "postgres",
+    "bytea_output": "hex",
+    "extra_float_digits": "1",
+    "quote_all_identifiers": "off",
+    # When a statement gives up
+    "lock_timeout": "0",
+    "idle_in_transaction_session_timeout": "60s",  # so that a frozen function's locks are released
+    "exit_on_error": "off",
+    # Plans
+    **{f"enable_{plan}": "on" for plan in _PLANS},
+    "jit": "off",
+}
+
+# Every stronger level is the operator's to choose.
+_DURABLE = "pg_catalog.replace(pg_catalog.current_setting('synchronous_commit'), 'off', 'on')"
+# A replica's role turns foreign keys off. Few may set it, so it is set only where it must be.
+_WITH_FOREIGN_KEYS = """CASE WHEN pg_catalog.texteq(pg_catalog.current_setting('session_replication_role'), 'replica')
+    THEN pg_catalog.set_config('session_replication_role', 'origin', true) END"""
+
+
+@cache
+def statement(seconds: float, server_version: int) -> bytes:
+    """Sets them until the transaction ends, and gives each later statement so many seconds."""
+    settings = {"statement_timeout": f"{round(seconds * 1000)}", **SETTINGS}
+    if server_version >= 170000:
+        settings["transaction_timeout"] = "0"
+    values = {name: f"'{value}'" for name, value in settings.items()} | {"synchronous_commit": _DURABLE}
+    calls = [f"pg_catalog.set_config('{name}', {value}, true)" for name, value in values.items()]
+    return f"SELECT pg_catalog.num_nulls({', '.join(calls)}, {_WITH_FOREIGN_KEYS})".encode()
