@@ -64,6 +64,24 @@ def test_filters_and_order(system, receiver):
     assert names(since=last["timestamp"]) == ["pending"] and names(status="cancelled") == []
 
 
+def test_a_uuid_matches_in_either_case_and_other_ids_exactly(system):
+    user = system.user()
+    for own in ("aBc", "abc", "ABC", user["id"].upper()):
+        system.emit("user.updated", own)
+    for typed in (user["id"], user["id"].upper()):
+        assert [each["eventType"] for each in system.events(aggregateId=typed)] == ["user.created", "user.updated"]
+    assert [each["aggregateId"] for each in system.events(aggregateId="ABC")] == ["ABC"]
+
+
+@pytest.mark.parametrize(
+    "types", ["user.deleted,user.created", "user.created, user.deleted,", ["user.created", "user.deleted"]]
+)
+def test_several_types_all_count(system, types):
+    for each in ("user.created", "user.updated", "user.deleted"):
+        system.emit(each)
+    assert [each["eventType"] for each in system.events(type=types, limit=1)] == ["user.created", "user.deleted"]
+
+
 @pytest.mark.parametrize("status", ["failed", "cancelled"])
 def test_an_event_that_ended_badly_twice_is_listed_once_and_in_its_place(system, receiver, status):
     policy = {"retryPolicy": "exponential", "maxAttempts": 1 if status == "failed" else 5}
@@ -106,6 +124,8 @@ def test_large_events_make_short_pages_that_lambda_can_return(system):
         {"since": "0001-01-01T00:00:00+23:00"},
         {"status": "lost"},
         {"type": "a\0"},
+        {"type": ","},
+        {"cursor": encode_cursor("9000000000:9000000000://0")},
         {"tpye": "user.created"},
     ],
     ids=str,
