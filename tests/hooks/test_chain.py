@@ -136,17 +136,16 @@ def test_a_malformed_answer_is_never_an_allow(system, receiver):
         (Answer(body=b"<html>OK</html>"), "not valid JSON"),
         ({"is_allowed": "false"}, "is_allowed"),
         ({"is_allowed": 1}, "is_allowed"),
-        (Answer(body=b'{"is_allowed":false,"is_allowed":true}'), "given twice"),
-        ({"is_allowed": False, "reason": " "}, "reason"),
+        (Answer(body=b'{"is_allowed":null,"is_allowed":true}'), "given twice"),
         (Answer(302, ALLOW, {"Location": "/x"}), "HTTP 302"),
         (Answer(403, ALLOW), "HTTP 403"),
         ({**ALLOW, "padding": "x" * 262_144}, "256 KiB"),
-        ({**ALLOW, "mutations": []}, "mutations: must be"),
+        ({**ALLOW, "mutations": [1]}, "mutations: must be"),
         ({**ALLOW, "redirect": "https://x.test"}, "redirect: is not possible"),
         ({**ALLOW, "mutations": {"jwt": {"payload": {}}}}, "mutations.jwt"),
         (mutate(email="b@b.co"), "mutations.user.email"),
         (mutate(is_verified=True), "mutations.user.is_verified"),
-        (mutate(custom_attributes=[]), "custom_attributes: must be"),
+        (mutate(custom_attributes=[1]), "custom_attributes: must be"),
         (mutate(custom_attributes={"x": "y" * 70_000}), "64 KiB"),
         (mutate(standard_attributes={"email": "b@b.co"}), "standard_attributes.email: can't be changed"),
         (mutate(standard_attributes={"email_verified": True}), "email_verified: can't be changed"),
@@ -170,14 +169,16 @@ def test_an_authhero_hook_allows_unless_it_says_otherwise(system, receiver):
             ({"allowed": "true"}, 403),
             ({"allowed": True, "is_allowed": None}, 403),
             (Answer(body='{"allowed":false}'.encode("utf-16")), 403),
-            (Answer(body=b'{"allowed":false,"score":NaN}'), 502),
-            (Answer(body=gzip.compress(b'{"allowed":false}'), headers={"Content-Encoding": "gzip"}), 502),
+            (Answer(body=b'{"allowed":false,"score":NaN}'), 403),
+            (Answer(body=b'{"allowed":true,"score":NaN}'), 502),
+            (Answer(body=b'{"allowed":tr'), 502),
+            (Answer(body=gzip.compress(b'{"allowed":false}'), headers={"Content-Encoding": "gzip"}), 403),
             (500, 502),
         ]
     ):
         gate.answer(answer)
         create(system, status, email=f"{number}@b.co")
-    assert list(gate.bodies[0]) == ["tenant_id", "trigger_id", "user", "request"]
+    assert list(gate.bodies[0]) == ["tenant_id", "trigger_id", "email", "user", "request"]
     assert gate.bodies[0]["trigger_id"] == "pre-user-registration" and "authorization" in gate.requests[0].headers
 
 

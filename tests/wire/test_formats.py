@@ -51,13 +51,33 @@ def test_one_event_reaches_four_endpoints_in_four_formats(system, receiver):
                 "id": user["id"],
                 "created_at": user["createdAt"],
                 "updated_at": user["updatedAt"],
-                "last_login_at": None,
                 "is_verified": False,
                 "is_disabled": False,
-                "standard_attributes": {"email": "ada@example.com", "email_verified": False, "name": "Ada"},
+                "is_anonymous": False,
+                "is_deactivated": False,
+                "can_reauthenticate": True,
+                "standard_attributes": {
+                    "sub": user["id"],
+                    "email": "ada@example.com",
+                    "email_verified": False,
+                    "name": "Ada",
+                },
                 "custom_attributes": {"plan": "pro"},
             },
-            "identities": user["identities"],
+            "identities": [
+                {
+                    **user["identities"][0],
+                    "type": "login_id",
+                    "claims": {
+                        "email": "ada@example.com",
+                        "https://authgear.com/claims/login_id/type": "email",
+                        "https://authgear.com/claims/login_id/key": "email",
+                        "https://authgear.com/claims/login_id/value": "ada@example.com",
+                    },
+                    "created_at": user["createdAt"],
+                    "updated_at": user["updatedAt"],
+                }
+            ],
         },
         "context": {
             "timestamp": seconds,
@@ -88,6 +108,7 @@ def test_one_event_reaches_four_endpoints_in_four_formats(system, receiver):
         "default",
     ]
     assert claims["exp"] - claims["iat"] == 3600
+    connection = "Username-Password-Authentication"
     assert got["authhero"].json == {
         "tenant_id": "default",
         "trigger_id": "post-user-registration",
@@ -96,10 +117,13 @@ def test_one_event_reaches_four_endpoints_in_four_formats(system, receiver):
             "email": "ada@example.com",
             "email_verified": False,
             "name": "Ada",
-            "username": None,
-            "linked_to": None,
+            "provider": "password",
+            "connection": connection,
+            "is_social": False,
             "user_metadata": {"plan": "pro"},
-            "identities": user["identities"],
+            "identities": [
+                {**user["identities"][0], "connection": connection, "user_id": "ada@example.com", "isSocial": False}
+            ],
             "created_at": user["createdAt"],
             "updated_at": user["updatedAt"],
         },

@@ -4,6 +4,17 @@ from typing import Literal
 
 from authwire.infra.models import Id, Json, Timestamp, View
 
+PASSWORD = "password"  # the provider of an identity that signs in with one
+
+# Every attempt of an event sends the same bytes, across an upgrade too. So when a format's body changes, this
+# number rises, and the format keeps its old body for users that were stored with a lower one.
+REVISION = 2
+
+
+def revision(user: Json) -> int:
+    """It is kept inside the user, since formats pass a snapshot's other keys on to receivers."""
+    return int(user.get("revision", 1))
+
 
 class Identity(View):
     id: Id
@@ -53,4 +64,5 @@ SAMPLE_USER: Json = {
     "identities": [{"id": "00000000-0000-4000-8000-000000000002", "provider": "google", "subject": "108346920113"}],
     "createdAt": SAMPLE_TIME,
     "updatedAt": SAMPLE_TIME,
+    "revision": REVISION,
 }

@@ -1,27 +1,28 @@
 """Asking one hook. Anything but a clear verdict raises `HookFailure`."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from concurrent.futures import wait
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 
 from authwire.events.model import Event
 from authwire.extensions import HookFunction
-from authwire.hooks.code import Api, answer_of
+from authwire.hooks.code import Api, answer_of, refusal_of
 from authwire.hooks.errors import HookFailure, HookTimeout, HookUnreachable
 from authwire.hooks.models import Hook
 from authwire.infra import jsontext
-from authwire.infra.aws import AWS_ERRORS
 from authwire.infra.errors import ValidationError, describe
 from authwire.infra.models import Json, new_id
 from authwire.infra.telemetry import logger
 from authwire.infra.threads import detach
 from authwire.infra.vault import Owner
 from authwire.operation import Operation
-from authwire.wire import verdicts
+from authwire.wire import refusals, verdicts
 from authwire.wire.formats import all_formats
-from authwire.wire.reply import timed_out
-from authwire.wire.request import Request
+from authwire.wire.reply import Reply, timed_out
+from authwire.wire.request import Request, Target
 from authwire.wire.verdicts import Verdict
 
 
@@ -37,7 +38,7 @@ class _DeployersApi(Api):
 
 
 def ask_stored(op: Operation, hook: Hook, event: Event, seconds: float) -> Verdict:
-    try:
+    with _our_faults(op):
         target = op.runtime.target(
             Owner(op.tenant.id, "hook", hook.id),
             url=hook.url or "",
@@ -46,14 +47,16 @@ def ask_stored(op: Operation, hook: Hook, event: Event, seconds: float) -> Verdi
             sealed=hook.sealed,
             headers={},
         )
-    except ValidationError as error:
-        raise HookUnreachable(error.message) from None
-    sender = op.runtime.sender
-    request = Request(target, event, target.format.render(event), new_id())
-    try:
-        reply = sender.run(sender.hook(request, seconds))
-    except AWS_ERRORS as error:  # Lambda itself is failing. A hook has no retry to wait for, so `onFailure` decides
-        raise HookUnreachable(f"The function could not be invoked: {type(error).__name__}") from error
+        sender = op.runtime.sender
+        reply = sender.run(sender.hook(Request(target, event, target.format.render(event), new_id()), seconds))
+    return _verdict_of(reply, target, seconds)
+
+
+def _verdict_of(reply: Reply, target: Target, seconds: float) -> Verdict:
+    # A function has no status of its own: a 403 there is Lambda turning us away.
+    status = reply.status if target.transport.carries_headers else None
+    if refusal := target.format.find_refusal(status, reply.body):
+        return refusal
     if reply.timed_out:
         raise HookTimeout(str(timed_out(seconds).error))
     if reply.error:
@@ -66,24 +69,50 @@ def ask_stored(op: Operation, hook: Hook, event: Event, seconds: float) -> Verdi
 
 def ask_function(op: Operation, function: HookFunction, event: Event, seconds: float) -> Verdict:
     """The deployer's own hook. It sees the default hook format, with the tenant's id added."""
-    body = {**json.loads(all_formats()["authgear"].render(event)), "tenant_id": op.tenant.id}
-    api = _DeployersApi(body, partial(op.runtime.service_tokens.get, op.tenant.id))
-    running = detach(partial(function, body, api))
-    try:
-        error = running.exception(seconds)
-    except TimeoutError:
-        raise HookTimeout(str(timed_out(seconds).error)) from None
+    with _our_faults(op):
+        body = {**json.loads(all_formats()["authgear"].render(event)), "tenant_id": op.tenant.id}
+        api = _DeployersApi(body, partial(op.runtime.service_tokens.get, op.tenant.id))
+        running = detach(partial(function, body, api))
+    ended = bool(wait([running], seconds).done)
+    error = running.exception() if ended else None
     if error:
         # The exception's text is the deployer's, so it goes to their log and not to the tenant.
         logger.error("extension-failed", tenantId=op.tenant.id, error=describe(error))
+    returned = running.result() if ended and not error else None
+    if refusal := refusal_of(api, returned):
+        return _refusal(answer_of(api, returned), refusal)
+    if not ended:
+        raise HookTimeout(str(timed_out(seconds).error))
+    if error:
         raise HookUnreachable(f"It raised {type(error).__name__}") from error
 
     def verdict() -> Verdict:
-        answer = answer_of(api, running.result())
+        answer = answer_of(api, returned)
         jsontext.check(answer, "answer")
         return verdicts.read(verdicts.parse(jsontext.dumps(answer).encode()))
 
     return _read(verdict)
+
+
+def _refusal(answer: object, plain: Json) -> Verdict:
+    """We can write more than plain JSON, such as a datetime in `data`, so the whole answer is tried first."""
+    try:
+        jsontext.check(answer, "answer")
+    except ValidationError:
+        return refusals.explain(json.dumps(plain, default=float).encode())
+    return refusals.explain(jsontext.dumps(answer).encode())
+
+
+@contextmanager
+def _our_faults(op: Operation) -> Iterator[None]:
+    """A hook has no retry to wait for, so when KMS, Lambda or our own code keeps it from being asked, it has failed."""
+    try:
+        yield
+    except ValidationError as error:
+        raise HookUnreachable(error.message) from None
+    except Exception as error:
+        logger.exception("hook-not-asked", tenantId=op.tenant.id)
+        raise HookUnreachable(f"Authwire could not ask it: {type(error).__name__}") from error
 
 
 def _read(verdict: Callable[[], Verdict]) -> Verdict:

@@ -2,6 +2,8 @@
 
 import functools
 import inspect
+import json
+import traceback
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -85,6 +87,22 @@ def answer_of(api: Api, returned: object) -> object:
     return {"is_allowed": True, **{key: value for key, value in extras.items() if value}}
 
 
+def refusal_of(api: Api, returned: object = None) -> Json | None:
+    """The hook's refusal, if it made one, without any part that JSON can't carry."""
+    answer = api._decision.refusal or returned
+    if not isinstance(answer, dict) or answer.get("is_allowed") is not False:
+        return None
+    return {name: value for name, value in answer.items() if _is_json({name: value})}
+
+
+def _is_json(value: object) -> bool:
+    try:
+        json.dumps(value, default=float)  # Lambda writes a Decimal as a number
+    except (TypeError, ValueError, RecursionError):
+        return False
+    return True
+
+
 def code_hook(hook: Callable[[Json, Api], object]) -> Callable[[Json, object], object]:
     """Turn `def hook(event, api)` into a Lambda handler, for a blocking hook or an endpoint."""
     if inspect.iscoroutinefunction(hook):
@@ -93,6 +111,13 @@ def code_hook(hook: Callable[[Json, Api], object]) -> Callable[[Json, object], o
     @functools.wraps(hook)
     def handler(event: Json, _context: object = None) -> object:
         api = Api(event)
-        return answer_of(api, hook(event, api))
+        try:
+            returned = hook(event, api)
+        except Exception:
+            if not refusal_of(api):
+                raise
+            traceback.print_exc()  # raising would turn the refusal into a failure, which may be let through
+            returned = None
+        return refusal_of(api, returned) or answer_of(api, returned)
 
     return handler

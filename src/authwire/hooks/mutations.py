@@ -25,13 +25,14 @@ class Review:
             raise HookFailure(f"mutations.jwt: can't be changed at {trigger}")
         if verdict.redirect and trigger is not Trigger.SESSION_PRE_CREATE:
             raise HookFailure(f"redirect: is not possible at {trigger}")
-        payload = {**self.payload, "user": _shown(self.payload["user"], verdict.user)}
+        changes = _without_own_sub(verdict.user, self.payload["user"]["id"])
+        payload = {**self.payload, "user": _shown(self.payload["user"], changes)}
         if verdict.jwt_payload is not None:
             payload["jwt"] = {"payload": verdict.jwt_payload}
         return replace(
             self,
             payload=payload,
-            user_changes=self.user_changes | verdict.user,
+            user_changes=self.user_changes | changes,
             redirect=self.redirect or verdict.redirect,
         )
 
@@ -41,6 +42,14 @@ def check_claims(original: Json, mutated: Json) -> None:
         # Compared as JSON, where 1 is not true.
         if name not in mutated or json.dumps(mutated[name]) != json.dumps(value):
             raise HookFailure(f"mutations.jwt.payload.{name}: an original claim can't be changed or dropped")
+
+
+def _without_own_sub(changes: Json, user_id: str) -> Json:
+    """Hooks are shown the user's id as the attribute `sub`, and send the whole object back. Another id is invalid."""
+    standard = changes.get("standard_attributes", {})
+    if standard.get("sub") != user_id:
+        return changes
+    return {**changes, "standard_attributes": {name: value for name, value in standard.items() if name != "sub"}}
 
 
 def _shown(user: Json, changes: Json) -> Json:

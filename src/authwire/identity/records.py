@@ -12,7 +12,7 @@ from authwire.infra.clock import iso
 from authwire.infra.errors import ValidationError
 from authwire.infra.models import Json
 
-PASSWORD = "password"
+PASSWORD = snapshots.PASSWORD
 
 
 @dataclass(frozen=True)
@@ -77,6 +77,7 @@ class UserRecord:
         return {
             **self.view().to_json(),
             "lastLoginAt": iso(self.last_login_at) if self.last_login_at else None,
+            "revision": snapshots.REVISION,
         }
 
     def with_profile(self, change: ProfileChange) -> Self:

@@ -1,4 +1,4 @@
-"""A blocking hook's answer. What is not clearly an allow or a refusal raises `ValidationError`."""
+"""A blocking hook's answer, once `refusals` has found none in it. What isn't a clear allow raises `ValidationError`."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -36,15 +36,8 @@ def parse(body: bytes) -> Json:
     return answer
 
 
-def read(answer: Json, *, flat: Mapping[str, str] | None = None) -> Verdict:
+def read(answer: Json, *, flat: Mapping[str, str] | None = None) -> Allow:
     """`flat` maps the user mutations that a format puts directly under `mutations` to our names."""
-    if answer.get("is_allowed") is False:
-        reason, title = answer.get("reason"), answer.get("title")
-        if not isinstance(reason, str) or not reason.strip():
-            raise ValidationError("reason: a refusal must give one")
-        if not isinstance(title, str | None):
-            raise ValidationError("title: must be a string")
-        return Refuse(reason, title, answer.get("data"))
     if answer.get("is_allowed") is not True:
         raise ValidationError("is_allowed: must be true or false")
 
@@ -52,17 +45,26 @@ def read(answer: Json, *, flat: Mapping[str, str] | None = None) -> Verdict:
     mutations = _object(answer.get("mutations"), "mutations", ("user", "jwt", *flat))
     user = _object(mutations.get("user"), "mutations.user", _USER_MUTATIONS)
     user |= {ours: mutations[theirs] for theirs, ours in flat.items() if mutations.get(theirs) is not None}
+    user = {name: _unlisted(value) for name, value in user.items()}
     for name, value in user.items():
         if not isinstance(value, dict if name in _USER_MUTATIONS else bool):
             kind = "a JSON object" if name in _USER_MUTATIONS else "true or false"
             raise ValidationError(f"mutations.user.{name}: must be {kind}")
-    payload = _object(mutations.get("jwt"), "mutations.jwt", ("payload",)).get("payload")
+    if "address" in (standard := user.get("standard_attributes", {})):
+        standard["address"] = _unlisted(standard["address"])
+    payload = _unlisted(_object(mutations.get("jwt"), "mutations.jwt", ("payload",)).get("payload"))
     if not isinstance(payload, dict | None):
         raise ValidationError("mutations.jwt.payload: must be a JSON object")
     return Allow(user, payload, _redirect(answer.get("redirect")))
 
 
+def _unlisted(value: Any) -> Any:
+    """For a place where an object belongs. PHP writes an empty one as `[]`."""
+    return {} if value == [] else value
+
+
 def _object(value: object, path: str, keys: tuple[str, ...]) -> Json:
+    value = _unlisted(value)
     if value is None:
         return {}
     if not isinstance(value, dict):

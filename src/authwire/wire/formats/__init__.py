@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 from authwire.events.model import Event
 from authwire.events.triggers import Trigger
-from authwire.wire.verdicts import Verdict
+from authwire.wire import refusals
+from authwire.wire.verdicts import Refuse, Verdict
 
 
 class Signing(NamedTuple):
@@ -36,6 +37,8 @@ class Format:
     names: Mapping[str, str] = field(default_factory=dict)  # its own for our event types and triggers
     read_verdict: Callable[[bytes], Verdict] | None = None  # without it, the format has no blocking hooks
     uses_service_token: bool = False
+    # Asked before `read_verdict`, about every answer, with its HTTP status if it has one.
+    find_refusal: Callable[[int | None, bytes], Refuse | None] = lambda _status, body: refusals.find(body)
 
     def ours(self, name: str) -> list[str]:
         """Our event types and triggers that go by this name in the format."""

@@ -9,14 +9,18 @@ from authwire.infra import jsontext
 from authwire.infra.models import Json
 
 
-def render(event: Event, name: str, show_user: Callable[[Json], Json], context: Json) -> bytes:
+def render(event: Event, name: str, show: Callable[[Json], Json], context: Json) -> bytes:
+    """`show` makes the payload from a snapshot that has a user."""
     head = {"id": event.id, "seq": event.seq, "type": name}
     tail = {"context": {"timestamp": int(event.timestamp.timestamp()), **context}}
-    payload = event.snapshot
-    if "user" not in payload:
+    snapshot = event.snapshot
+    if "user" not in snapshot:
         return event.with_data(head, "payload", tail)
-    user = payload.pop("user")
-    if "session" in payload:
-        payload["session"] = {to_snake(key): value for key, value in payload["session"].items()}
-    payload = {"user": show_user(user), "identities": user["identities"], **payload}
-    return jsontext.dumps({**head, "payload": payload, **tail}).encode()
+    return jsontext.dumps({**head, "payload": show(snapshot), **tail}).encode()
+
+
+def payload(snapshot: Json, shown_user: Json) -> Json:
+    rest = {key: value for key, value in snapshot.items() if key != "user"}
+    if "session" in rest:
+        rest["session"] = {to_snake(key): value for key, value in rest["session"].items()}
+    return {"user": shown_user, "identities": snapshot["user"]["identities"], **rest}

@@ -2,10 +2,11 @@
 
 import json
 
+from authwire.events import snapshots
 from authwire.events.model import Event
 from authwire.infra import jsontext
 from authwire.infra.models import Json
-from authwire.wire import verdicts
+from authwire.wire import refusals, verdicts
 from authwire.wire.formats import Format
 
 _NAMES = {
@@ -23,6 +24,8 @@ _NAMES = {
 }
 # A hook can't redirect or add claims without these, though the format has no place of its own for them.
 _HOOK_PAYLOAD = {"session.pre_create": "attempt_id", "oidc.jwt.pre_create": "jwt"}
+_BEFORE_REGISTRATION = ("user.pre_validate", "user.pre_create")
+_PASSWORD_CONNECTION = "Username-Password-Authentication"
 
 
 def _user(user: Json) -> Json:
@@ -40,6 +43,34 @@ def _user(user: Json) -> Json:
     }
 
 
+def _whole_user(user: Json) -> Json:
+    identities = [
+        {
+            **each,
+            "connection": _connection(each["provider"]),
+            "user_id": each["subject"],
+            "isSocial": _is_social(each["provider"]),
+        }
+        for each in user["identities"]
+    ]
+    provider = identities[0]["provider"] if identities else snapshots.PASSWORD
+    return {
+        **{name: value for name, value in _user(user).items() if value is not None},
+        "identities": identities,
+        "provider": provider,
+        "connection": _connection(provider),
+        "is_social": _is_social(provider),
+    }
+
+
+def _is_social(provider: str) -> bool:
+    return provider != snapshots.PASSWORD
+
+
+def _connection(provider: str) -> str:
+    return provider if _is_social(provider) else _PASSWORD_CONNECTION
+
+
 def _render(event: Event) -> bytes:
     snapshot, context = event.snapshot, event.context
     head = {"tenant_id": event.tenant_id, "trigger_id": _NAMES.get(event.type, event.type)}
@@ -48,23 +79,29 @@ def _render(event: Event) -> bytes:
         return event.with_data(head, "data", tail)
     if key := _HOOK_PAYLOAD.get(event.type):
         tail["payload"] = {key: snapshot[key]}
-    return jsontext.dumps({**head, "user": _user(snapshot["user"]), **tail}).encode()
+    user = snapshot["user"]
+    if event.type in _BEFORE_REGISTRATION:
+        head["email"] = user["email"]
+    shown = _user(user) if snapshots.revision(user) == 1 else _whole_user(user)
+    return jsontext.dumps({**head, "user": shown, **tail}).encode()
+
+
+def _find_refusal(status: int | None, body: bytes) -> verdicts.Refuse | None:
+    return refusals.explain(body) if status == 403 else refusals.find(body, _refuses)
+
+
+def _refuses(name: str, value: str) -> bool:
+    """Anything but `true`, or as much of it as came before the answer was cut short."""
+    return name in ("allowed", "is_allowed") and not "true".startswith(value[:4])
 
 
 def _read_verdict(body: bytes) -> verdicts.Verdict:
-    """These receivers usually just answer 200, so only a JSON object can refuse."""
+    """These receivers usually just answer 200, so whatever doesn't refuse allows."""
     text = body.decode(json.detect_encoding(body), errors="replace").strip()
     if not text.startswith("{"):
         return verdicts.Allow()
     answer = verdicts.parse(body)  # an object that can't be read might be a refusal, so it is a failure
-    if all(answer.get(key, True) is True for key in ("allowed", "is_allowed")):
-        return verdicts.read({**answer, "is_allowed": True})
-    reason, title = answer.get("reason"), answer.get("title")
-    return verdicts.Refuse(
-        reason if isinstance(reason, str) and reason.strip() else "Refused by a hook",
-        title if isinstance(title, str) else None,
-        answer.get("data"),
-    )
+    return verdicts.read({**answer, "is_allowed": True})
 
 
 FORMAT = Format(
@@ -75,4 +112,5 @@ FORMAT = Format(
     names=_NAMES,
     read_verdict=_read_verdict,
     uses_service_token=True,
+    find_refusal=_find_refusal,
 )

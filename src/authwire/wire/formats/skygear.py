@@ -38,10 +38,14 @@ def _user(user: Json) -> Json:
     }
 
 
+def _payload(snapshot: Json) -> Json:
+    return _gear.payload(snapshot, _user(snapshot["user"]))
+
+
 def _render(event: Event) -> bytes:
     context = event.context
     shown = {name: context.get(name) for name in ("request_id", "user_id", "identity_id")}
-    return _gear.render(event, _NAMES.get(event.type, event.type), _user, shown)
+    return _gear.render(event, _NAMES.get(event.type, event.type), _payload, shown)
 
 
 FORMAT = Format(
