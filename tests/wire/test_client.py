@@ -134,12 +134,12 @@ def test_a_huge_answer_is_cut_and_never_read(attempt, receiver):
     assert len(sent) < 50  # what the kernel's buffers took
 
 
-def test_headers_that_trickle_fail_at_the_deadline(attempt, receiver):
+def test_a_status_line_that_trickles_fails_at_the_deadline(attempt, receiver):
     app = receiver()
 
     def trickle(request):
         with suppress(OSError):
-            request.connection.sendall(b"HTTP/1.1 200 OK\r\nX-Slow: ")
+            request.connection.sendall(b"HTTP/1.1 200 O")
             while not app.closing.wait(0.2):
                 request.connection.sendall(b"a")
 
@@ -206,3 +206,8 @@ def test_a_large_body_arrives_whole_with_its_length_even_after_a_closed_connecti
         system.work()
     assert [Webhook(SECRET).verify(each.body, each.headers)["data"] for each in app.requests] == [data] * 3
     assert "transfer-encoding" not in app.requests[0].headers
+
+
+def test_a_plain_allow_with_an_odd_encoding_label_is_allowed(system, receiver):
+    system.hook("user.pre_create", receiver(Answer(200, {"is_allowed": True}, {"Content-Encoding": "UTF-8"})))
+    assert system.user("a@example.com")["email"] == "a@example.com"

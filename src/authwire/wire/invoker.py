@@ -1,14 +1,15 @@
 """Runs the deployer's invoker around a webhook."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from authwire.infra import jsontext
-from authwire.infra.errors import describe
+from authwire.infra.errors import describe, storable
 from authwire.wire import headers as extra_headers
-from authwire.wire.reply import Reply, status_error
+from authwire.wire.masking import Mask
+from authwire.wire.reply import SNIPPET_BYTES, Reply, masked, status_error
 from authwire.wire.request import Request
 
 
@@ -62,11 +63,19 @@ Invoker = Callable[[Webhook, Callable[[Webhook], Reply]], Reply | int]
 
 
 def run(invoker: Invoker, request: Request, transmit: Callable[[Request], Reply]) -> Reply:
-    webhook = Webhook(request.body, dict(request.target.headers), request)
+    """The invoker sees answers' bodies as they came. What it returns is masked, for the headers that it set too."""
+    target = request.target
+    webhook = Webhook(request.body, dict(target.headers), request)
+    sent = list(target.headers.items())
     own_faults: list[Exception] = []
+
+    def mask() -> Mask:
+        last = webhook.headers.items() if isinstance(webhook.headers, Mapping) else ()  # an invoker may set anything
+        return Mask(target.secrets, target.service_token, [(str(name), str(value)) for name, value in (*sent, *last)])
 
     def send(changed: Webhook) -> Reply:
         checked = _as_request(changed)
+        sent.extend(changed.headers.items())
         try:
             return transmit(checked)
         except Exception as error:
@@ -78,9 +87,11 @@ def run(invoker: Invoker, request: Request, transmit: Callable[[Request], Reply]
     except Exception as error:
         if error in own_faults:  # it only passed through the invoker, and must spend no attempt
             raise
-        return Reply(error=f"The invoker failed: {describe(error)}")
+        # Masked before it is shortened, since the cut could fall inside a value.
+        cause = mask().text(f"{type(error).__name__}: {error}") if str(error) else describe(error)
+        return Reply(error=f"The invoker failed: {storable(' '.join(cause.split())[:500])}")
     if isinstance(result, Reply):
-        return result
+        return masked(result, mask(), keep=SNIPPET_BYTES)
     if isinstance(result, int) and 100 <= result <= 599:
         return Reply(int(result), error=status_error(result))
     return Reply(error="The invoker must return what send() returned, or an HTTP status")

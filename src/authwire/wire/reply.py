@@ -1,10 +1,11 @@
 """What came of one request."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from authwire.infra.errors import storable
+from authwire.wire.masking import Mask
 
-_SNIPPET_BYTES = 4096
+SNIPPET_BYTES = 4096
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,8 +24,17 @@ class Reply:
 
     @property
     def snippet(self) -> str | None:
-        text = storable(self.body[:_SNIPPET_BYTES].decode(errors="replace"))
-        return text.encode()[:_SNIPPET_BYTES].decode(errors="ignore") or None
+        text = storable(self.body[:SNIPPET_BYTES].decode(errors="replace"))
+        return text.encode()[:SNIPPET_BYTES].decode(errors="ignore") or None
+
+
+def masked(reply: Reply, mask: Mask, *, keep: int | None = None) -> Reply:
+    """The reply as it may be stored, logged and shown, with at most `keep` bytes of its body."""
+    body = reply.body and mask.body(reply.body, whole=reply.whole, keep=keep)
+    error = reply.error and mask.text(reply.error)
+    if body == reply.body and error == reply.error:
+        return reply
+    return replace(reply, body=body, error=error, whole=reply.whole and (keep is None or len(reply.body) <= keep))
 
 
 def status_error(status: int, location: str | None = None) -> str | None:

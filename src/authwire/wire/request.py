@@ -11,6 +11,7 @@ from authwire import __version__
 from authwire.events.model import Event
 from authwire.verification import decode_secret, keyed, sign
 from authwire.wire.formats import Format, Signing
+from authwire.wire.masking import Mask
 
 if TYPE_CHECKING:
     from authwire.wire.transports import Transport
@@ -37,6 +38,13 @@ class Target:
     def text_keys(self) -> list[HMAC]:
         """For the formats' own signatures, which are keyed with its text."""
         return [keyed(secret.encode()) for secret in self.secrets]
+
+    @cached_property
+    def mask(self) -> Mask:
+        return Mask(self.secrets, self.service_token, self.headers.items())
+
+    def hide(self, text: str) -> str:
+        return self.mask.text(text)
 
 
 @dataclass(frozen=True, slots=True)

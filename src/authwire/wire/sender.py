@@ -1,4 +1,7 @@
-"""The one way out for deliveries, test sends and blocking hooks: sign, send, and keep to a deadline."""
+"""The one way out for deliveries, test sends and blocking hooks: sign, send, and keep to a deadline.
+
+Every reply leaves here with our secrets masked.
+"""
 
 import asyncio
 from collections.abc import Coroutine
@@ -8,7 +11,7 @@ from typing import Any, TypeVar
 
 from authwire.infra.threads import detach
 from authwire.wire import invoker
-from authwire.wire.reply import Reply, timed_out
+from authwire.wire.reply import SNIPPET_BYTES, Reply, masked, timed_out
 from authwire.wire.request import Request
 from authwire.wire.transports import Means, Transport
 
@@ -39,7 +42,8 @@ class Sender:
     async def webhook(self, request: Request, seconds: float) -> Reply:
         """Send a webhook, through the deployer's invoker if there is one. Raises only for our own faults."""
         if not self._invoker or not request.target.transport.is_for_tenants:
-            return await self._send(request, seconds, _WEBHOOK_READ_LIMIT)
+            reply = await self._send(request, seconds, _WEBHOOK_READ_LIMIT)
+            return masked(reply, request.target.mask, keep=SNIPPET_BYTES) if reply.body or reply.error else reply
         deadline = self._loop.time() + seconds
 
         def transmit(changed: Request) -> Reply:
@@ -55,7 +59,7 @@ class Sender:
             return timed_out(seconds)
 
     async def hook(self, request: Request, seconds: float) -> Reply:
-        return await self._send(request, seconds, _HOOK_READ_LIMIT)
+        return masked(await self._send(request, seconds, _HOOK_READ_LIMIT), request.target.mask)
 
     async def _send(self, request: Request, seconds: float, read_limit: int) -> Reply:
         kind = request.target.transport

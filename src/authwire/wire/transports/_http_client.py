@@ -5,11 +5,12 @@ the connection. The caller sets the deadline, by cancelling.
 """
 
 import asyncio
+import json
+import re
 import socket
 import ssl
-from collections.abc import AsyncIterator, Mapping
+from collections.abc import AsyncIterator, Callable, Mapping
 from contextlib import suppress
-from contextvars import ContextVar
 from functools import cached_property
 from weakref import WeakSet
 
@@ -21,13 +22,12 @@ from authwire.infra.errors import describe
 from authwire.infra.settings import Settings
 from authwire.wire import addresses
 from authwire.wire.reply import Reply, status_error
+from authwire.wire.transports._connection import Connector, Exchange, Socket, current
 
 _MOST_SOCKETS = 512  # a Lambda process has 1,024 descriptors, and aiohttp doesn't cap idle connections
-_MOST_HEADER_BYTES = 32 * 1024
 _PIECE_BYTES = 32 * 1024
-
-# The addresses that the request in this task has dialled: none, if it reused a connection.
-_dialled: ContextVar[list[str]] = ContextVar("dialled")
+_COMPRESSIONS = {b"gzip", b"x-gzip", b"deflate", b"br", b"zstd", b"compress", b"x-compress"}
+_NOT_TEXT = re.compile("[\x00-\x08\x0e-\x1f\ufffd]")
 
 
 class AddressRefused(OSError):
@@ -43,34 +43,48 @@ class HttpClient:
         self._sessions: dict[bool, aiohttp.ClientSession] = {}
 
     async def post(
-        self, url: str, body: bytes, headers: Mapping[str, str], *, read_limit: int, read_until: float
+        self,
+        url: str,
+        body: bytes,
+        headers: Mapping[str, str],
+        *,
+        read_limit: int,
+        read_until: float,
+        hide: Callable[[str], str] = str,
     ) -> Reply:
-        """POST, and read at most `read_limit` bytes of the answer, for no longer than the loop time given."""
-        transactions.forbid("An HTTP request")
-        dialled: list[str] = []
-        _dialled.set(dialled)
-        try:
-            try:
-                response = await self._start(url, body, headers, fresh=False)
-            except (aiohttp.ServerDisconnectedError, aiohttp.ClientOSError, ConnectionError) as error:
-                if dialled or isinstance(error, aiohttp.ClientConnectorError):
-                    raise
-                # The receiver closed a kept connection, likely while this process was frozen.
-                response = await self._start(url, body, headers, fresh=True)
-        except (aiohttp.ClientError, OSError, ValueError) as error:
-            return Reply(error=self._explain(error, dialled))
+        """POST, and read at most `read_limit` bytes of the answer, for no longer than the loop time given.
 
-        async with response:
-            answer, whole = await _read(response, read_limit, read_until)
-            if not whole:
-                response.close()
+        `hide` masks a `Location` before it is shortened.
+        """
+        transactions.forbid("An HTTP request")
+        answer, whole = b"", False
+        for fresh in (False, True):
+            current.set(exchange := Exchange(read_until))
+            try:
+                response = await self._start(url, body, headers, fresh=fresh)
+            except (aiohttp.ClientError, OSError, ValueError) as error:
+                if exchange.head.status:
+                    break
+                if fresh or exchange.dialled or not _is_hang_up(error):
+                    return Reply(error=self._explain(error, exchange))
+                # The receiver closed a kept connection, likely while this process was frozen, or left bytes on it.
+            else:
+                async with response:
+                    answer, whole = await _read(response, read_limit, read_until)
+                    if not whole:
+                        response.close()
+                break
+
+        head = exchange.head
+        assert head.status
+        location = head.first(b"location") if head.status >= 300 else None
         return Reply(
-            status=response.status,
+            status=head.status,
             body=answer,
-            error=status_error(response.status, response.headers.get("Location")),
-            retry_after=response.headers.get("Retry-After"),
+            error=status_error(head.status, location and hide(location)),
+            retry_after=head.first(b"retry-after"),
             timed_out=not whole and asyncio.get_running_loop().time() >= read_until,
-            whole=whole and response.headers.get("Content-Encoding", "identity").lower() == "identity",
+            whole=whole and _is_as_written(answer, exchange),
         )
 
     async def close(self) -> None:
@@ -82,7 +96,7 @@ class HttpClient:
         fresh = fresh or len(self._sockets) > _MOST_SOCKETS
         if fresh not in self._sessions:
             self._sessions[fresh] = aiohttp.ClientSession(
-                connector=aiohttp.TCPConnector(
+                connector=Connector(
                     limit=0,
                     ssl=self._tls,
                     socket_factory=self._socket,
@@ -92,8 +106,6 @@ class HttpClient:
                 cookie_jar=aiohttp.DummyCookieJar(),
                 headers={"Accept-Encoding": "identity"},
                 auto_decompress=False,
-                max_line_size=_MOST_HEADER_BYTES,
-                max_field_size=_MOST_HEADER_BYTES,
             )
         data: bytes | AsyncIterator[memoryview] = body
         if len(body) > _PIECE_BYTES:
@@ -105,6 +117,9 @@ class HttpClient:
     @cached_property
     def _tls(self) -> ssl.SSLContext:
         context = ssl.create_default_context()
+        # Python 3.13 turned both flags on. The strict one refuses a CA made by plain `openssl req -x509`, for
+        # having no key usage. The other lets the CA file hold an intermediate. Set here, they hold on every version.
+        context.verify_flags = context.verify_flags & ~ssl.VERIFY_X509_STRICT | ssl.VERIFY_X509_PARTIAL_CHAIN
         if self._settings.ca_file:
             context.load_verify_locations(self._settings.ca_file)
         return context
@@ -112,17 +127,19 @@ class HttpClient:
     def _socket(self, info: aiohttp.AddrInfoType) -> socket.socket:
         family, kind, protocol, _, address = info
         host = str(address[0])
-        _dialled.get().append(host)
+        current.get().dialled.append(host)
         if not addresses.is_permitted(host, self._settings.allowed_networks):
             raise AddressRefused(addresses.refusal(host))
-        made = socket.socket(family, kind, protocol)
+        made = Socket(family, kind, protocol)
         self._sockets.add(made)
         return made
 
-    def _explain(self, error: Exception, dialled: list[str]) -> str:
-        allowed = self._settings.allowed_networks
+    def _explain(self, error: Exception, exchange: Exchange) -> str:
+        allowed, dialled = self._settings.allowed_networks, exchange.dialled
         if dialled and not any(addresses.is_permitted(host, allowed) for host in dialled):
             return f"Refused to connect: {addresses.refusal(dialled[0])}"
+        if exchange.unreadable:
+            return "The receiver's answer was not valid HTTP"
         match error:
             case aiohttp.ClientConnectorCertificateError():
                 cause = getattr(error.certificate_error, "verify_message", error.certificate_error)
@@ -140,6 +157,25 @@ class HttpClient:
             case aiohttp.ServerDisconnectedError() | OSError():
                 return "The receiver closed the connection without answering"
         return f"The request failed: {describe(error)}"
+
+
+def _is_hang_up(error: Exception) -> bool:
+    kinds = (aiohttp.ServerDisconnectedError, aiohttp.ClientOSError, ConnectionError)
+    return isinstance(error, kinds) and not isinstance(error, aiohttp.ClientConnectorError)
+
+
+def _is_as_written(body: bytes, exchange: Exchange) -> bool:
+    """Whether a body that was read to its end is all that the receiver wrote, and is not compressed."""
+    head = exchange.head
+    codings = head.codings
+    may_be_cut = head.in_doubt or (exchange.reset and head.length is None and not head.chunked)
+    if may_be_cut or (body and codings & _COMPRESSIONS):
+        try:
+            return isinstance(json.loads(body), dict)  # an object shows by itself that it is whole and plain
+        except (ValueError, RecursionError):
+            return False
+    # Receivers put all sorts in `Content-Encoding`, such as `UTF-8`.
+    return not codings or not _NOT_TEXT.search(body.decode(json.detect_encoding(body), errors="replace"))
 
 
 async def _pieces(body: bytes) -> AsyncIterator[memoryview]:

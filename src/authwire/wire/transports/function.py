@@ -53,13 +53,16 @@ def _invoke(aws: Aws, request: Request, read_limit: int) -> Reply:
             raise
         return Reply(status, error=f"The function could not be invoked: {error.response['Error']['Code']}")
     if "FunctionError" in answer:
-        return Reply(500, payload[:read_limit], error=f"The function failed: {_message(payload)}")
+        message = storable(request.target.hide(_message(payload))[:500])
+        return Reply(
+            500, payload[:read_limit], error=f"The function failed: {message}", whole=len(payload) <= read_limit
+        )
     return Reply(200, payload[:read_limit], whole=len(payload) <= read_limit)
 
 
 def _message(payload: bytes) -> str:
     try:
-        return storable(str(json.loads(payload)["errorMessage"])[:500])
+        return str(json.loads(payload)["errorMessage"])
     except (ValueError, KeyError, TypeError, RecursionError):
         return "it gave no message"
 

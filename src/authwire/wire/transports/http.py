@@ -33,7 +33,12 @@ class Http(Transport):
     async def send(self, request: Request, *, deadline: float, read_limit: int) -> Reply:
         target = request.target
         post = partial(
-            self._client.post, target.url, request.body, read_limit=read_limit, read_until=deadline - _LAST_READ_MARGIN
+            self._client.post,
+            target.url,
+            request.body,
+            read_limit=read_limit,
+            read_until=deadline - _LAST_READ_MARGIN,
+            hide=target.hide,
         )
         reply = await post(request.signed_headers())
         if len(target.secrets) > 1 and not target.service_token and _may_be_the_secret(reply):
