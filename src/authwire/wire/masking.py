@@ -14,7 +14,7 @@ _DISTINCT = 8  # a shorter value, such as `1` or `true`, turns up in answers by 
 _SHORTEST = 4  # for a header that is named like a credential, and for the start of a value that was cut off
 _LONGEST_ESCAPE = 8  # bytes for one character
 _CREDENTIAL = re.compile(r"auth|key|token|secret|pass|cookie|signature", re.I)
-_HALF_AN_ESCAPE = re.compile(rb"(\\(u\w{0,3}|x\w?)?|%\w?|&#?\w{0,6})\Z")
+_HALF_AN_ESCAPE = re.compile(rb"(\\(u\w{0,3}|x\w?)?|%\w?|&#?\w{0,6}){1,2}\Z")  # one for each layer
 
 Span = tuple[int, int]
 
@@ -77,7 +77,7 @@ class Mask:
         return spans
 
     def _cut_off(self, text: bytes) -> Iterator[Span]:
-        half = _HALF_AN_ESCAPE.search(text, max(0, len(text) - _LONGEST_ESCAPE))
+        half = _HALF_AN_ESCAPE.search(text, max(0, len(text) - 2 * _LONGEST_ESCAPE))
         end = half.start() if half else len(text)
         for value in self._values:
             start = max(0, end - len(value)) - 1

@@ -1,14 +1,18 @@
 """Reads an answer's status line and headers, forgivingly: no header can undo a status that has come."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import lru_cache
 
 _MOST_BYTES = 256 * 1024
+_MOST_REMEMBERED_BYTES = 4096
 _STATUS_LINE = re.compile(rb"[\r\n]*HTTP/(\d(?:\.\d)?) +([1-9]\d\d)(?:[ \t][^\n]*)?\r?\n")
 _BLANK_LINE = re.compile(rb"\n\r?\n")
 _WANTED = re.compile(
     rb"\n(content-length|transfer-encoding|content-encoding|connection|location|retry-after)[ \t]*:([^\n]*)", re.I
 )
+
+Fields = tuple[tuple[bytes, bytes], ...]
 
 
 class Unreadable(Exception):
@@ -22,7 +26,8 @@ class Head:
     chunked: bool = False
     in_doubt: bool = False  # where the body ends: the headers disagree, or more came than they said
     reusable: bool = False  # whether the connection may carry another request after the body
-    _fields: dict[bytes, list[bytes]] = field(default_factory=dict)
+    codings: frozenset[bytes] = frozenset()  # what the body is said to be encoded with
+    _fields: Fields = ()
     _pending: bytes = b""
     _searched: int = 0
     _received: int = 0
@@ -41,9 +46,10 @@ class Head:
                 break
             start = blank.end()
             if self.status:
-                for name, value in _WANTED.findall(text, line.end() - 1, start):
-                    self._fields.setdefault(name.lower(), []).append(value.strip())
-                self._frame(line[1])
+                self._fields = tuple(_WANTED.findall(text, line.end() - 1, start))
+                frame = _frame_remembered if start <= _MOST_REMEMBERED_BYTES else _frame
+                framing = frame(line[1], status, self._fields)
+                self.length, self.chunked, self.in_doubt, self.reusable, self.codings = framing
                 return text[start:]
         else:
             begun = text[start:].lstrip(b"\r\n")
@@ -56,33 +62,32 @@ class Head:
         return None
 
     def first(self, name: bytes) -> str | None:
-        values = self._fields.get(name)
-        return values[0].decode(errors="replace") if values else None
+        for each, value in self._fields:
+            if each.lower() == name:
+                return value.strip().decode(errors="replace")
+        return None
 
-    @property
-    def codings(self) -> set[bytes]:
-        """What the body is said to be encoded with."""
-        return {*self._words(b"content-encoding"), *self._words(b"transfer-encoding")} - {b"", b"identity", b"chunked"}
 
-    def _words(self, name: bytes) -> list[bytes]:
-        values = self._fields.get(name)
-        return [word.strip() for word in b",".join(values).lower().split(b",")] if values else []
+def _frame(version: bytes, status: int, fields: Fields) -> tuple[int | None, bool, bool, bool, frozenset[bytes]]:
+    """A `Head`'s length, chunked, in_doubt, reusable and codings."""
 
-    def _frame(self, version: bytes) -> None:
-        lengths, transfer = self._words(b"content-length"), self._words(b"transfer-encoding")
-        if self.status in (101, 204, 304):  # these have no body, but one that is announced may still come
-            self.length = 0
-            self.in_doubt = lengths not in ([], [b"0"])
-            sound = self.status != 101 and not transfer and not self.in_doubt
-        elif b"chunked" in transfer:
-            self.chunked = True
-            sound = not lengths and len(transfer) == 1
-        elif len(set(lengths)) == 1 and lengths[0].isdigit() and len(lengths[0]) <= 18:
-            self.length = int(lengths[0])
-            sound = len(lengths) == 1 and not transfer
-        else:
-            self.in_doubt = bool(lengths)
-            sound = False
-        if sound:
-            wishes = self._words(b"connection")
-            self.reusable = b"close" not in wishes and (version == b"1.1" or b"keep-alive" in wishes)
+    def words(name: bytes) -> list[bytes]:
+        return [word.strip() for each, value in fields if each.lower() == name for word in value.lower().split(b",")]
+
+    lengths, transfer, wishes = words(b"content-length"), words(b"transfer-encoding"), words(b"connection")
+    length, chunked, in_doubt, sound = None, False, False, False
+    if status in (101, 204, 304):  # these have no body, but one that is announced may still come
+        length, in_doubt = 0, lengths not in ([], [b"0"])
+        sound = status != 101 and not transfer and not in_doubt
+    elif b"chunked" in transfer:
+        chunked, sound = True, not lengths and len(transfer) == 1
+    elif len(set(lengths)) == 1 and lengths[0].isdigit() and len(lengths[0]) <= 18:
+        length, sound = int(lengths[0]), len(lengths) == 1 and not transfer
+    else:
+        in_doubt = bool(lengths)
+    reusable = sound and b"close" not in wishes and (version == b"1.1" or b"keep-alive" in wishes)
+    codings = frozenset(words(b"content-encoding") + transfer) - {b"", b"identity", b"chunked"}
+    return length, chunked, in_doubt, reusable, codings
+
+
+_frame_remembered = lru_cache(256)(_frame)  # a receiver frames most of its answers alike
