@@ -230,11 +230,11 @@ def test_a_schema_never_fetches_and_never_crashes(system, receiver):
         {"properties": {"default": {"$ref": "#/nowhere"}}},
         {"type": "whole"},
         {"pattern": "("},
+        {"$ref": "#/default", "default": {"$ref": host.url}},
     ):
         error = system.api.post("/api/admin/event-types", {"name": "x", "schema": schema}, expect=400)["error"]
         assert error["message"].startswith("schema:")
-    hidden = {"$ref": "#/default", "default": {"$ref": host.url}}
-    for name, schema in {"endless": {"$ref": "#"}, "hidden": hidden}.items():
-        system.api.post("/api/admin/event-types", {"name": name, "schema": schema})
-        system.api.post("/api/admin/events", {"eventType": name, "aggregateId": "1", "data": {}}, expect=400)
+    system.api.post("/api/admin/event-types", {"name": "endless", "schema": {"$ref": "#", "required": ["a"]}})
+    for data, status in (({}, 400), ({"a": 1}, 201)):
+        system.api.post("/api/admin/events", {"eventType": "endless", "aggregateId": "1", "data": data}, expect=status)
     assert not host.requests

@@ -79,7 +79,7 @@ def check_draft(draft: EventTypeDraft) -> None:
     if draft.name in taken:
         raise Conflict(f"name: {draft.name!r} is a built-in name")
     if draft.json_schema is not None:
-        from authwire.outbox import schemas  # jsonschema is slow to import, and seldom needed
+        from authwire.outbox import schemas  # seldom needed
 
         schemas.check_schema(draft.json_schema)
 

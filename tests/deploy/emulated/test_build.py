@@ -15,7 +15,7 @@ sys.path[:0] = sys.argv[1:]
 import authwire
 for module in pkgutil.walk_packages(authwire.__path__, "authwire."):
     importlib.import_module(module.name)
-import argon2, jsonschema, psycopg
+import argon2, jsonschema_rs, psycopg
 print(sys.version_info[:2], psycopg.pq.__impl__)
 """
 ELF_MACHINES = {62: "x86_64", 183: "arm64"}
