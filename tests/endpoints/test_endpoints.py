@@ -67,7 +67,7 @@ def test_bad_fields_are_refused_by_name_and_write_nothing(system, receiver):
         ({"url": "https://x.test/" + "a" * 2048}, "url: String should have at most 2048"),
         ({"url": None}, "url: "),
         ({"secret": "whsec_abc!"}, "secret: must be base64, optionally after whsec_; make one with `openssl"),
-        ({"secret": base64.b64encode(b"x" * 31).decode()}, "secret: decodes to 31 bytes"),
+        ({"secret": base64.b64encode(b"x" * 23).decode()}, "secret: decodes to 23 bytes"),
         ({"events": ["user.craeted"]}, "did you mean 'user.created'"),
         ({"events": ["user.*"]}, "no wildcard"),
         ({"events": ["after_user_create"]}, "in the bluauth format"),

@@ -14,8 +14,9 @@ _EXACT = ("pattern", "format", "multipleOf", "uniqueItems", "propertyNames", "al
 
 def as_input(old, new, where):
     """`new` must take all that `old` took, and fill in the same defaults."""
-    if "default" in old and old["default"] != new.get("default"):
-        yield f"{where}: the default was {old['default']!r}, and is {new.get('default')!r}"
+    before, after = (each.get("default", each.get("x-default")) for each in (old, new))
+    if {"default", "x-default"} & set(old) and before != after:
+        yield f"{where}: the default was {before!r}, and is {after!r}"
     for branch in _branches(old):
         yield from _closest(_input_branch, branch, new, where)
 

@@ -111,5 +111,5 @@ def _refusal(problem: Problem) -> Response[Any]:
 
 
 def _json(status: int, body: object, headers: dict[str, str] | None = None) -> Response[Any]:
-    text = jsontext.dumps(body.to_json() if isinstance(body, View) else body)
+    text = jsontext.dumps_exact(body.model_dump() if isinstance(body, View) else body)
     return Response(status, "application/json", text, headers)

@@ -7,6 +7,8 @@ from http import HTTPStatus
 from typing import Any, Literal, get_type_hints
 
 from pydantic import TypeAdapter
+from pydantic.json_schema import GenerateJsonSchema
+from pydantic_core.core_schema import WithDefaultSchema
 
 from authwire import __version__
 from authwire.api.errors import Error
@@ -36,6 +38,15 @@ _WEBHOOK_HEADERS = {
 }
 
 
+class _Generator(GenerateJsonSchema):
+    def default_schema(self, schema: WithDefaultSchema) -> Json:
+        """Client generators make a field with a `default` required, or send it unasked, so a request's has none."""
+        described = super().default_schema(schema)
+        if self.mode == "validation" and (default := described.pop("default", None)) is not None:
+            described["x-default"] = default
+        return described
+
+
 class _Schemas:
     """Hands out schemas that are filled in together at the end, so that they share their definitions."""
 
@@ -50,6 +61,7 @@ class _Schemas:
         schemas, definitions = TypeAdapter.json_schemas(
             [(index, mode, TypeAdapter(kind)) for index, (_, mode, kind) in enumerate(self._wanted)],
             ref_template="#/components/schemas/{model}",
+            schema_generator=_Generator,
         )
         for (index, _), schema in schemas.items():
             self._wanted[index][0].update(schema)

@@ -1,6 +1,7 @@
 """An HTTP API event, read in the one place that knows how people really send requests."""
 
 import base64
+import re
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal
@@ -43,6 +44,8 @@ class Request:
         given = self.event.get("queryStringParameters") or {}
         query = {name: value for name, value in given.items() if value and name != "ui_locales"}
         jsontext.check(query, "")
+        if "email" in query:  # a `+` that was not escaped arrives as a space, and no address has a space inside
+            query["email"] = re.sub(r"(?<=\S) +(?=\S)", lambda found: "+" * len(found[0]), query["email"])
         return query
 
     def json(self) -> Any:

@@ -47,7 +47,7 @@ class NewEvent:
         if not isinstance(data, dict):
             raise ValidationError("data: must be a JSON object")
         jsontext.check(data, "data")
-        data_json = jsontext.dumps(data).encode()
+        data_json = jsontext.dumps_exact(data).encode()
         if len(data_json) > MAX_DATA_BYTES:
             raise TooLarge(f"data: is {len(data_json):,} bytes; the limit is 256 KiB")
         return cls(event_type, aggregate_id, data_json, snapshot)

@@ -7,7 +7,6 @@ Snapshots and transaction ids mean something only in their own cluster. So `auth
 the restored events count as older than any snapshot, and a new era begins, which refuses the cursors of the last.
 """
 
-import json
 import re
 from dataclasses import dataclass
 from typing import Literal, Self
@@ -16,7 +15,7 @@ import psycopg
 from pydantic import Field
 
 from authwire.endpoints.models import Status
-from authwire.infra import pages
+from authwire.infra import jsontext, pages
 from authwire.infra.database import Row, Scope
 from authwire.infra.errors import NotFound, ValidationError
 from authwire.infra.models import Id, Json, Label, Timestamp, View
@@ -202,4 +201,4 @@ def _next_xid(snapshot: str) -> int:
 
 
 def _view(row: Row) -> EventView:
-    return EventView.model_validate({**row, "data": json.loads(row["data"])})
+    return EventView.model_validate({**row, "data": jsontext.loads_exact(row["data"])})

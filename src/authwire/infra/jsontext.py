@@ -3,10 +3,11 @@
 import json
 import math
 import re
+from collections.abc import Callable
 from datetime import date, datetime
 from decimal import Decimal
-from typing import Any
-from uuid import UUID
+from typing import Any, Self
+from uuid import UUID, uuid4
 
 from authwire.infra.clock import iso
 from authwire.infra.errors import ValidationError
@@ -31,11 +32,47 @@ def dumps(value: object) -> str:
     return _encoder.encode(value)
 
 
+class Digits(float):
+    """A number that remembers how it was written, where a float would be written otherwise: `1.10`, `1e3`."""
+
+    __slots__ = ("text",)
+    text: str
+
+    @classmethod
+    def read(cls, text: str) -> Self | float:
+        if repr(plain := float(text)) == text:
+            return plain
+        number = cls(text)
+        number.text = text
+        return number
+
+
+def loads_exact(text: str | bytes) -> Any:
+    return json.loads(text, parse_float=Digits.read)
+
+
+def dumps_exact(value: object, encode: Callable[[Any], str] = dumps) -> str:
+    """What `encode` gives, but with each number that `parse` or `loads_exact` read written as it came."""
+    # The standard encoder can't be handed a number's text, so it is given marked strings, which then lose their quotes.
+    mark = uuid4().hex
+
+    def marked(node: object) -> object:
+        if isinstance(node, dict):
+            return {key: marked(each) for key, each in node.items()}
+        if isinstance(node, list | tuple):
+            return [marked(each) for each in node]
+        return mark + node.text + mark if isinstance(node, Digits) else node
+
+    return encode(marked(value)).replace(f'"{mark}', "").replace(f'{mark}"', "")
+
+
 def parse(raw: bytes, what: str) -> Any:
     """Read JSON in UTF-8, -16 or -32, with or without a byte-order mark. `what` names it in errors."""
     encoding = json.detect_encoding(raw)
     try:
-        value = json.loads(raw.decode(encoding), object_pairs_hook=_without_repeats, parse_int=_integer)
+        value = json.loads(
+            raw.decode(encoding), object_pairs_hook=_without_repeats, parse_int=_integer, parse_float=Digits.read
+        )
     except UnicodeDecodeError as error:
         raise ValidationError(
             f"{what}: is not valid {encoding.removesuffix('-sig').upper()} at byte {error.start}; send it as UTF-8"

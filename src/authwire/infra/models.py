@@ -17,6 +17,7 @@ from pydantic import (
 )
 from pydantic.alias_generators import to_camel
 
+from authwire.infra import moments
 from authwire.infra.clock import iso
 from authwire.infra.errors import ValidationError
 
@@ -37,7 +38,7 @@ def _uuid(text: str) -> str:
 
 def _moment(value: object) -> datetime:
     try:
-        moment = datetime.fromisoformat(value.strip()) if isinstance(value, str) else value
+        moment = moments.read(value) if isinstance(value, str) else value
         if isinstance(moment, datetime) and moment.utcoffset() is not None:
             return moment.astimezone(UTC)
     except (ValueError, OverflowError):
@@ -60,6 +61,11 @@ def omitted() -> Any:
     return Field(default_factory=lambda: None)
 
 
+def _is_whole(value: object) -> bool:
+    """Larger floats have been rounded, and so are not the number that was sent."""
+    return isinstance(value, float) and value.is_integer() and abs(value) < 2**53
+
+
 class Input(BaseModel):
     """What a caller sends: camelCase, exact types, no unknown fields."""
 
@@ -68,7 +74,7 @@ class Input(BaseModel):
     @classmethod
     def read(cls, value: object) -> Self:
         if isinstance(value, dict):  # in JSON, 10.0 is as whole a number as 10
-            value = {key: int(v) if isinstance(v, float) and v.is_integer() else v for key, v in value.items()}
+            value = {key: int(v) if _is_whole(v) else v for key, v in value.items()}
         return validated(cls.model_validate, value)
 
     def given(self) -> Json:

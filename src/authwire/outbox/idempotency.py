@@ -2,9 +2,11 @@
 
 import hashlib
 import json
+from collections.abc import Iterator
 
 from authwire.infra.database import Scope
 from authwire.infra.errors import Conflict, ValidationError
+from authwire.infra.jsontext import Digits
 
 
 def check(key: str) -> None:
@@ -14,7 +16,8 @@ def check(key: str) -> None:
 
 def reserve(tx: Scope, key: str, request: object, event_id: str) -> str:
     """The id of the event that this key stands for: `event_id`, unless the key has been used."""
-    fingerprint = hashlib.sha256(json.dumps(request, sort_keys=True).encode()).digest()
+    rounded = json.dumps(request, sort_keys=True)
+    fingerprint = _hash(rounded + "".join(_unrounded(request)))
     # The update changes nothing. It makes a second caller wait for the first, and then see its row.
     (row,) = tx.all(
         """
@@ -27,6 +30,23 @@ def reserve(tx: Scope, key: str, request: object, event_id: str) -> str:
         fingerprint=fingerprint,
         event_id=event_id,
     )
-    if row["fingerprint"] != fingerprint:
+    if row["fingerprint"] not in (fingerprint, _hash(rounded)):  # earlier releases stored the second
         raise Conflict("Idempotency-Key: was used before with a different body")
     return str(row["event_id"])
+
+
+def _hash(text: str) -> bytes:
+    return hashlib.sha256(text.encode()).digest()
+
+
+def _unrounded(value: object, path: str = "") -> Iterator[str]:
+    """The numbers that have more digits than a float holds, each with its place."""
+    if isinstance(value, dict | list):
+        for key, each in sorted(value.items()) if isinstance(value, dict) else enumerate(value):
+            yield from _unrounded(each, f"{path}/{key!r}")
+    elif isinstance(value, Digits) and _significant(value.text) != _significant(repr(value)):
+        yield f"{path}={_significant(value.text)}"
+
+
+def _significant(number: str) -> str:
+    return number.lower().partition("e")[0].replace(".", "").strip("-0")

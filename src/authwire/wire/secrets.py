@@ -15,6 +15,7 @@ from authwire.infra.vault import Owner, Vault
 from authwire.verification import SECRET_PREFIX, decode_secret
 
 _KEY_BYTES = 32
+_FEWEST_BYTES = 24  # the least that Standard Webhooks allows, and what some other senders generate
 _OVERLAP_SECONDS = 600
 _ADVICE = "make one with `openssl rand -base64 32`, or leave it out to have one generated"
 
@@ -24,14 +25,14 @@ def _checked(secret: str) -> str:
         size = len(decode_secret(secret))
     except ValueError:
         raise ValueError(f"must be base64, optionally after whsec_; {_ADVICE}") from None
-    if size < _KEY_BYTES:
-        raise ValueError(f"decodes to {size} bytes, but at least {_KEY_BYTES} are needed; {_ADVICE}")
+    if size < _FEWEST_BYTES:
+        raise ValueError(f"decodes to {size} bytes, but at least {_FEWEST_BYTES} are needed; {_ADVICE}")
     return secret.strip()
 
 
 Secret = Annotated[
     str,
-    Field(max_length=1024, description="Base64 of at least 32 bytes, optionally after `whsec_`."),
+    Field(max_length=1024, description="Base64 of at least 24 bytes, optionally after `whsec_`."),
     AfterValidator(_checked),
 ]
 Overlap = Annotated[int, Field(ge=0, le=86400, description="How long the old secret still works. 600 by default.")]

@@ -2,7 +2,9 @@
 
 from __future__ import annotations  # so that no `Page[...]` class is built before its route is called
 
-from typing import Literal
+from typing import Annotated, Literal
+
+from pydantic import BeforeValidator
 
 from authwire.api.request import Request
 from authwire.api.routing import Answer, route
@@ -14,9 +16,13 @@ from authwire.operation import Operation
 from authwire.outbox import event_types, idempotency, store
 
 
+def _digits_of_integer(value: object) -> object:
+    return str(value) if type(value) is int else value
+
+
 class EventDraft(Input):
     event_type: Label
-    aggregate_id: Label
+    aggregate_id: Annotated[Label, BeforeValidator(_digits_of_integer, json_schema_input_type=Label | int)]
     data: Json
 
 
