@@ -13,6 +13,7 @@ from urllib.parse import urlencode, urlsplit
 
 from authwire import __version__
 from authwire.cli.errors import Code, Failure
+from authwire.infra import jsontext
 
 Json = dict[str, Any]
 
@@ -68,7 +69,7 @@ class Api:
             cursor = page["nextCursor"]
 
     def _call(self, method: str, path: str, body: Json | None = None) -> Json:
-        content = None if body is None else json.dumps(body).encode()
+        content = None if body is None else jsontext.dumps_exact(body, json.dumps).encode()
         asked = request.Request(self.url + path, content, self._headers(), method=method)
         try:
             with self._opener.open(asked, timeout=_TIMEOUT_SECONDS) as response:
@@ -104,7 +105,7 @@ class Api:
                 Code.UNAVAILABLE,
             )
         with suppress(ValueError):
-            answer = json.loads(response.read())
+            answer = jsontext.loads_exact(response.read())
         match answer:
             case dict() if status < 300:
                 return answer

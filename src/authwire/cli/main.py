@@ -24,7 +24,13 @@ from authwire.cli.commands import (
 )
 from authwire.cli.errors import Code, Failure
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 
 for command in (demo.demo, dev.dev, listen.listen, trigger.trigger, replay.replay, recover.recover):
     app.command()(command)

@@ -8,11 +8,12 @@ from base64 import b64encode
 from collections.abc import Callable, Iterable
 from enum import StrEnum
 from functools import wraps
+from pathlib import Path
 from typing import Annotated, Any, Concatenate
 
 import typer
 
-from authwire.cli import terminal
+from authwire.cli import terminal, times
 from authwire.cli.client import Api, Json, base_url
 from authwire.cli.errors import Code, Failure
 from authwire.verification import SECRET_PREFIX
@@ -28,19 +29,28 @@ class Status(StrEnum):
     CANCELLED = "cancelled"
 
 
+def lower_case(typed: str) -> str:
+    return typed.strip().lower()
+
+
+def duration(name: str, explanation: str) -> Any:
+    """An option whose value is in seconds."""
+    return typer.Option(name, metavar="DURATION", help=explanation, parser=lambda typed: times.seconds_in(typed, name))
+
+
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")]
 EndpointId = Annotated[str, typer.Argument(metavar="ENDPOINT", help="Its id, or the start of it.")]
 Limit = Annotated[int, typer.Option(min=1, metavar="N", help="Show at most this many.")]
 Overlap = Annotated[
-    int | None,
-    typer.Option(metavar="SECONDS", help="How long the old secret still works: 600 unless given. 0 ends it at once."),
+    int | None, duration("--overlap", "How long the old secret still works: 10m unless given. 0 ends it at once.")
 ]
 Secret = Annotated[
     str | None,
     typer.Option("--secret", metavar="SECRET", help="Base64, or - to read standard input. Generated unless given."),
 ]
 StatusFilter = Annotated[
-    Status | None, typer.Option("--status", metavar="STATUS", help=f"Only those that are: {', '.join(Status)}.")
+    Status | None,
+    typer.Option("--status", metavar="STATUS", case_sensitive=False, help=f"Only those that are: {', '.join(Status)}."),
 ]
 Wait = Annotated[bool, typer.Option(help="Wait for the attempts, and exit 1 if one fails.")]
 Yes = Annotated[bool, typer.Option("--yes", "-y", help="Don't ask first.")]
@@ -101,13 +111,26 @@ def names(values: Iterable[str]) -> list[str]:
 
 
 def or_stdin(value: str, option: str) -> str:
-    if value != "-":
-        return value
-    content = sys.stdin.buffer.read()
+    return _decoded(sys.stdin.buffer.read(), f"{option}: standard input") if value == "-" else value
+
+
+def or_file(value: str, option: str) -> str:
+    """As with curl, `@name` is a file's content. `-` and `@-` are standard input."""
+    if value == "@-" or not value.startswith("@"):
+        return or_stdin(value.removeprefix("@"), option)
+    try:
+        return _decoded(Path(value[1:]).expanduser().read_bytes(), f"{option}: {value[1:]}")
+    except (OSError, RuntimeError) as error:
+        raise Failure(
+            f"{option}: can't read {value[1:]!r}: {getattr(error, 'strerror', error)}", Code.INVALID
+        ) from None
+
+
+def _decoded(content: bytes, source: str) -> str:
     try:
         return content.decode(json.detect_encoding(content)).strip()  # it knows the marks that Windows writes
     except UnicodeDecodeError:
-        raise Failure(f"{option}: standard input is not UTF-8", Code.INVALID) from None
+        raise Failure(f"{source} is not UTF-8", Code.INVALID) from None
 
 
 def secret_in(value: str | None) -> str | None:

@@ -9,6 +9,8 @@ from dataclasses import dataclass
 from rich.console import Console
 from rich.text import Text
 
+from authwire.infra import jsontext
+
 Part = str | tuple[str, str] | Text  # the tuple is words and their style
 
 out = Console(markup=False, emoji=False, highlight=False, soft_wrap=True)
@@ -55,13 +57,17 @@ def complain(message: str) -> None:
 
 
 def print_json(value: object, *, one_line: bool = False) -> None:
-    print(json.dumps(value, indent=None if one_line else 2), flush=True)
+    print(jsontext.dumps_exact(value, json.JSONEncoder(indent=None if one_line else 2).encode), flush=True)
+
+
+def json_text(value: object, indent: int | None = None) -> str:
+    return jsontext.dumps_exact(value, json.JSONEncoder(indent=indent, ensure_ascii=False).encode)
 
 
 def body(content: str, indent: int = 2) -> None:
     """A request's or an answer's body, laid out if it is JSON."""
     try:
-        lines = json.dumps(json.loads(content), indent=2, ensure_ascii=False).split("\n")
+        lines = json_text(jsontext.loads_exact(content), indent=2).split("\n")
     except (ValueError, RecursionError):
         lines = content.replace("\r\n", "\n").expandtabs(4).rstrip().split("\n")
     for line in lines:

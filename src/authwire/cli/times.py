@@ -1,27 +1,82 @@
 """Times, as people type them and as they like to read them."""
 
 import re
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, time, timedelta
 
 from authwire.cli.errors import Code, Failure
+from authwire.infra import moments
 
 _UNITS = {"w": 604800, "d": 86400, "h": 3600, "m": 60, "s": 1}
-_AMOUNT = re.compile(r"(\d+(?:\.\d+)?) *([wdhms]) *", re.ASCII)
+_UNIT = "w(?:eeks?)?|d(?:ays?)?|h(?:ours?|rs?)?|m(?:in(?:ute)?s?)?|s(?:ec(?:ond)?s?)?"
+_AMOUNT = re.compile(rf"(\d+(?:\.\d+)?) *({_UNIT}) *")
+_DAYS_AGO = {"today": 0, "yesterday": 1}
+_PRINTED_AGE = re.compile(r" *\((\w+ ago|in \w+)\)$")
 
 
 def parse(typed: str, option: str) -> datetime:
-    """`2h` or `1d12h` is that long ago. An ISO-8601 time without a zone is local time."""
-    words = typed.strip()
+    """An age such as `1d12h`, a Unix time, a day's name, or a time as ISO 8601 or this module writes it."""
     try:
-        if words and not _AMOUNT.sub("", words):
-            seconds = sum(float(number) * _UNITS[unit] for number, unit in _AMOUNT.findall(words))
-            return datetime.now(UTC) - timedelta(seconds=seconds)
-        return datetime.fromisoformat(words.upper()).astimezone(UTC)
-    except (ValueError, OverflowError):
+        return _moment(_PRINTED_AGE.sub("", typed.strip().lower())).astimezone(UTC)
+    except (ValueError, OverflowError, OSError):
         raise Failure(
             f"{option} {typed!r} is not a time; give an age such as 30m, 2h or 7d, or a time such as 2026-01-31T09:00Z",
             Code.INVALID,
         ) from None
+
+
+def seconds_in(typed: str, option: str) -> int:
+    """A number of seconds, or a length of time such as `1h`."""
+    words = typed.strip().lower()
+    try:
+        seconds = _length(words)
+        if seconds is None or seconds != round(seconds):
+            return int(words)
+        return round(seconds)
+    except (ValueError, OverflowError):
+        raise Failure(f"{option} {typed!r} is not whole seconds, or a length such as 10m or 1h", Code.INVALID) from None
+
+
+def _length(words: str) -> float | None:
+    if not words or _AMOUNT.sub("", words):
+        return None
+    return round(sum(float(number) * _UNITS[unit[0]] for number, unit in _AMOUNT.findall(words)), 6)
+
+
+def _moment(words: str) -> datetime:
+    """Without a zone, it is local time."""
+    now = datetime.now(UTC)
+    today = now.astimezone().date()
+    if words == "now":
+        return now
+    if words in _DAYS_AGO:
+        return _on(today, _DAYS_AGO[words], time())
+    if (seconds := _length(words.removesuffix("ago"))) is not None:
+        return now - timedelta(seconds=seconds)
+    if re.fullmatch(r"@?\d{9,10}(\.\d+)?", words):  # eight digits are a date
+        return datetime.fromtimestamp(float(words.removeprefix("@")), UTC)
+    if re.fullmatch(r"\d{13}", words):
+        return datetime.fromtimestamp(int(words) / 1000, UTC)
+    if re.fullmatch(r"\d\d:\d\d(:\d\d)?", words):
+        clock = time.fromisoformat(words)
+        return _on(today, int(clock > now.astimezone().time()), clock)
+    if named := re.fullmatch(r"(.+\d) ([a-z]{3,5})", words):
+        return _in_zone(moments.read(named[1]), named[2].upper())
+    return moments.read(re.sub(r" (?=[+-]\d)", "", words))
+
+
+def _on(today: date, days_ago: int, clock: time) -> datetime:
+    return datetime.combine(today - timedelta(days=days_ago), clock)
+
+
+def _in_zone(moment: datetime, zone: str) -> datetime:
+    """Zones share abbreviations, so only UTC's and this machine's are known."""
+    if moment.tzinfo is None:
+        if zone in ("UTC", "GMT"):
+            return moment.replace(tzinfo=UTC)
+        for fold in (0, 1):  # when the clocks go back, the name tells which of the two hours is meant
+            if f"{(local := moment.replace(fold=fold).astimezone()):%Z}".upper() == zone:
+                return local
+    raise ValueError(zone)
 
 
 def relative(moment: str) -> str:

@@ -1,6 +1,7 @@
 """How the things that several commands show are put into words."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from difflib import get_close_matches
 
 from rich.text import Text
 
@@ -83,3 +84,10 @@ def deleted(thing: Json, words: str, *, as_json: bool) -> None:
         terminal.print_json({"id": thing["id"], "deleted": True})
     else:
         say(f"Deleted {words}")
+
+
+def unknown_type(name: str, known: Iterable[str]) -> str:
+    by_lower_case = {each.lower(): each for each in known}
+    close = get_close_matches(name.lower(), by_lower_case, n=1)
+    hint = f"did you mean {by_lower_case[close[0]]}?" if close else "`authwire events types` lists them"
+    return f"{name!r} is not an event type; {hint}"

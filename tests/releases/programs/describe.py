@@ -21,6 +21,8 @@ def commands(command, path="authwire"):
         schema = TypeAdapter(each.type_descriptor.annotation).json_schema()
         if "$ref" in schema.get("items", {}):
             (schema["items"],) = schema["$defs"].values()
+        if "items" in schema:  # an option that may be repeated may also be given once
+            schema = {"anyOf": [schema, schema["items"]]}
         given = {"minimum": each.min, "maximum": each.max, "default": each.default}
         schema |= {key: value for key, value in given.items() if value is not None}
         arguments += each.param_type_name == "argument"

@@ -15,7 +15,10 @@ app = typer.Typer(no_args_is_help=True, help="Register and manage the URLs that 
 _EVENT = typer.Option("--event", "-e", metavar="TYPE", help="An event type to send. Repeatable.")
 ClientId = Annotated[str | None, typer.Option(metavar="LABEL", help="A label to list it by.")]
 Description = Annotated[str | None, typer.Option(metavar="TEXT", help="A note for people.")]
-Format = Annotated[str | None, typer.Option("--format", metavar="NAME", help="bluauth, authgear, skygear or authhero.")]
+Format = Annotated[
+    str | None,
+    typer.Option("--format", metavar="NAME", parser=options.lower_case, help="bluauth, authgear, skygear or authhero."),
+]
 Headers = Annotated[
     list[str] | None, typer.Option("--header", "-H", metavar="'NAME: VALUE'", help="An extra header. Repeatable.")
 ]
@@ -24,7 +27,7 @@ MaxConcurrency = Annotated[
     str | None, typer.Option(metavar="N", help="Requests under way at once, from 1 to 1000. '' is the default.")
 ]
 RetryPolicy = Annotated[str | None, typer.Option(metavar="NAME", help="fixed or exponential.")]
-Timeout = Annotated[int | None, typer.Option(metavar="SECONDS", help="For one attempt, from 1 to 60.")]
+Timeout = Annotated[int | None, options.duration("--timeout", "For one attempt, from 1 to 60 seconds.")]
 
 
 @app.command("list")

@@ -1,6 +1,5 @@
 """`authwire events`."""
 
-import json
 import time
 from collections.abc import Iterator
 from contextlib import suppress
@@ -20,7 +19,10 @@ app = typer.Typer(no_args_is_help=True, help="Read and follow events, dead lette
 
 AggregateId = Annotated[str | None, typer.Option(metavar="ID", help="Only those about this user, session or the like.")]
 Since = Annotated[str | None, typer.Option(metavar="TIME", help="From this time: an age such as 2h, or ISO-8601.")]
-Type = Annotated[str | None, typer.Option("--type", metavar="TYPE", help="Only those of this type.")]
+Type = Annotated[
+    list[str] | None,
+    typer.Option("--type", metavar="TYPE", help="Only those of these types. Repeat it, or use commas."),
+]
 
 _END_OF_TIME = "9999-01-01T00:00:00Z"
 _POLL_SECONDS = 1
@@ -31,7 +33,7 @@ _PAGE = 200
 @connected
 def list_(
     api: Api,
-    event_type: Type = None,
+    event_types: Type = None,
     status: StatusFilter = None,
     aggregate_id: AggregateId = None,
     since: Since = None,
@@ -39,7 +41,7 @@ def list_(
     as_json: AsJson = False,
 ) -> None:
     """List events, newest first."""
-    filters = _filters(event_type, aggregate_id, since)
+    filters = _filters(api, event_types, aggregate_id, since)
     feed = api.every(paths.EVENTS, page_size=limit + 1, order="newest", status=status, **filters)
     found = list(islice(feed, limit + 1))
     if as_json:
@@ -80,7 +82,7 @@ def show(
         }
     )
     heading("Data")
-    terminal.body(json.dumps(event["data"]))
+    terminal.body(terminal.json_text(event["data"]))
     say()
     waiting = event["status"] == "pending"
     views.deliveries(deliveries, empty="No deliveries yet." if waiting else "No deliveries: nothing was subscribed.")
@@ -89,10 +91,10 @@ def show(
 @app.command()
 @connected
 def tail(
-    api: Api, event_type: Type = None, aggregate_id: AggregateId = None, since: Since = None, as_json: AsJson = False
+    api: Api, event_types: Type = None, aggregate_id: AggregateId = None, since: Since = None, as_json: AsJson = False
 ) -> None:
     """Print events as they happen, until stopped."""
-    filters = _filters(event_type, aggregate_id, since)
+    filters = _filters(api, event_types, aggregate_id, since)
     signals.interrupt_on_termination()
     with suppress(KeyboardInterrupt):
         # A page that nothing matches still ends at the present, which saves reading the past to get there.
@@ -104,7 +106,7 @@ def tail(
                 continue
             at = times.of_day(datetime.fromisoformat(event["timestamp"]))
             say((at, "dim"), "  ", event["id"], "  ", (event["eventType"], "bold"))
-            terminal.say_within_line(("  └ ", "dim"), json.dumps(event["data"], ensure_ascii=False))
+            terminal.say_within_line(("  └ ", "dim"), terminal.json_text(event["data"]))
 
 
 @app.command("dead-letters")
@@ -138,9 +140,15 @@ def types(api: Api, as_json: AsJson = False) -> None:
     terminal.fields({each["name"]: each["description"] or "" for each in catalog})
 
 
-def _filters(event_type: str | None, aggregate_id: str | None, since: str | None) -> Json:
+def _filters(api: Api, event_types: list[str] | None, aggregate_id: str | None, since: str | None) -> Json:
     start = None if since is None else times.parse(since, "--since").isoformat()
-    return options.given(type=event_type, aggregateId=aggregate_id, since=start)
+    names = options.names(event_types or ())
+    if names:
+        known = [each["name"] for each in api.every(paths.EVENT_TYPES)]
+        for name in names:
+            if name not in known:
+                terminal.remark(views.unknown_type(name, known))
+    return options.given(type=",".join(names) or None, aggregateId=aggregate_id, since=start)
 
 
 def _follow(api: Api, cursor: str | None, filters: Json) -> Iterator[Json]:

@@ -12,7 +12,10 @@ from authwire.cli.terminal import Part, Row, say
 
 app = typer.Typer(no_args_is_help=True, help="Manage the blocking hooks that run before a write.")
 
-Format = Annotated[str | None, typer.Option("--format", metavar="NAME", help="authgear, skygear or authhero.")]
+Format = Annotated[
+    str | None,
+    typer.Option("--format", metavar="NAME", parser=options.lower_case, help="authgear, skygear or authhero."),
+]
 HookId = Annotated[str, typer.Argument(metavar="HOOK", help="Its id, or the start of it.")]
 OnFailure = Annotated[str | None, typer.Option(metavar="deny|allow", help="What to do when it can't be called.")]
 Position = Annotated[int | None, typer.Option(metavar="N", help="Lower runs first.")]

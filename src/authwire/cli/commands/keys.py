@@ -33,7 +33,9 @@ def list_(api: Api, as_json: AsJson = False) -> None:
 @connected
 def create(
     api: Api,
-    role: Annotated[str, typer.Option("--role", metavar="ROLE", help="admin, viewer or publisher.")],
+    role: Annotated[
+        str, typer.Option("--role", metavar="ROLE", parser=options.lower_case, help="admin, viewer or publisher.")
+    ],
     name: Annotated[str | None, typer.Option(metavar="TEXT", help="What it is for.")] = None,
     as_json: AsJson = False,
 ) -> None:

@@ -29,7 +29,10 @@ def listen(
         list[str] | None, typer.Option("--event", "-e", metavar="TYPE", help="Only this event type. Repeatable.")
     ] = None,
     wire_format: Annotated[
-        str | None, typer.Option("--format", metavar="NAME", help="bluauth, authgear, skygear or authhero.")
+        str | None,
+        typer.Option(
+            "--format", metavar="NAME", parser=options.lower_case, help="bluauth, authgear, skygear or authhero."
+        ),
     ] = None,
     fail: Annotated[
         str | None, typer.Option(metavar="N|always", help="Answer 500 to the first N webhooks, or to all.")

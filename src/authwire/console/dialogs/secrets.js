@@ -18,7 +18,7 @@ export const generateSecret = () => `whsec_${btoa(String.fromCharCode(...crypto.
 export function secretField() {
   const control = input({ name: "secret", placeholder: "Generate one for me" });
   return {
-    element: field("Signing secret", control, "Base64 of at least 32 bytes."),
+    element: field("Signing secret", control, "Base64 of at least 24 bytes."),
     value: () => (control.value.trim() ? { secret: control.value } : {}),
   };
 }

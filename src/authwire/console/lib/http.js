@@ -31,10 +31,26 @@ export async function request(method, path, { key, tenant, query = {}, body }) {
   throw new ApiError(response.status, message, response.headers.get("X-Request-Id"));
 }
 
+/** Within `data`, puts each number's own text in its place. The API's other numbers are for calculating with. */
+function restoreDigits(holder, sources) {
+  for (const [name, value] of Object.entries(holder)) {
+    const source = sources.get(holder)?.get(name);
+    if (source) holder[name] = JSON.rawJSON(source);
+    else if (value && typeof value === "object") restoreDigits(value, sources);
+  }
+}
+
 function parse(text) {
-  // An event's data may hold 64-bit ids, which a JavaScript number would round.
-  const exact = (_, value, context) =>
-    context && Number.isInteger(value) && !Number.isSafeInteger(value) ? JSON.rawJSON(context.source) : value;
+  // An event's data may hold 64-bit ids and long decimals, which a JavaScript number would round.
+  const sources = new Map();
+  function exact(name, value, context) {
+    if (context && Number.isInteger(value) && !Number.isSafeInteger(value)) return JSON.rawJSON(context.source);
+    if (context && typeof value === "number" && String(value) !== context.source) {
+      sources.set(this, (sources.get(this) ?? new Map()).set(name, context.source));
+    }
+    if (name === "data" && value && "eventType" in this && sources.size) restoreDigits(value, sources);
+    return value;
+  }
   try {
     return text ? JSON.parse(text, exact) : null;
   } catch {

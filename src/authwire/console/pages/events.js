@@ -4,12 +4,14 @@ import { api } from "../lib/api.js";
 import { h } from "../lib/dom.js";
 import { relativeTime } from "../lib/format.js";
 import { param } from "../lib/router.js";
+import { closest } from "../lib/spelling.js";
 import { eventPane } from "../panes/event.js";
 import { browser, entry } from "../ui/browser.js";
+import { button } from "../ui/button.js";
 import { choiceFilter, selectFilter, STATUS_OPTIONS, textFilter } from "../ui/filters.js";
 import { statusMark } from "../ui/marks.js";
 import { pageHeader } from "../ui/parts.js";
-import { emptyState, noMatches } from "../ui/states.js";
+import { emptyState, noMatches, notice } from "../ui/states.js";
 
 const FILTERS = ["status", "type", "aggregateId", "hours"];
 const SPANS = [
@@ -37,8 +39,15 @@ export function eventsPage(signal) {
   });
 
   const types = selectFilter("type", "Event type", [["", "All types"]], events.restart);
+  const hint = h("div", { role: "status" });
+  types.addEventListener("change", () => hint.replaceChildren());
   api.eventTypes().then(
-    (all) => types.append(...all.filter(({ name }) => name !== types.value).map(({ name }) => h("option", name))),
+    (all) => {
+      const names = all.map(({ name }) => name);
+      types.append(...names.filter((name) => name !== types.value).map((name) => h("option", name)));
+      const unknown = types.value.split(",").find((name) => name && !names.includes(name));
+      if (unknown) hint.append(unknownType(unknown, closest(unknown, names), types));
+    },
     () => {}, // the list reports the same fault
   );
   const toolbar = h(
@@ -51,7 +60,17 @@ export function eventsPage(signal) {
       textFilter("aggregateId", "Aggregate ID", events.restart, { patient: true }),
     ),
   );
-  return [pageHeader("Events", "What has happened, and whether it reached every endpoint."), toolbar, events.element];
+  const header = pageHeader("Events", "What has happened, and whether it reached every endpoint.");
+  return [header, toolbar, hint, events.element];
+}
+
+/** A type in the address may have been typed by hand. */
+function unknownType(name, meant, control) {
+  const choose = () => {
+    control.value = meant;
+    control.dispatchEvent(new Event("change"));
+  };
+  return notice("warn", h("p", `“${name}” is not an event type.`), meant && button(`Did you mean ${meant}?`, choose));
 }
 
 function load(cursor) {
