@@ -1,5 +1,10 @@
+from functools import partial
+
+import pytest
+
 from authwire import relay
 from authwire.history import retention
+from tests.support.races import race  # noqa: F401
 from tests.support.reads import rows_read
 from tests.support.system import at_once
 
@@ -69,30 +74,36 @@ def test_clean_up_removes_only_what_is_finished_and_past_its_retention(system, r
     assert (system.count("deliveries"), system.count("attempts"), system.count("endpoints")) == (2, 2, 3)
 
 
-def test_clean_up_leaves_an_event_that_is_being_replayed(system, receiver):
-    system.endpoint(receiver())
+@pytest.mark.parametrize("how", ["delivery", "event", "dead-letter", "schedule"])
+def test_clean_up_leaves_an_event_that_is_being_replayed(system, race, receiver, how):  # noqa: F811
+    app = receiver(500, 200)
+    endpoint = system.endpoint(app, retryPolicy="exponential", maxAttempts=1)
+    event = system.emit()
+    system.skip(91 * DAY)
+    system.work()
+    replay = {
+        "delivery": partial(system.api.post, f"/api/admin/deliveries/{system.delivery(endpoint)['id']}/replay"),
+        "event": partial(system.api.post, f"/api/admin/events/{event['id']}/retry"),
+        "dead-letter": partial(system.api.post, f"/api/v2/failed-events/{event['id']}/retry"),
+        "schedule": partial(system.relay, {"task": "replay"}),
+    }[how]
+    _, removed, waited = race.overlap(race.before("row", "UPDATE", "deliveries"), replay, partial(clean, system))
+    assert (removed, waited) == (0, False)
+    system.work()
+    assert (len(app.requests), clean(system)) == (2, 1)
+
+
+def test_a_replay_that_commits_after_the_event_was_chosen_keeps_it(system, race, receiver):  # noqa: F811
+    app = receiver()
+    endpoint = system.endpoint(app)
     system.emit()
     system.work()
     system.skip(31 * DAY)
-    with system.connect() as replaying:
-        replaying.execute("SELECT FROM authwire.outbound_events FOR KEY SHARE")
-        assert system.relay()["counts"]["eventsRemoved"] == 0
-    assert system.relay()["counts"]["eventsRemoved"] == 1
-
-
-def test_a_replay_that_commits_after_the_event_was_chosen_keeps_it(system, monkeypatch):
-    clean(system)
-    store(system, 1, days_old=100, status="failed")
-    db = system.runtimes[-1].db
-    run = db.run
-
-    def replay_first(sql, **params):
-        if sql.startswith("DELETE FROM authwire.outbound_events") and params["ids"] != "{}":
-            system.sql("UPDATE authwire.deliveries SET status = 'pending', due_at = now(), relay_at = now()")
-        return run(sql, **params)
-
-    monkeypatch.setattr(db, "run", replay_first)
-    assert (clean(system), system.count("deliveries")) == (0, 1)
+    replay = partial(system.api.post, f"/api/admin/deliveries/{system.delivery(endpoint)['id']}/replay")
+    removed, _, waited = race.overlap(race.while_reading("retention_sweeps"), partial(clean, system), replay)
+    assert (removed, waited) == (0, False)
+    system.work()
+    assert len(app.requests) == 2
 
 
 def test_a_pass_does_not_read_what_earlier_passes_had_to_keep(system):

@@ -1,0 +1,1 @@
+from tests.support.races import race  # noqa: F401

@@ -1,0 +1,159 @@
+"""Workers beside each other, and beside an admin who pauses or replays."""
+
+from datetime import timedelta
+from functools import partial
+
+import pytest
+
+from authwire.delivery import wakeups
+from authwire.delivery.claims import Attempt, Outcome
+from authwire.delivery.exchange import Room
+from authwire.delivery.policy import Done, RetryAt
+from authwire.wire.reply import Reply
+from tests.support.races import request
+from tests.support.workers import BareWorker, keep_workers_in_sight
+
+
+@pytest.fixture
+def workers(system, race):
+    keep_workers_in_sight(system)
+    return BareWorker(race.runtime()), BareWorker(race.runtime())
+
+
+@pytest.fixture
+def endpoint(system, receiver):
+    return system.endpoint(receiver(), maxConcurrency=1)
+
+
+def outcome(system, claim, status):
+    now = system.clock.now()
+    return Outcome(
+        claim, Done() if status == 200 else RetryAt(now + timedelta(hours=1)), Attempt(now, Reply(status), 1)
+    )
+
+
+def pause(system, endpoint):
+    return request(system.api, "PATCH", f"/api/admin/webhooks/{endpoint['id']}", {"isActive": False})
+
+
+def replay(system, endpoint):
+    return request(system.api, "POST", f"/api/admin/deliveries/{system.delivery(endpoint)['id']}/replay")
+
+
+def test_an_event_that_one_is_routing_is_left_to_it(system, race, workers, endpoint):
+    event = system.emit()
+    claims = (partial(each.claim, event["id"]) for each in workers)
+    first, second, waited = race.overlap(race.before("row", "INSERT", "deliveries"), *claims)
+    assert (len(first), second, waited) == (1, [], False)
+
+
+def test_an_endpoints_last_place_is_taken_once(system, race, workers, endpoint):
+    claims = (lambda each=each: each.claim(system.emit()["id"]) for each in workers)
+    first, second, waited = race.overlap(race.before("commit", "UPDATE", "deliveries"), *claims)
+    assert (len(first), second, waited) == (1, [], False)
+
+
+def test_the_last_place_among_the_carriers_of_slow_targets_is_taken_once(system, race, receiver, configure):
+    configure(worker_concurrency=4)
+    workers = BareWorker(race.runtime()), BareWorker(race.runtime())
+    types = ("user.created", "user.updated")
+    workers[0].exchange((), slow_targets=[system.endpoint(receiver(), [each])["id"] for each in types])
+    first, second, waited = race.overlap(
+        race.before("commit", "UPDATE", "deliveries"),
+        lambda: workers[0].claim(system.emit(types[0])["id"]),
+        lambda: workers[1].claim(system.emit(types[1])["id"]),
+    )
+    assert ([claim.pool for claim in first], second, waited) == (["slow"], [], False)
+
+
+def test_a_claim_goes_by_a_delivery_that_a_replay_holds(system, race, workers, endpoint):
+    workers[0].exchange([system.emit()["id"]])
+    gate = race.before("commit", "UPDATE", "deliveries")
+    assert race.overlap(gate, replay(system, endpoint), workers[1].claim) == (202, [], False)
+    assert len(workers[1].claim()) == 1
+
+
+def test_a_delivery_cancelled_after_a_claim_chose_it_is_not_leased(system, race, receiver, workers, endpoint):
+    paused = system.endpoint(receiver(), ["user.updated"])
+    for event_type in ("user.created", "user.updated"):
+        workers[0].exchange([system.emit(event_type)["id"]])
+    gate = race.while_reading("outbound_events")  # it weighs the first event before it locks the second's delivery
+    claims, status, waited = race.overlap(gate, workers[1].claim, pause(system, paused))
+    assert ([claim.target_id for claim in claims], status, waited) == ([endpoint["id"]], 200, False)
+
+
+@pytest.mark.parametrize("late", ["records", "discards", "hands-back"])
+def test_a_worker_that_lost_its_lease_changes_nothing(system, workers, endpoint, late):
+    (claim,) = workers[0].claim(system.emit()["id"])
+    system.skip(120)
+    assert len(workers[1].claim()) == 1
+    before = system.dump("awake_workers")
+    if late == "hands-back":
+        workers[0].exchange((), unused=[claim.id])
+    else:
+        workers[0].record(outcome(system, claim, 500) if late == "records" else Outcome(claim, None))
+    assert system.dump("awake_workers") == before
+
+
+@pytest.mark.parametrize(("status", "ends"), [(200, "succeeded"), (500, "cancelled")])
+def test_an_attempt_under_way_during_a_pause_is_recorded_and_not_retried(system, workers, endpoint, status, ends):
+    (claim,) = workers[0].claim(system.emit()["id"])
+    assert pause(system, endpoint)() == 200
+    workers[0].record(outcome(system, claim, status))
+    assert (system.delivery(endpoint)["status"], system.count("attempts")) == (ends, 1)
+
+
+@pytest.mark.parametrize("status", [200, 500])
+def test_a_replay_outlasts_the_attempt_that_was_under_way(system, workers, endpoint, status):
+    (claim,) = workers[0].claim(system.emit()["id"])
+    assert replay(system, endpoint)() == 202
+    workers[0].record(outcome(system, claim, status))
+    assert system.delivery(endpoint)["status"] == "pending" and len(workers[0].claim()) == 1
+
+
+def test_a_worker_cannot_leave_before_it_sees_what_was_left_to_it(system, race, workers, endpoint):
+    workers[0].cover()
+    event = system.emit()
+    _, claims, waited = race.overlap(race.before("commit", "INSERT", "deliveries"), system.work, workers[0].leave)
+    assert ([claim.event.id for claim in claims], waited) == ([event["id"]], True)
+
+
+def test_nothing_is_left_to_a_worker_that_has_had_its_last_look(system, race, workers, endpoint):
+    def newcomer():
+        return workers[1].exchange([system.emit()["id"]], quick=Room(10, 1 << 20), seconds=100).claims
+
+    workers[0].cover()
+    left, claims, waited = race.overlap(race.before("commit", "DELETE", "awake_workers"), workers[0].leave, newcomer)
+    assert (left, len(claims), waited) == ([], 1, False)
+
+
+def test_two_may_find_a_target_slow_at_once(system, race, workers, endpoint):
+    notes = (partial(each.exchange, (), slow_targets=[endpoint["id"]]) for each in workers)
+    assert race.overlap(race.before("commit", "INSERT", "slow_targets"), *notes).waited
+    assert system.count("slow_targets") == 1
+
+
+def test_a_quick_answer_does_not_clear_a_target_that_is_being_found_slow(system, race, workers, endpoint):
+    slow = partial(workers[0].exchange, (), slow_targets=[endpoint["id"]])
+    quick = partial(workers[1].exchange, (), quick_targets=[endpoint["id"]])
+    slow()
+    system.skip(11)
+    assert not race.overlap(race.before("commit", "UPDATE", "slow_targets"), slow, quick).waited
+    assert system.count("slow_targets") == 1
+
+
+def test_a_leaving_worker_does_not_put_off_a_delivery_replayed_since_it_looked(system, race, workers, endpoint):
+    event = system.emit()
+    (claim,) = workers[0].claim(event["id"])
+    workers[0].record(outcome(system, claim, 500))
+    (seen,) = workers[0].exchange([event["id"]]).waiting
+    put_off = partial(wakeups.set_relay_times, race.runtime().db, [(seen, seen.due_at)])
+    assert not race.overlap(race.before("commit", "UPDATE", "deliveries"), replay(system, endpoint), put_off).waited
+    put_off()
+    assert system.sql("SELECT relay_at FROM authwire.deliveries")[0]["relay_at"] < seen.due_at
+
+
+def test_of_two_leaving_workers_one_keeps_the_spare_message(system, race):
+    now = system.clock.now()
+    asks = (partial(wakeups.needs_spare_message, race.runtime().db, now=now, seconds=5) for _ in range(2))
+    assert race.overlap(race.before("commit", "INSERT", "spare_message"), *asks) == (True, False, True)
