@@ -3,6 +3,7 @@
 import pytest
 
 from authwire.identity import identities
+from authwire.infra.database import Scope
 from tests.support.races import request
 from tests.support.receiver import wait_until
 
@@ -139,3 +140,29 @@ def test_users_are_locked_in_the_order_of_their_ids(system, race, who):
         assert not waiting.done()
         assert len(system.sql("SELECT id FROM authwire.users FOR UPDATE SKIP LOCKED")) == 3
     waiting.result(60)
+
+
+def test_nobody_is_linked_to_a_user_who_took_the_email_and_is_being_deleted(system, race):
+    """The deletion knows the user by their old email, so only their row keeps the two apart."""
+    user = path(system.social_user("old@example.com"))
+    moving, deleting = race.before("commit", "UPDATE", "users"), race.before("commit", "DELETE", "users")
+    race.await_arrival(moving, race.start(lambda: system.api.patch(user, {"email": EMAIL, "emailVerified": True})))
+    deleted = race.start(lambda: system.api.delete(user))
+    race.open(moving)
+    race.await_arrival(deleting, deleted)
+    created = race.start(lambda: system.social_user(EMAIL))
+    race.open(deleting)
+    assert (deleted.result(60), created.result(60)["linkedTo"]) == (None, None)
+
+
+def test_names_asked_for_in_opposite_orders_do_not_deadlock(system, race):
+    def lock(db, *names):
+        with db.transaction():
+            Scope(db, "default").lock("email", *names)
+
+    holder, one, other = (race.runtime().db for _ in range(3))
+    with holder.transaction():
+        Scope(holder, "default").lock("email", "a")
+        waiting = race.start(lambda: lock(one, "a", "b")), race.start(lambda: lock(other, "b", "a"))
+        assert race.waiters() == 2
+    assert [each.exception(60) for each in waiting] == [None, None]

@@ -2,9 +2,11 @@
 
 from datetime import timedelta
 from functools import partial
+from uuid import uuid4
 
 import pytest
 
+from authwire import jobs
 from authwire.delivery import wakeups
 from authwire.delivery.claims import Attempt, Outcome
 from authwire.delivery.exchange import Room
@@ -157,3 +159,26 @@ def test_of_two_leaving_workers_one_keeps_the_spare_message(system, race):
     now = system.clock.now()
     asks = (partial(wakeups.needs_spare_message, race.runtime().db, now=now, seconds=5) for _ in range(2))
     assert race.overlap(race.before("commit", "INSERT", "spare_message"), *asks) == (True, False, True)
+
+
+def test_slow_targets_are_noted_in_the_order_of_their_ids(system, race, workers):
+    low, high = sorted(str(uuid4()) for _ in range(2))
+    with system.connect() as holder:
+        holder.execute("INSERT INTO authwire.slow_targets VALUES (%s, now())", [low])
+        both = race.start(partial(workers[0].exchange, (), slow_targets=[high, low]))
+        assert not both.done()
+        assert race.start(partial(workers[1].exchange, (), slow_targets=[high])).done()
+    both.result(60)
+
+
+def test_a_pause_covers_what_came_while_it_waited_and_nothing_after_it(system, race, workers, endpoint, monkeypatch):
+    def route(count=1):
+        system.skip(1)
+        workers[0].exchange([system.emit()["id"] for _ in range(count)])
+
+    monkeypatch.setattr(jobs, "SLICE", 1)
+    race.overlap(race.before("statement", "UPDATE", "endpoints"), pause(system, endpoint), partial(route, 3))
+    system.api.patch(f"/api/admin/webhooks/{endpoint['id']}", {"isActive": True})
+    route()
+    system.relay()
+    assert [each["status"] for each in system.deliveries(endpoint)] == ["pending", *["cancelled"] * 3]
