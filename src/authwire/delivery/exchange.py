@@ -96,7 +96,7 @@ def exchange(runtime: Runtime, offer: Offer) -> Answer:
         "grace": f"{clock.grace(limits.GRACE_SECONDS).total_seconds():f} s",
     }
     outcomes = json.dumps([_stored(each) for each in offer.outcomes]) if offer.outcomes else None
-    (row,) = runtime.db.all(
+    (row,) = runtime.db.call(
         f"SELECT * FROM {routines.name('exchange')}(%(offer)s, %(outcomes)s)",
         offer=json.dumps(described),
         outcomes=outcomes,

@@ -4,6 +4,11 @@ CREATE FUNCTION routine.exchange(p_offer json, p_outcomes json, OUT report json,
 LANGUAGE plpgsql
 SET enable_seqscan = off SET enable_bitmapscan = off SET enable_hashjoin = off SET enable_mergejoin = off
 SET jit = off SET plan_cache_mode = force_generic_plan
+-- The rest of infra/ground_rules.py, which its caller leaves to it.
+SET enable_indexscan = on SET enable_indexonlyscan = on SET enable_tidscan = on SET enable_sort = on SET enable_nestloop = on
+SET search_path = pg_catalog, pg_temp SET standard_conforming_strings = on SET array_nulls = on
+SET transform_null_equals = off SET DateStyle = 'ISO, MDY' SET TimeZone = 'UTC' SET IntervalStyle = 'postgres'
+SET bytea_output = 'hex' SET extra_float_digits = 1 SET quote_all_identifiers = off SET lock_timeout = 0
 AS $$
 DECLARE
     spare_slots CONSTANT integer := 20;  -- with fewer free, a worker doesn't offer to cover for others

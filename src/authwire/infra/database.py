@@ -57,6 +57,13 @@ class Database:
     def run(self, sql: str, /, **params: Any) -> int:
         return self.execute(sql, params).rowcount
 
+    def call(self, sql: str, /, **params: Any) -> list[Row]:
+        """`all`, outside a transaction, for a function whose SET clauses fix all of `ground_rules.SETTINGS`.
+
+        Those cost Postgres less than a statement that sets them, which matters where latency does.
+        """
+        return self._begin(STATEMENT_SECONDS, sql, params, has_own_settings=True).rows
+
     @contextmanager
     def transaction(self, *, statement_seconds: float | None = None) -> Iterator[None]:
         transactions.forbid("A second transaction")
@@ -86,17 +93,19 @@ class Database:
             raise
         connection.send("RELEASE SAVEPOINT nested" if is_nested else "COMMIT")
 
-    def _begin(self, seconds: float, sql: str, params: Row, *, commit: bool = True) -> Result:
+    def _begin(
+        self, seconds: float, sql: str, params: Row, *, commit: bool = True, has_own_settings: bool = False
+    ) -> Result:
         """Begin a transaction with this statement. On a standby nothing has run, so a new connection gets a try."""
         try:
-            return self._try_to_begin(seconds, sql, params, commit)
+            return self._try_to_begin(seconds, sql, params, commit, has_own_settings)
         except ReadOnlyServer:
-            return self._try_to_begin(seconds, sql, params, commit)
+            return self._try_to_begin(seconds, sql, params, commit, has_own_settings)
 
-    def _try_to_begin(self, seconds: float, sql: str, params: Row, commit: bool) -> Result:
+    def _try_to_begin(self, seconds: float, sql: str, params: Row, commit: bool, has_own_settings: bool) -> Result:
         connection = self._live()
         connection.statement_seconds = seconds
-        rules = ground_rules.statement(seconds, connection.pgconn.server_version)
+        rules = ground_rules.statement(seconds, connection.pgconn.server_version, has_own_settings)
         if not _is_idle(connection):
             return connection.send(sql, params, before=[rules])
         try:

@@ -12,7 +12,6 @@ SETTINGS = {
     "standard_conforming_strings": "on",  # which leaves backslash_quote nothing to decide
     "array_nulls": "on",
     "transform_null_equals": "off",
-    "plpgsql.extra_errors": "none",
     # How values become text or JSON
     "DateStyle": "ISO, MDY",
     "TimeZone": "UTC",
@@ -20,13 +19,16 @@ SETTINGS = {
     "bytea_output": "hex",
     "extra_float_digits": "1",
     "quote_all_identifiers": "off",
-    # When a statement gives up
+    # How a statement runs
     "lock_timeout": "0",
-    "idle_in_transaction_session_timeout": "60s",  # so that a frozen function's locks are released
-    "exit_on_error": "off",
-    # Plans
     **{f"enable_{plan}": "on" for plan in _PLANS},
     "jit": "off",
+}
+# These can't be left to a function's own SET clauses.
+_AROUND_A_FUNCTION = {
+    "idle_in_transaction_session_timeout": "60s",  # so that a frozen Lambda function's locks are released
+    "exit_on_error": "off",
+    "plpgsql.extra_errors": "none",
 }
 
 # Every stronger level is the operator's to choose.
@@ -37,9 +39,11 @@ _WITH_FOREIGN_KEYS = """CASE WHEN pg_catalog.texteq(pg_catalog.current_setting('
 
 
 @cache
-def statement(seconds: float, server_version: int) -> bytes:
+def statement(seconds: float, server_version: int, has_own_settings: bool = False) -> bytes:
     """Sets them until the transaction ends, and gives each later statement so many seconds."""
-    settings = {"statement_timeout": f"{round(seconds * 1000)}", **SETTINGS}
+    settings = {"statement_timeout": f"{round(seconds * 1000)}", **_AROUND_A_FUNCTION}
+    if not has_own_settings:
+        settings |= SETTINGS
     if server_version >= 170000:
         settings["transaction_timeout"] = "0"
     values = {name: f"'{value}'" for name, value in settings.items()} | {"synchronous_commit": _DURABLE}
