@@ -17,7 +17,6 @@ from authwire.local import stack
 from authwire.local.aws import create_messaging, environment
 from authwire.local.folder import Secrets
 from authwire.local.postgres import Postgres
-from tests.support.hostile import make_hostile
 from tests.support.receiver import Receiver
 from tests.support.system import FaultyAws, System
 
@@ -85,9 +84,9 @@ def new_database(postgres):
 def system(aws, new_database, secrets, pytestconfig):
     """Handlers start on first use, so a test can set `AUTHWIRE_*` variables with `configure` before that."""
     messaging, database_url = create_messaging(uuid4().hex), new_database()
-    if pytestconfig.getoption("--hostile-database"):
-        make_hostile(database_url)
     with closing(System(aws, messaging, database_url, secrets.root_key)) as running:
+        if pytestconfig.getoption("--hostile-database"):
+            running.make_hostile()
         with environment(stack.handler_environment(database_url, messaging, secrets, running.url)):
             yield running
         aws.release.set()

@@ -23,14 +23,14 @@ def reach(request):
 
 @pytest.mark.parametrize("level", ["repeatable read", "serializable"])
 def test_racing_users_are_linked_under_any_isolation_level(system, level):
-    make_hostile(system.database_url, default_transaction_isolation=level)
+    system.make_hostile(default_transaction_isolation=level)
     for number in range(4):
         at_once(4, lambda _, number=number: system.social_user(f"user{number}@example.com"))
     assert system.event_types().count("account.linked") == 12
 
 
 def test_an_event_is_written_retried_and_listed(system, receiver, configure, reach):
-    configure(database_url=reach(make_hostile(system.database_url)))
+    configure(database_url=reach(system.make_hostile()))
     app = receiver(500, 200)
     endpoint = system.endpoint(app)
     user = system.user(name="Zoë \\ O'Neil 山")
@@ -91,7 +91,7 @@ def test_migrations_make_the_same_schema(new_database, reach):
 @pytest.mark.parametrize("kind", ["text", "json", "jsonb"])
 def test_emit_is_not_changed_by_the_application_s_settings(system, kind):
     data = {"text": 'two  spaces, a " and a \\', "deep": "[" * 40}
-    make_hostile(system.database_url)
+    system.make_hostile()
     with system.connect(options="-c default_transaction_read_only=off -c statement_timeout=0") as app:
         for _ in range(2):
             app.execute(f"SELECT authwire.emit('user.updated', 12.25::float8, %s::{kind})", [json.dumps(data)])

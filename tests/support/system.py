@@ -22,7 +22,7 @@ from authwire.local.aws import LocalAws
 from authwire.local.functions import Function
 from authwire.local.gateway import Gateway
 from authwire.local.poller import Poller
-from tests.support.hostile import USUAL_OPTIONS
+from tests.support import hostile
 
 SECRET = "whsec_MDEyMzQ1Njc4OWFiY2RlZjAxMjM0NTY3ODlhYmNkZWY="
 OTHER_SECRET = "whsec_ZmVkY2JhOTg3NjU0MzIxMGZlZGNiYTk4NzY1NDMyMTA="
@@ -107,6 +107,7 @@ class System:
     def __init__(self, aws, messaging, database_url, root_key):
         self.aws, self.messaging, self.database_url, self.root_key = aws, messaging, database_url, root_key
         self.clock = SteerableClock()
+        self._own_options = None
         self.aws_calls = []
         self.runtimes = []
         self.api_function = Function(wiring.API, 24, partial(self._adopt, "api"))
@@ -191,9 +192,13 @@ class System:
 
     # The database
 
+    def make_hostile(self, **changes):
+        """Turn the database's defaults against the handlers. The test's own connections keep the usual settings."""
+        self._own_options = hostile.USUAL_OPTIONS
+        return hostile.make_hostile(self.database_url, **changes)
+
     def connect(self, **options):
-        """With the usual settings, whatever the database's defaults are."""
-        return psycopg.connect(self.database_url, **{"options": USUAL_OPTIONS, **options})
+        return psycopg.connect(self.database_url, **{"options": self._own_options, **options})
 
     def sql(self, statement, *params):
         with self.connect(row_factory=dict_row) as connection:
