@@ -58,7 +58,7 @@ class Operation:
             yield tx
             events = self._seal(tx)
         if events:
-            tx.afterwards.insert(0, lambda: publisher.publish(self.runtime, self.runtime.db, events))
+            tx.afterwards.insert(0, lambda: publisher.publish_briefly(self.runtime, events))
         for step in tx.afterwards:
             try:
                 step()
@@ -71,4 +71,5 @@ class Operation:
         if not tx.events:
             return []
         now = self.now()
-        return store.append(tx, tx.events, self.context(), now, publish_after=now + publisher.LEASE)
+        claim, until = publisher.REQUEST_EVENTS, now + publisher.LEASE
+        return store.append(tx, tx.events, self.context(), now, claim=claim, until=until, about=tx.user_id)

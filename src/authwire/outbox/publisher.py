@@ -1,5 +1,6 @@
 """Gets committed events onto the topic."""
 
+import math
 from collections.abc import Sequence
 from datetime import timedelta
 
@@ -11,6 +12,9 @@ from authwire.outbox.store import EVENT_COLUMNS
 from authwire.runtime import Runtime
 
 LEASE = timedelta(seconds=30)  # how long a publisher has an event to itself
+# What a request publishes before it answers. The rest is left to the relay.
+REQUEST_EVENTS = 200
+REQUEST_SECONDS = 1.0
 _REJECTED_WAIT_SECONDS = 3600
 
 # Here "unpublished" is `published_at IS NULL`. A test of `publish_status` would let the planner look for a few ids by
@@ -33,15 +37,32 @@ def publish_ids(runtime: Runtime, db: Database, event_ids: Sequence[str]) -> top
     return publish(runtime, db, [Event(**row) for row in rows])
 
 
+def publish_briefly(runtime: Runtime, events: Sequence[Event]) -> None:
+    """Publish claimed events for as long as a request can wait, and give up the claim on the others."""
+    if untried := publish(runtime, runtime.db, events, seconds=REQUEST_SECONDS).untried:
+        runtime.db.run(
+            "UPDATE authwire.outbound_events SET publish_after = %(now)s"
+            " WHERE id = ANY (%(ids)s::uuid[]) AND published_at IS NULL",
+            ids=untried,
+            now=runtime.clock.now(),
+        )
+
+
 def publish(
-    runtime: Runtime, db: Database, events: Sequence[Event], *, calls_at_once: int = 1, logs_failures: bool = True
+    runtime: Runtime,
+    db: Database,
+    events: Sequence[Event],
+    *,
+    calls_at_once: int = 1,
+    logs_failures: bool = True,
+    seconds: float = math.inf,
 ) -> topic.Result:
     """Publish claimed events and record how each fared. What fails is left for the relay.
 
     A caller that keeps trying through an outage turns `logs_failures` off. A rejected event is logged either way.
     """
     in_order = sorted(events, key=lambda each: each.seq)
-    result = topic.send(runtime.aws, runtime.settings.topic_arn, in_order, calls_at_once=calls_at_once)
+    result = topic.send(runtime.aws, runtime.settings.topic_arn, in_order, calls_at_once=calls_at_once, seconds=seconds)
     errors = result.failed | result.rejected
     for event_id, error in (errors if logs_failures else result.rejected).items():
         logger.warning("publish-failed", eventId=event_id, error=error)

@@ -1,11 +1,11 @@
 """Writing and reading rows of `outbound_events`."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import datetime
 
 from authwire.events.model import Event, NewEvent
 from authwire.infra import jsontext
-from authwire.infra.database import Row, Scope
+from authwire.infra.database import Scope
 from authwire.infra.errors import NotFound
 from authwire.infra.models import Json
 
@@ -16,12 +16,88 @@ EVENT_COLUMNS = """
     e.context::text AS context_json
 """
 
+_MAX_LOCKS = 32  # Postgres has room for 64 locks per connection by default, in one table that they all share
+_SLICE_EVENTS = 500
+_SLICE_CHARACTERS = 4 * 1024 * 1024  # as stored
 
-def append(tx: Scope, events: Sequence[NewEvent], context: Json, now: datetime, publish_after: datetime) -> list[Event]:
-    """Write the events, in order, as a transaction's last step."""
-    # Held until the commit, so that one aggregate's timestamps rise in the order of commits.
-    tx.lock("aggregate", *(event.aggregate_id for event in events))
-    return [_append(tx, event, context, now, publish_after) for event in events]
+# The rows travel as JSON, which takes a fraction of the time that the driver needs to write arrays.
+_APPEND = """
+    SELECT written.seq, written.occurred_at
+    FROM ROWS FROM (json_to_recordset(%(rows)s::json) AS (
+             id uuid, type text, aggregate text, data text, head int, tail text, context text, is_claimed boolean))
+         WITH ORDINALITY AS e,
+         LATERAL authwire.append_event(
+             e.id, %(tenant)s, e.type, e.aggregate, e.data::json,
+             ((ARRAY(SELECT json_array_elements_text(%(heads)s::json)))[e.head + 1] || e.tail)::json, e.context::json,
+             %(now)s, CASE WHEN e.is_claimed THEN %(until)s ELSE %(now)s END) AS written
+    ORDER BY e.ordinality
+"""
+
+
+class _Slice:
+    """Events for one statement. A snapshot is sent as a head and a tail, so that a user whom many show is sent once."""
+
+    def __init__(self) -> None:
+        self.events: list[NewEvent] = []
+        self.rows: list[Json] = []
+        self.heads = [""]
+        self.characters = 0
+        self._places: dict[int, int] = {}
+
+    def add(self, event: NewEvent, context: Json, *, is_claimed: bool) -> None:
+        head, tail = self._split(dict(event.snapshot or {}))
+        self.events.append(event)
+        self.rows.append(
+            {
+                "id": event.id,
+                "type": event.type,
+                "aggregate": event.aggregate_id,
+                "data": event.data_json.decode(),
+                "head": head,
+                "tail": tail,
+                "context": describe_context(context, event.snapshot),
+                "is_claimed": is_claimed,
+            }
+        )
+        self.characters += len(event.data_json) + len(self.heads[head]) + len(tail or "")
+
+    def _split(self, snapshot: Json) -> tuple[int, str | None]:
+        if "user" not in snapshot:
+            return 0, jsontext.dumps(snapshot) if snapshot else None
+        user = snapshot.pop("user")
+        if id(user) not in self._places:
+            self._places[id(user)] = len(self.heads)
+            self.heads.append(jsontext.dumps({"user": user})[:-1])
+        return self._places[id(user)], "," + jsontext.dumps(snapshot)[1:] if snapshot else "}"
+
+
+def append(
+    tx: Scope,
+    events: Sequence[NewEvent],
+    context: Json,
+    now: datetime,
+    *,
+    claim: int,
+    until: datetime,
+    about: str | None = None,
+) -> list[Event]:
+    """Write the events, in order, as a transaction's last step. `about` is the aggregate that matters most.
+
+    The first `claim` are the caller's to publish `until` then, and are returned without snapshot or context.
+    The relay may take the others at once.
+    """
+    # Held until the commit, so that one aggregate's timestamps rise in the order of commits. Only a change to a user's
+    # sessions or linked users has more aggregates than are locked here, and its row locks order such changes.
+    aggregates = sorted(dict.fromkeys(event.aggregate_id for event in events), key=lambda each: each != about)
+    tx.lock("aggregate", *aggregates[:_MAX_LOCKS])
+    claimed: list[Event] = []
+    for part in _slices(events, context, claim):
+        rows = tx.all(_APPEND, rows=jsontext.dumps(part.rows), heads=jsontext.dumps(part.heads), now=now, until=until)
+        claimed += (
+            Event(new.id, row["seq"], tx.tenant_id, new.type, new.aggregate_id, row["occurred_at"], new.data_json)
+            for new, row in zip(part.events[: claim - len(claimed)], rows, strict=False)
+        )
+    return claimed
 
 
 def describe_context(context: Json, snapshot: Json | None) -> str:
@@ -45,23 +121,11 @@ def next_seq(db: Scope) -> int:
     return int(db.value("SELECT nextval('authwire.event_seq') FROM authwire.tenants WHERE id = %(tenant)s"))
 
 
-def _append(tx: Scope, new: NewEvent, context: Json, now: datetime, publish_after: datetime) -> Event:
-    fields: Row = {
-        "id": new.id,
-        "type": new.type,
-        "aggregate_id": new.aggregate_id,
-        "snapshot_json": jsontext.dumps(new.snapshot) if new.snapshot else None,
-        "context_json": describe_context(context, new.snapshot),
-    }
-    (written,) = tx.all(
-        """
-        SELECT seq, occurred_at AS timestamp FROM authwire.append_event(
-            %(id)s, %(tenant)s, %(type)s, %(aggregate_id)s, %(data)s, %(snapshot_json)s, %(context_json)s,
-            %(now)s, %(publish_after)s)
-        """,
-        **fields,
-        data=new.data_json.decode(),
-        now=now,
-        publish_after=publish_after,
-    )
-    return Event(**fields, **written, tenant_id=tx.tenant_id, data_json=new.data_json)
+def _slices(events: Sequence[NewEvent], context: Json, claim: int) -> Iterator[_Slice]:
+    part = _Slice()
+    for place, event in enumerate(events):
+        if len(part.events) == _SLICE_EVENTS or part.characters >= _SLICE_CHARACTERS:
+            yield part
+            part = _Slice()
+        part.add(event, context, is_claimed=place < claim)
+    yield part

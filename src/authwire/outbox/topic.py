@@ -1,7 +1,9 @@
 """Events as SNS messages."""
 
 import json
+import math
 import re
+import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
@@ -29,15 +31,18 @@ class Result:
     published: list[str] = field(default_factory=list)
     rejected: dict[str, str] = field(default_factory=dict)  # SNS found fault with the message itself
     failed: dict[str, str] = field(default_factory=dict)
+    untried: list[str] = field(default_factory=list)  # time ran out first
     is_down: bool = False
 
 
-def send(aws: Aws, topic_arn: str, events: Sequence[Event], *, calls_at_once: int = 1) -> Result:
-    """Publish in as few calls as fit. Once SNS has failed a whole call, no more are started."""
+def send(
+    aws: Aws, topic_arn: str, events: Sequence[Event], *, calls_at_once: int = 1, seconds: float = math.inf
+) -> Result:
+    """Publish in as few calls as fit. None is started once SNS has failed a whole call, or `seconds` into the first."""
     batches = list(_batches([_entry(event) for event in events]))
     if not batches:
         return Result()
-    calls = _Calls(aws.sns, topic_arn)
+    calls = _Calls(aws.sns, topic_arn, seconds)
     if calls_at_once == 1 or len(batches) == 1:
         for batch in batches:
             calls.publish(batch)
@@ -52,9 +57,11 @@ def send(aws: Aws, topic_arn: str, events: Sequence[Event], *, calls_at_once: in
 class _Calls:
     """Calls that add to one result, from any thread. No two of them write about the same event."""
 
-    def __init__(self, sns: "SNSClient", topic_arn: str) -> None:
+    def __init__(self, sns: "SNSClient", topic_arn: str, seconds: float) -> None:
         self._sns = sns
         self._topic_arn = topic_arn
+        self._seconds = seconds
+        self._deadline: float | None = None
         self._outage = ""
         self.result = Result()
 
@@ -62,6 +69,11 @@ class _Calls:
         result = self.result
         if result.is_down:
             result.failed.update({entry["Id"]: self._outage for entry in batch})
+            return
+        if self._deadline is None:
+            self._deadline = time.monotonic() + self._seconds
+        elif time.monotonic() >= self._deadline:
+            result.untried.extend([entry["Id"] for entry in batch])
             return
         try:
             answer = self._sns.publish_batch(TopicArn=self._topic_arn, PublishBatchRequestEntries=batch)
