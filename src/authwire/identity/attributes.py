@@ -15,7 +15,7 @@ MAX_BYTES = 64 * 1024
 
 
 def comparable(text: str) -> str:
-    """An email or username without its case or outer spaces.
+    """An email or username without its case or outer spaces: the key that is stored. `spellings` compares keys.
 
     Letters such as the Kelvin sign, which lower-case to a different letter's, stay as they are: otherwise
     proving one address would prove someone else's.

@@ -16,9 +16,7 @@ from authwire.infra.errors import Conflict
 from authwire.infra.models import Json
 from authwire.operation import Commit, Operation
 
-IDENTITY_TAKEN = "email or identity: belongs to another user"
-USERNAME_TAKEN = "username: is taken"
-_CONFLICTS = {"identities_subject": IDENTITY_TAKEN, "users_username": USERNAME_TAKEN}
+_CONFLICTS = {"identities_subject": store.IDENTITY_TAKEN, "users_username": store.USERNAME_TAKEN}
 
 
 class Change:
@@ -37,6 +35,11 @@ class Change:
         store.update(self.tx, user, self.tx.now)
         return self.user(user.id)
 
+    def set_primary(self, users: Collection[UserRecord], primary_id: str | None) -> None:
+        ids = [user.id for user in users]
+        self._touched.update(ids)
+        store.set_primary(self.tx, ids, primary_id, self.tx.now)
+
     def emit(self, data: EventData, aggregate_id: str, user: UserRecord | None = None, **also: object) -> str:
         """Record an event. Its snapshot will show `user` as the transaction leaves them, and `also`."""
         event = NewEvent(data.event_type, aggregate_id, jsontext.dumps(data.to_json()).encode(), also)
@@ -50,9 +53,14 @@ class Change:
         if sync and final and owed.to_anyone(self.tx, UserSynced.event_type):
             for each in final.values():
                 self.emit(UserSynced(user=each.view()), each.id, each)
+        snapshots: dict[int, Json] = {}  # one for each record, however many events show it
         for event, user in self._events:
-            shown: Json = {"user": final.get(user.id, user).snapshot()} if user else {}
-            self.tx.events.append(replace(event, snapshot={**shown, **(event.snapshot or {})}))
+            if user:
+                shown = final.get(user.id, user)
+                if id(shown) not in snapshots:
+                    snapshots[id(shown)] = shown.snapshot()
+                event = replace(event, snapshot={"user": snapshots[id(shown)], **(event.snapshot or {})})
+            self.tx.events.append(event)
 
 
 @contextmanager

@@ -9,9 +9,9 @@ from pydantic import Field, StringConstraints
 from authwire.events.catalog import CreatedVia, UserCreated
 from authwire.events.triggers import Trigger
 from authwire.hooks.chain import HookedOperation
-from authwire.identity import linking, passwords, store
+from authwire.identity import linking, passwords, spellings, store
 from authwire.identity.attributes import Email, Password, ProfileChange, Text, Username, comparable
-from authwire.identity.change import USERNAME_TAKEN, Change, changing
+from authwire.identity.change import Change, changing
 from authwire.identity.proposals import Proposal
 from authwire.identity.records import PASSWORD, IdentityRecord, UserRecord
 from authwire.infra.database import Scope
@@ -27,7 +27,7 @@ class IdentityDraft(Input):
     def record(self, email_key: str) -> IdentityRecord:
         if self.provider != PASSWORD:
             return IdentityRecord(new_id(), self.provider, self.subject)
-        if comparable(self.subject) != email_key:
+        if not spellings.same_email(self.subject, email_key):
             raise ValidationError("subject: for the password provider, it must be the user's email")
         return IdentityRecord(new_id(), PASSWORD, email_key)
 
@@ -111,10 +111,10 @@ def _identities(draft: UserDraft) -> tuple[IdentityRecord, ...]:
 
 
 def _check_free(db: Scope, user: UserRecord) -> None:
-    """Spares the hooks a doomed request. The unique indexes have the last word."""
+    """Spares the hooks a doomed request. The commit has the last word."""
     for identity in user.identities:
         if store.with_identity(db, identity.provider, identity.subject):
             field = "email" if identity.provider == PASSWORD else "identity"
             raise Conflict(f"{field}: belongs to another user")
     if user.username and store.taken_usernames(db, [comparable(user.username)]):
-        raise Conflict(USERNAME_TAKEN)
+        raise Conflict(store.USERNAME_TAKEN)

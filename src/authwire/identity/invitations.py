@@ -141,8 +141,7 @@ def _claim(op: HookedOperation, user: UserRecord, invitation: Invitation, accept
         after = replace(proposal.settled(current, apply), linked_to=None)
         sessions.revoke_of_user(change, current, "password_change")
         # No link can rest on an unverified email, so any that it has came from an earlier one.
-        for each in (*store.linked_to(change.tx, user.id), current):
-            linking.unlink(change, each)
+        linking.unlink(change, *store.linked_to(change.tx, user.id), current)
         # The user was never the owner's, so none of its identities is.
         unproven = tuple(replace(each, unproven=True) for each in current.identities)
         linking.shut_out_strangers(change, replace(change.user(user.id), identities=unproven))

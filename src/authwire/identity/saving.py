@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from authwire.events.catalog import PasswordUpdated, UserUpdated
-from authwire.identity import continuations, linking, sessions, store
+from authwire.identity import continuations, linking, sessions, spellings, store
 from authwire.identity.change import Change
 from authwire.identity.records import PASSWORD, IdentityRecord, UserRecord, changed_fields, differ
 from authwire.infra.models import new_id
@@ -14,19 +14,17 @@ def save(change: Change, before: UserRecord, after: UserRecord) -> UserRecord:
     """Emits only for what follows, such as ended sessions. A hook's mutation has no event of its own."""
     if not differ(before, after):
         return change.user(before.id)
-    moved = after.email_key != before.email_key
-    if moved and (password := change.user(before.id).password):
-        unproven = password.unproven or (password.password_hash is not None and not after.email_verified)
+    moved = not spellings.same_email(after.email, before.email)
+    doubted = moved and not after.email_verified
+    if after.email_key != before.email_key and (password := change.user(before.id).password):
+        unproven = password.unproven or (password.password_hash is not None and doubted)
         store.put_identity(change.tx, after.id, replace(password, subject=after.email_key, unproven=unproven))
-    if moved and not after.email_verified:  # a linked user's password now opens this address's account too
-        for follower in store.linked_to(change.tx, after.id):
-            if follower.password and follower.password.password_hash:
-                store.put_identity(change.tx, follower.id, replace(follower.password, unproven=True))
+    if doubted:  # a linked user's password now opens this address's account too
+        store.doubt_linked_passwords(change.tx, after.id)
     user = change.write(after)
     if user.status != before.status:
         continuations.void(change.tx, user.id)
-        for each in (user, *store.linked_to(change.tx, user.id)):
-            sessions.revoke_of_user(change, each, "admin")
+        sessions.revoke_of_users(change, [user, *store.linked_to(change.tx, user.id)], "admin")
     if user.email_verified and (moved or not before.email_verified):
         linking.link_automatically(change, user)
     return change.user(user.id)

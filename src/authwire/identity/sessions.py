@@ -1,5 +1,6 @@
 """Sessions: opening one, finding one by its token, and the ways in which they end."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from itertools import groupby
@@ -77,12 +78,19 @@ def revoke_one(change: Change, session_id: str, reason: RevokeReason) -> int:
 
 def revoke_of_user(change: Change, user: UserRecord, reason: RevokeReason, *, keep: str | None = None) -> None:
     """Sessions as this user, and sessions as their primary that one of their identities opened."""
+    revoke_of_users(change, [user], reason, keep=keep)
+
+
+def revoke_of_users(
+    change: Change, users: Collection[UserRecord], reason: RevokeReason, *, keep: str | None = None
+) -> None:
     _revoke(
         change,
         reason,
-        "(user_id = %(id)s OR identity_id = ANY (%(identities)s::uuid[])) AND id IS DISTINCT FROM %(keep)s",
-        id=user.id,
-        identities=[each.id for each in user.identities],
+        "(user_id = ANY (%(ids)s::uuid[]) OR identity_id = ANY (%(identities)s::uuid[]))"
+        " AND id IS DISTINCT FROM %(keep)s",
+        ids=[user.id for user in users],
+        identities=[each.id for user in users for each in user.identities],
         keep=keep,
     )
 

@@ -10,7 +10,7 @@ from authwire.events.snapshots import Session, User
 from authwire.events.triggers import Trigger
 from authwire.history import replay
 from authwire.hooks.chain import HookedOperation
-from authwire.identity import continuations, saving, sessions, store, templates, throttle
+from authwire.identity import continuations, saving, sessions, spellings, store, templates, throttle
 from authwire.identity.attributes import comparable
 from authwire.identity.change import Change, changing
 from authwire.identity.continuations import Continuation
@@ -79,7 +79,9 @@ def with_password(op: HookedOperation, login: Login) -> NewSession | Redirect:
     identity = holder.password if holder else None
     stored = identity.password_hash if identity else None
     with _failure_logged(op, holder):
-        right = throttle.check_password(op, email_key, login.password, stored)
+        # Every spelling counts against the user whom it names, and no user's success clears another's count.
+        counted = holder.email_key if holder else spellings.canonical_email(email_key)
+        right = throttle.check_password(op, counted, login.password, stored)
         if not (right and holder and identity):
             raise Unauthorized(_WRONG)
         return _sign_in(op, _Attempt(holder, identity, Unauthorized(_WRONG), login.client_id))
@@ -102,7 +104,7 @@ def verified(op: HookedOperation, holder: UserRecord, claim: VerifiedSignIn) -> 
         for each in sorted(holder.identities, key=lambda each: each.provider == PASSWORD)
         if claim.identity_id in (None, each.id)
         and claim.provider in (None, each.provider)
-        and claim.subject in (None, each.subject)
+        and (claim.subject is None or _is_subject(each, claim.subject))
     ]
     if not matching:
         raise ValidationError("provider: the user has no identity with this identityId, provider and subject")
@@ -110,6 +112,12 @@ def verified(op: HookedOperation, holder: UserRecord, claim: VerifiedSignIn) -> 
     attempt = _Attempt(holder, matching[0], refusal, claim.client_id, claim.ip_address, claim.user_agent)
     with _failure_logged(op, holder):
         return _sign_in(op, attempt)
+
+
+def _is_subject(identity: IdentityRecord, subject: str) -> bool:
+    if identity.provider == PASSWORD:
+        return spellings.same_email(subject, identity.subject)
+    return subject == identity.subject
 
 
 def _sign_in(op: HookedOperation, attempt: _Attempt) -> NewSession | Redirect:

@@ -5,13 +5,18 @@ from datetime import datetime
 from typing import Any, Literal
 
 from authwire.events import snapshots
+from authwire.identity import spellings
 from authwire.identity.attributes import comparable
-from authwire.identity.records import IdentityRecord, UserRecord
+from authwire.identity.records import PASSWORD, IdentityRecord, UserRecord
 from authwire.infra import jsontext, pages
 from authwire.infra.database import Row, Scope
-from authwire.infra.errors import NotFound
+from authwire.infra.errors import Conflict, NotFound
 from authwire.infra.models import Label
 
+IDENTITY_TAKEN = "email or identity: belongs to another user"
+USERNAME_TAKEN = "username: is taken"
+
+_NEXT_VERSION = "version = version + 1, updated_at = greatest(%(now)s, updated_at + interval '1 millisecond')"
 _SELECT = """
     SELECT u.*, (
         SELECT coalesce(json_agg(
@@ -37,9 +42,12 @@ def many(db: Scope, user_ids: Collection[str]) -> list[UserRecord]:
 
 
 def with_identity(db: Scope, provider: str, subject: str) -> UserRecord | None:
+    """If several users hold spellings of one email, it is the one with this very spelling, or else the oldest."""
     holder = """u.id = (SELECT user_id FROM authwire.identities
-                        WHERE tenant_id = %(tenant)s AND provider = %(provider)s AND subject = %(subject)s)"""
-    return next(iter(_where(db, holder, provider=provider, subject=subject)), None)
+                        WHERE tenant_id = %(tenant)s AND provider = %(provider)s AND subject = ANY (%(subjects)s)
+                        ORDER BY subject <> %(subject)s, seq LIMIT 1)"""
+    subjects = spellings.of_email(db, subject) if provider == PASSWORD else [subject]
+    return next(iter(_where(db, holder, provider=provider, subject=subject, subjects=subjects)), None)
 
 
 def holder_of(db: Scope, identity_id: str) -> UserRecord | None:
@@ -48,11 +56,22 @@ def holder_of(db: Scope, identity_id: str) -> UserRecord | None:
 
 
 def verified_holders(db: Scope, email_key: str) -> list[UserRecord]:
-    return _where(db, "u.email_key = %(key)s AND u.email_verified", key=email_key)
+    return _where(db, "u.email_key = ANY (%(keys)s) AND u.email_verified", keys=spellings.of_email(db, email_key))
 
 
-def linked_to(db: Scope, primary_id: str) -> list[UserRecord]:
-    return _where(db, "u.linked_to = %(id)s", id=primary_id)
+def linkable_holders(db: Scope, email_key: str) -> list[UserRecord]:
+    """`verified_holders`, except that users who were stored as having different emails each keep their account."""
+    condition = """
+        u.email_key = ANY (%(keys)s) AND u.email_verified AND (
+            u.email_key = %(key)s OR NOT u.spelled_apart OR NOT EXISTS (
+                SELECT FROM authwire.users
+                WHERE tenant_id = %(tenant)s AND email_key = %(key)s AND email_verified AND spelled_apart))
+    """
+    return _where(db, condition, key=email_key, keys=spellings.of_email(db, email_key))
+
+
+def linked_to(db: Scope, *primary_ids: str) -> list[UserRecord]:
+    return _where(db, "u.linked_to = ANY (%(ids)s::uuid[])", ids=list(primary_ids))
 
 
 def taken_usernames(db: Scope, candidates: list[str]) -> set[str]:
@@ -60,20 +79,22 @@ def taken_usernames(db: Scope, candidates: list[str]) -> set[str]:
         "SELECT username_key FROM authwire.users WHERE tenant_id = %(tenant)s AND username_key = ANY (%(keys)s)",
         keys=candidates,
     )
-    return {row["username_key"] for row in rows}
+    respelled = {key for key in candidates if not key.isascii() and spellings.username_holders(db, key)}
+    return {row["username_key"] for row in rows} | respelled
 
 
 def page(db: Scope, query: UserQuery) -> pages.Page[snapshots.User]:
-    select = f"""{_SELECT} AND (%(email)s::text IS NULL OR u.email_key = %(email)s)
+    select = f"""{_SELECT} AND (%(emails)s::text[] IS NULL OR u.email_key = ANY (%(emails)s::text[]))
                            AND (%(status)s::text IS NULL OR u.status = %(status)s)"""
-    email = comparable(query.email) if query.email else None
-    return pages.fetch(db, select, query, lambda row: _record(row).view(), email=email, status=query.status)
+    emails = spellings.of_email(db, comparable(query.email)) if query.email else None
+    return pages.fetch(db, select, query, lambda row: _record(row).view(), emails=emails, status=query.status)
 
 
 def lock(tx: Scope, user_ids: Collection[str], email_keys: Collection[str]) -> None:
     """Lock these users and everyone that changing them could touch, always in the same order."""
     if email_keys:
-        tx.lock("email", *email_keys)
+        # The key itself is what the release before locks, which may be running too.
+        tx.lock("email", *email_keys, *map(spellings.canonical_email, email_keys))
     tx.run(
         """
         SELECT FROM authwire.users WHERE tenant_id = %(tenant)s AND id = ANY (ARRAY(
@@ -88,20 +109,21 @@ def lock(tx: Scope, user_ids: Collection[str], email_keys: Collection[str]) -> N
         ORDER BY id FOR UPDATE
         """,
         ids=list(user_ids),
-        emails=list(email_keys),
+        emails=[each for key in email_keys for each in spellings.of_email(tx, key)],
     )
 
 
 def insert(tx: Scope, user: UserRecord) -> None:
+    _refuse_respelled_username(tx, user)
     tx.run(
         """
         INSERT INTO authwire.users (
             id, tenant_id, email, email_key, email_verified, username, username_key, status,
-            standard_attributes, custom_attributes, registration_event_id, created_at, updated_at)
+            standard_attributes, custom_attributes, registration_event_id, created_at, updated_at, spelled_apart)
         VALUES (
             %(id)s, %(tenant)s, %(email)s, %(email_key)s, %(email_verified)s, %(username)s, %(username_key)s,
             %(status)s, %(standard_attributes)s, %(custom_attributes)s, %(registration_event_id)s,
-            %(created_at)s, %(updated_at)s)
+            %(created_at)s, %(updated_at)s, false)
         """,
         **_columns(user),
     )
@@ -110,18 +132,40 @@ def insert(tx: Scope, user: UserRecord) -> None:
 
 
 def update(tx: Scope, user: UserRecord, now: datetime) -> None:
+    _refuse_respelled_username(tx, user)
     tx.run(
-        """
+        f"""
         UPDATE authwire.users
         SET email = %(email)s, email_key = %(email_key)s, email_verified = %(email_verified)s,
             username = %(username)s, username_key = %(username_key)s, status = %(status)s,
             standard_attributes = %(standard_attributes)s, custom_attributes = %(custom_attributes)s,
-            linked_to = %(linked_to)s, version = version + 1,
-            updated_at = greatest(%(now)s, updated_at + interval '1 millisecond')
+            linked_to = %(linked_to)s, spelled_apart = spelled_apart AND email_key = %(email_key)s, {_NEXT_VERSION}
         WHERE tenant_id = %(tenant)s AND id = %(id)s
         """,
         **_columns(user),
         now=now,
+    )
+
+
+def set_primary(tx: Scope, user_ids: Collection[str], primary_id: str | None, now: datetime) -> None:
+    tx.run(
+        f"UPDATE authwire.users SET linked_to = %(primary)s, {_NEXT_VERSION}"
+        " WHERE tenant_id = %(tenant)s AND id = ANY (%(ids)s::uuid[])",
+        ids=list(user_ids),
+        primary=primary_id,
+        now=now,
+    )
+
+
+def doubt_linked_passwords(tx: Scope, primary_id: str) -> None:
+    """Mark as unproven the password of everyone who is linked to this user."""
+    tx.run(
+        """
+        UPDATE authwire.identities SET unproven = true
+        WHERE tenant_id = %(tenant)s AND password_hash IS NOT NULL
+          AND user_id = ANY (ARRAY(SELECT id FROM authwire.users WHERE linked_to = %(id)s))
+        """,
+        id=primary_id,
     )
 
 
@@ -138,6 +182,7 @@ def delete(tx: Scope, user_id: str) -> None:
 
 
 def put_identity(tx: Scope, user_id: str, identity: IdentityRecord) -> None:
+    _refuse_respelled_email(tx, identity)
     tx.run(
         """
         INSERT INTO authwire.identities (id, tenant_id, user_id, provider, subject, password_hash, unproven)
@@ -152,6 +197,30 @@ def put_identity(tx: Scope, user_id: str, identity: IdentityRecord) -> None:
 
 def delete_identity(tx: Scope, identity_id: str) -> None:
     tx.run("DELETE FROM authwire.identities WHERE tenant_id = %(tenant)s AND id = %(id)s", id=identity_id)
+
+
+def _refuse_respelled_email(tx: Scope, identity: IdentityRecord) -> None:
+    """The unique index sees only one spelling. This runs under the email's lock, and whoever has the email keeps it."""
+    if identity.provider != PASSWORD or not spellings.has_variants(identity.subject):
+        return
+    rows = tx.all(
+        "SELECT id FROM authwire.identities"
+        " WHERE tenant_id = %(tenant)s AND provider = %(provider)s AND subject = ANY (%(subjects)s)",
+        provider=PASSWORD,
+        subjects=spellings.of_email(tx, identity.subject),
+    )
+    if rows and identity.id not in (row["id"] for row in rows):
+        raise Conflict(IDENTITY_TAKEN)
+
+
+def _refuse_respelled_username(tx: Scope, user: UserRecord) -> None:
+    """The unique index sees only one spelling. Whoever has the username keeps it."""
+    key = comparable(user.username or "")
+    if key.isascii() or user.id in spellings.username_holders(tx, key):
+        return
+    tx.lock("username", spellings.canonical_username(key))
+    if spellings.username_holders(tx, key):
+        raise Conflict(USERNAME_TAKEN)
 
 
 def _where(db: Scope, condition: str, **params: Any) -> list[UserRecord]:

@@ -20,10 +20,9 @@ def future_primary(db: Scope, user: UserRecord) -> UserRecord:
 
 def link_accounts(change: Change, user: UserRecord) -> None:
     """The oldest holder of a verified email is the primary, whichever of them is signing in."""
-    if holders := linking.candidates(change.tx, user):
-        for each in holders[1:]:
-            if user.id in (each.id, holders[0].id):
-                linking.link(change, change.user(each.id), change.user(holders[0].id))
+    holders = linking.candidates(change.tx, user)
+    if joining := [each for each in holders[1:] if user.id in (each.id, holders[0].id)]:
+        linking.link(change, joining, holders[0])
 
 
 def ensure_username(change: Change, user: UserRecord) -> None:

@@ -7,7 +7,7 @@ from authwire.events.catalog import PasswordUpdated, UserDeactivated, UserDelete
 from authwire.events.snapshots import Session
 from authwire.events.triggers import Trigger
 from authwire.hooks.chain import HookedOperation
-from authwire.identity import linking, passwords, saving, sessions, store
+from authwire.identity import linking, passwords, saving, sessions, spellings, store
 from authwire.identity.attributes import Email, Password, ProfileChange
 from authwire.identity.change import changing
 from authwire.identity.proposals import Proposal
@@ -30,7 +30,10 @@ def update(
     by_admin = wanted if isinstance(wanted, UserChange) else UserChange()
 
     def apply(to: UserRecord) -> UserRecord:
-        return to.with_profile(wanted).with_email(by_admin.email, by_admin.email_verified)
+        verified = by_admin.email_verified
+        if verified is None and spellings.same_email(by_admin.email or to.email, to.email):
+            verified = to.email_verified
+        return to.with_profile(wanted).with_email(by_admin.email, verified)
 
     proposal = Proposal(user, apply(user))
     if session:
@@ -97,8 +100,7 @@ def delete(op: HookedOperation, user: UserRecord) -> None:
         current = change.user(user.id)
         proposal.settled(current, lambda same: same)
         sessions.revoke_of_user(change, current, "admin")
-        for each in (*store.linked_to(change.tx, user.id), current):
-            linking.unlink(change, each)
+        linking.unlink(change, *store.linked_to(change.tx, user.id), current)
         change.emit(UserDeleted(email=current.email), current.id, current)
         store.delete(change.tx, user.id)
         op.audit(LogType.USER_DELETED, f"{current.email} was deleted", user.id)
