@@ -14,6 +14,7 @@ from authwire.wire.reply import Reply
 from tests.hooks.test_chain import ALLOW, create, mutate
 from tests.hooks.test_own_code import extend, function  # noqa: F401
 from tests.support.receiver import Answer
+from tests.support.system import OTHER_SECRET
 
 FORMATS = ["authgear", "skygear", "authhero"]
 NO = {"is_allowed": False, "reason": "No"}
@@ -160,3 +161,9 @@ def test_sub_may_be_sent_back_but_not_changed(system, receiver):
     system.hook("user.pre_create", receiver(mutate(standard_attributes={"sub": "another"}), echo))
     assert "standard_attributes.sub" in create(system, 502)["error"]["message"]
     assert create(system, 201)["standardAttributes"] == {"name": "Ada"}
+
+
+def test_a_refusal_stands_while_the_secret_is_rotated(system, receiver):
+    hook = system.hook("user.pre_create", receiver(Answer(403, NO), 401), onFailure="allow")
+    system.api.patch(f"/api/admin/hooks/{hook['id']}", {"secret": OTHER_SECRET, "overlapSeconds": 600})
+    assert refusal(system)["reason"] == "No"

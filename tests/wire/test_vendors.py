@@ -151,3 +151,13 @@ def test_every_type_that_authgear_also_has_compiles(system, receiver, node_modul
     command = [node_modules / ".bin/tsc", "--strict", "--noEmit", "--lib", "es2020", "bodies.ts"]
     compiled = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
     assert (compiled.returncode, compiled.stdout) == (0, "")
+
+
+def test_a_test_send_has_the_parts_that_authgear_requires(system, receiver):
+    app = receiver()
+    endpoint = system.endpoint(app, format="authgear")
+    for name in WITH_A_USER:
+        system.api.post(f"/api/admin/webhooks/{endpoint['id']}/test", {"eventType": name})
+    assert len(app.bodies) == len(WITH_A_USER)
+    for body in app.bodies:
+        assert set(AUTHGEAR_TYPES.get(body["type"], [])) <= set(body["payload"])

@@ -9,7 +9,7 @@ from authwire.endpoints.models import AttemptView
 from authwire.endpoints.targets import Endpoint
 from authwire.events.catalog import BUILT_IN
 from authwire.events.model import Event
-from authwire.events.snapshots import SAMPLE_ID, SAMPLE_USER
+from authwire.events.snapshots import SAMPLE_ID, sample
 from authwire.infra import jsontext
 from authwire.infra.errors import ValidationError
 from authwire.infra.models import Input, Label, new_id
@@ -61,7 +61,7 @@ def _sample(op: Operation, name: str) -> Event:
     if not event_type:
         raise ValidationError(f"eventType: {name!r} is neither built in nor registered")
     has_user = name in BUILT_IN and name not in ("invitation.created", "invitation.revoked")
-    snapshot = {"user": SAMPLE_USER} if has_user else None
+    snapshot = sample(name) if has_user else None
     return Event(
         id=new_id(),
         seq=store.next_seq(op.db),

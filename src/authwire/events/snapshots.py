@@ -66,3 +66,24 @@ SAMPLE_USER: Json = {
     "updatedAt": SAMPLE_TIME,
     "revision": REVISION,
 }
+
+
+def sample(event_type: str) -> Json:
+    """A snapshot for a test send, with the identity and the session that a real event of this type has."""
+    (identity,) = SAMPLE_USER["identities"]
+    snapshot = {"user": SAMPLE_USER}
+    if event_type.startswith(("account.", "session.", "password.")):
+        snapshot["identity"] = identity
+    if event_type.startswith(("session.", "token.")):
+        snapshot["session"] = {
+            "id": "00000000-0000-4000-8000-000000000003",
+            "userId": SAMPLE_ID,
+            "identityId": identity["id"],
+            "provider": identity["provider"],
+            "clientId": "web",
+            "ipAddress": "203.0.113.7",
+            "userAgent": "Mozilla/5.0",
+            "createdAt": SAMPLE_TIME,
+            "expiresAt": SAMPLE_TIME,
+        }
+    return snapshot

@@ -6,7 +6,7 @@ from urllib.parse import urlsplit
 
 from authwire.infra.errors import ValidationError
 from authwire.infra.settings import Settings
-from authwire.wire import urls
+from authwire.wire import refusals, urls
 from authwire.wire.reply import Reply
 from authwire.wire.request import Request
 from authwire.wire.transports import Transport
@@ -42,7 +42,10 @@ class Http(Transport):
         )
         reply = await post(request.signed_headers())
         if len(target.secrets) > 1 and not target.service_token and _may_be_the_secret(reply):
-            reply = await post(request.signed_headers(secret_index=1))
+            again = await post(request.signed_headers(secret_index=1))
+            # A hook that refused under an error status must not lose its refusal to a complaint about the old secret.
+            if again.ok or not refusals.find(reply.body):
+                return again
         return reply
 
     async def close(self) -> None:
