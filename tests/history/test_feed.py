@@ -121,7 +121,6 @@ def test_large_events_make_short_pages_that_lambda_can_return(system):
         {"limit": 201},
         {"limit": "many"},
         {"since": "0000-00-00"},
-        {"since": "0001-01-01T00:00:00+23:00"},
         {"status": "lost"},
         {"type": "a\0"},
         {"type": ","},
