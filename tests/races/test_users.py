@@ -166,3 +166,14 @@ def test_names_asked_for_in_opposite_orders_do_not_deadlock(system, race):
         waiting = race.start(lambda: lock(one, "a", "b")), race.start(lambda: lock(other, "b", "a"))
         assert race.waiters() == 2
     assert [each.exception(60) for each in waiting] == [None, None]
+
+
+@pytest.mark.parametrize("field", ["email", "username"])
+def test_two_spellings_of_one_name_cannot_be_taken_together(system, race, field):
+    names = ("zo\N{LATIN SMALL LETTER E WITH DIAERESIS}", "zoe\N{COMBINING DIAERESIS}")
+    bodies = [
+        {"email": f"{name}@example.com"} if field == "email" else {"email": f"{n}@example.com", "username": name}
+        for n, name in enumerate(names)
+    ]
+    creations = (request(system.api, "POST", "/api/admin/users", body) for body in bodies)
+    assert race.overlap(race.before("commit", "INSERT", "users"), *creations) == (201, 409, True)
