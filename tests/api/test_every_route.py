@@ -8,7 +8,9 @@ from tests.support.writes import World
 
 KEYED = [route for route in ROUTES if route.path.startswith("/api/") and not route.path.startswith("/api/auth/")]
 WRITES = [
-    route for route in ROUTES if route.method not in ("GET", "PUT") and route.function.__name__ != "send_test_webhook"
+    route
+    for route in ROUTES
+    if route.method not in ("GET", "PUT") and route.function.__name__ not in ("send_test_webhook", "run_checks")
 ]
 
 
@@ -39,7 +41,7 @@ def test_every_admin_route_refuses_a_missing_key_a_wrong_role_and_another_tenant
     for route in KEYED:
         for token in (None, "wrong", deleted["token"], world.session["sessionToken"]):
             assert status(route, token) == 401, name(route)
-        for_root = route.path == "/api/admin/tenants"
+        for_root = route.path in ("/api/admin/tenants", "/api/admin/checks")
         allowed = {
             "admin": not for_root,
             "viewer": route.method == "GET" and not for_root,

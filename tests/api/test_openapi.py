@@ -46,7 +46,7 @@ def test_generated_requests_get_no_500_and_no_answer_outside_the_schema(system, 
     system.api.delete(f"/api/admin/hooks/{world.hook['id']}")
     # Deletions go last, so that the other routes have something to find.
     for route in sorted((each for each in ROUTES if each.documented), key=lambda each: each.method == "DELETE"):
-        if route.method != "PUT":
+        if route.method != "PUT" and route.path != "/api/admin/checks":  # it takes no input, and waits for a worker
             explore(system, world, route, schema[route.path][route.method], mode)
 
 

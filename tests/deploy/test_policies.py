@@ -16,6 +16,7 @@ from authwire.local import wiring
 from authwire.local.aws import environment
 from tests.deploy.template import FUNCTIONS, KEY_ARN, MODES, ROOT, Template
 from tests.handlers.cloudformation import CloudFormation
+from tests.support.doctor import examine, failures
 from tests.support.system import PASSWORD, AwsCall
 
 # What Lambda itself does with the role.
@@ -82,6 +83,7 @@ def use_everything(system, receiver):
     system.purge()
     system.advance(8 * 86400)  # the relay queues the lost retry, and publishes the session's expiry
     system.relay({"task": "replay"})
+    assert not failures(examine(system))
 
 
 def migrate(system):
@@ -102,6 +104,8 @@ def as_iam_sees_it(call):
     (resource,) = [
         params[key] for key in ("TopicArn", "QueueUrl", "KeyId", "SecretId", "FunctionName") if key in params
     ]
+    if call.service == "lambda" and ":" not in resource:
+        resource = f"arn:aws:lambda:{wiring.REGION}:{wiring.ACCOUNT}:function:{resource}"
     if call.service == "sqs":
         resource = f"arn:aws:sqs:{wiring.REGION}:{wiring.ACCOUNT}:{resource.rpartition('/')[2]}"
     keys = {f"kms:EncryptionContext:{name}": value for name, value in params.get("EncryptionContext", {}).items()}
@@ -166,7 +170,7 @@ def test_the_only_wildcards_are_hook_functions_and_joining_a_vpc(mode, function)
     kept_from_code = [each["Action"] for each in statements if each["Effect"] == "Deny"]
     for statement in statements:
         assert not any("*" in action for action in statement["Action"])
-        if statement["Action"] == ["lambda:InvokeFunction"]:
+        if statement["Action"] == ["lambda:InvokeFunction"] and "*" in statement["Resource"]:
             assert statement["Resource"] == template.environment(function)["AUTHWIRE_FUNCTION_PREFIX"] + "*"
         elif "*" in statement["Resource"]:
             assert all(action.startswith("ec2:") for action in statement["Action"])

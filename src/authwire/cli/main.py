@@ -12,6 +12,7 @@ from authwire.cli.commands import (
     deliveries,
     demo,
     dev,
+    doctor,
     endpoints,
     events,
     hooks,
@@ -34,6 +35,7 @@ app = typer.Typer(
 
 for command in (demo.demo, dev.dev, listen.listen, trigger.trigger, replay.replay, recover.recover):
     app.command()(command)
+app.command()(doctor.doctor)
 app.command()(upkeep.migrate)
 app.command()(upkeep.relay)
 app.add_typer(endpoints.app, name="endpoints")

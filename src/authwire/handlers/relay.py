@@ -1,4 +1,7 @@
-"""On two schedules: every minute, and with `{"task": "replay"}` for the optional replay of dead letters."""
+"""On two schedules: every minute, and with `{"task": "replay"}` for the optional replay of dead letters.
+
+The doctor invokes it with `{"task": "check"}`.
+"""
 
 from aws_lambda_powertools.utilities.typing import LambdaContext
 
@@ -21,6 +24,10 @@ def handler(event: Json | None, context: LambdaContext) -> Json:
     with correlated(context.aws_request_id):
         if event and event.get("task") == "replay":
             return vars(relay.run(runtime, seconds_left(), relay.replaying))
+        if event and event.get("task") == "check":
+            from authwire.doctor.relay import try_permissions  # no ordinary pass needs it
+
+            return {"checks": try_permissions(runtime)}
         if runtime.settings.prompt_relay:
             return vars(prompt.run(runtime, lambda: seconds_left() > 0))
         report = relay.run(runtime, seconds_left(), relay.draining, relay.cleaning)

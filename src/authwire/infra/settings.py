@@ -32,6 +32,7 @@ class Settings(BaseSettings):
     encryption_key_id: str = ""
     signing_key_id: str = ""
     issuer: str = Field("", pattern=r"^(https?://[^\s?#]+)?$")
+    relay_function: str = ""
     function_prefix: str = Field("", pattern=r"^(arn:[^:]+:lambda:[^:]+:\d+:function:.+-hook_)?$")
 
     allow_http: bool = False

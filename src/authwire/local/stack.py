@@ -81,6 +81,7 @@ def running(
         relay = started.enter_context(closing(Function(wiring.RELAY, wiring.RELAY_CONCURRENCY)))
         for function in (api, worker, relay):
             function.warm()
+        local_aws.functions[wiring.RELAY_FUNCTION] = lambda event, _: relay.invoke(event)
         poller = Poller(messaging, worker)
 
         try:
@@ -136,6 +137,7 @@ def handler_environment(database_url: str, messaging: Messaging, secrets: folder
         "AUTHWIRE_QUEUE_URL": messaging.queue_url,
         "AUTHWIRE_ENCRYPTION_KEY_ID": secrets.encryption_key_id,
         "AUTHWIRE_SIGNING_KEY_ID": secrets.signing_key_id,
+        "AUTHWIRE_RELAY_FUNCTION": wiring.RELAY_FUNCTION,
         "AUTHWIRE_FUNCTION_PREFIX": wiring.FUNCTION_PREFIX,
         "AUTHWIRE_MAX_RECEIVE_COUNT": str(wiring.MAX_RECEIVE_COUNT),
     }

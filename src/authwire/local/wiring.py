@@ -26,3 +26,4 @@ RAW_MESSAGE_DELIVERY = True
 RELAY_INTERVAL_SECONDS = 60
 PROMPT_RELAY_TIMEOUT_SECONDS = 200
 RELAY_CONCURRENCY = 3  # local only: the pass that watches, and those that it has relieved
+RELAY_FUNCTION = f"{STACK_NAME}-relay"

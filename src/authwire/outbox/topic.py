@@ -39,7 +39,7 @@ def send(
     aws: Aws, topic_arn: str, events: Sequence[Event], *, calls_at_once: int = 1, seconds: float = math.inf
 ) -> Result:
     """Publish in as few calls as fit. None is started once SNS has failed a whole call, or `seconds` into the first."""
-    batches = list(_batches([_entry(event) for event in events]))
+    batches = list(_batches([entry_of(event) for event in events]))
     if not batches:
         return Result()
     calls = _Calls(aws.sns, topic_arn, seconds)
@@ -99,7 +99,7 @@ def _blames_a_message(error: Exception) -> bool:
     return isinstance(error, ClientError) and error.response["Error"]["Code"] in codes
 
 
-def _entry(event: Event) -> "Entry":
+def entry_of(event: Event) -> "Entry":
     head = {**event.envelope(), "eventId": event.id, "tenantId": event.tenant_id}
     # SNS and SQS pass only XML characters. Escaping the stored text leaves its keys and numbers alone.
     message = _NOT_ASCII.sub(lambda found: json.dumps(found[0])[1:-1], event.with_data(head, "data").decode())

@@ -1,0 +1,25 @@
+"""The deployment's check of itself."""
+
+from pydantic import Field
+
+from authwire.api.routing import route
+from authwire.infra.models import View
+from authwire.runtime import Runtime
+
+
+class Check(View):
+    name: str
+    ok: bool
+    detail: str = Field(description="What was found. For a failure, also its likely cause and the cure.")
+
+
+class Checks(View):
+    checks: list[Check]
+
+
+@route("POST", "/api/admin/checks", roles=("root",))
+def run_checks(runtime: Runtime) -> Checks:
+    """Try the database, the keys, the topic, the queue, the worker and the relay. It answers 200 whatever they show."""
+    from authwire.doctor import checkup  # no other request needs it
+
+    return Checks.model_validate({"checks": checkup.run(runtime)})

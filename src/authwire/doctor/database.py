@@ -1,0 +1,99 @@
+"""Checks of the database, and of what it shows about the relay and the application's events."""
+
+from authwire.doctor.findings import Unwell
+from authwire.infra import migrations, routines
+from authwire.runtime import Runtime
+
+_OTHER_CONNECTIONS = 8  # a few API invocations, two relay passes with their watchers, and a migration
+_RELAY_LATE_SECONDS = 180
+_WAITED_SECONDS = 5
+
+
+def writable(runtime: Runtime) -> str:
+    """Every transaction of ours begins as one that writes, so this fails on a read-only server."""
+    (row,) = runtime.db.all("SELECT current_setting('server_version') AS version")
+    return f"It can use Postgres {row['version'].split()[0]}."
+
+
+def migrated(runtime: Runtime) -> str:
+    applied = {row["name"] for row in runtime.db.all("SELECT name FROM authwire.migrations")}
+    missing = [name for name in migrations.available() if name not in applied]
+    if not runtime.db.one("SELECT 1 WHERE to_regproc(%(name)s) IS NOT NULL", name=routines.name("exchange")):
+        missing.append("the worker's functions")
+    if missing:
+        raise Unwell(f"The database lacks {', '.join(missing)}. Deploy again, or run `authwire migrate`.")
+    return f"All {len(migrations.available())} are applied."
+
+
+def headroom(runtime: Runtime) -> str:
+    """Under the tightest of the server's, the database's and the role's limits."""
+    (row,) = runtime.db.all(
+        """
+        SELECT count(*) FILTER (WHERE application_name = 'authwire' AND datname = current_database()) AS ours, least(
+            current_setting('max_connections')::int - current_setting('superuser_reserved_connections')::int - count(*),
+            (SELECT nullif(datconnlimit, -1) FROM pg_database WHERE datname = current_database())
+                - count(*) FILTER (WHERE datname = current_database()),
+            (SELECT nullif(rolconnlimit, -1) FROM pg_roles WHERE rolname = session_user)
+                - count(*) FILTER (WHERE usename = session_user)) AS free
+        FROM pg_stat_activity WHERE datname IS NOT NULL AND usename IS NOT NULL
+        """
+    )
+    room, needed = row["ours"] + row["free"], runtime.settings.worker_concurrency + _OTHER_CONNECTIONS
+    if room < needed or row["free"] < 1:
+        raise Unwell(
+            f"Authwire has {row['ours']} and {row['free']} more are free, but it needs {needed} at full load."
+            " Lower WorkerConcurrency or cap ApiConcurrency, raise the database's limit, or use a pooler."
+        )
+    return f"Authwire has {row['ours']}, and {row['free']} more are free. It needs about {needed}."
+
+
+def relay_age(runtime: Runtime) -> str:
+    (row,) = runtime.db.all(
+        "SELECT extract(epoch FROM now() - max(started_at))::float AS age FROM authwire.relay_passes"
+    )
+    cure = (
+        "Check that the schedule <stack name>-relay is enabled, and look in the relay's log. Until it runs, events"
+        " emitted in SQL, long retries and large jobs wait."
+    )
+    if row["age"] is None:
+        raise Unwell(f"The relay has never run. A new deployment's first pass comes within a minute. Otherwise: {cure}")
+    if row["age"] > max(_RELAY_LATE_SECONDS, runtime.clock.scaled(_RELAY_LATE_SECONDS).total_seconds()):
+        raise Unwell(f"The relay has stopped: its last pass began {row['age'] / 60:,.0f} minutes ago. {cure}")
+    return f"Its last pass began {max(row['age'], 0):.0f} s ago."
+
+
+def own_events(runtime: Runtime) -> str:
+    """Advice, never a failure. Events that an application emits itself are those with no context."""
+    if runtime.settings.prompt_relay:
+        return "PromptRelay is on, so events emitted in SQL or Python go out within a second."
+    (row,) = runtime.db.all(
+        """
+        SELECT count(*) AS late, max(waited) AS longest FROM (
+            SELECT context IS NULL AS is_own,
+                   extract(epoch FROM coalesce(published_at, now()) - occurred_at)::float AS waited
+            FROM authwire.outbound_events ORDER BY occurred_at DESC LIMIT 1000) AS latest
+        WHERE is_own AND waited > %(seconds)s
+        """,
+        seconds=_WAITED_SECONDS,
+    )
+    if row["late"]:
+        return (
+            f"{row['late']:,} recent events emitted in SQL or Python waited for the relay,"
+            f" for up to {row['longest']:,.0f} s. Deploy with PromptRelay=true to send them within a second."
+        )
+    return "No recent event emitted in SQL or Python has waited for the relay."
+
+
+def watches(runtime: Runtime) -> str:
+    rows = runtime.db.all(
+        "SELECT table_name::text AS name, NOT is_enabled AS disabled, cardinality(missing_columns) > 0 AS incomplete,"
+        " cardinality(unguarded_partitions) > 0 AS unguarded FROM authwire.watched_tables ORDER BY 1"
+    )
+    faults = {
+        "disabled": "has its trigger disabled",
+        "incomplete": "has lost a watched column",
+        "unguarded": "has a new partition that could be truncated without events",
+    }
+    if found := [f"{row['name']} {words}" for row in rows for fault, words in faults.items() if row[fault]]:
+        raise Unwell(f"{'; '.join(found[:10])}. Call authwire.watch for each of those tables again.")
+    return f"{len(rows)} watched, and none needs attention."
