@@ -555,6 +555,9 @@ Resources:
       Handler: authwire.handlers.api.handler
       Timeout: 29 # the gateway gives up at 30
       ReservedConcurrentExecutions: !If [CapsApi, !Ref ApiConcurrency, !Ref AWS::NoValue]
+      Environment:
+        Variables:
+          AUTHWIRE_RELAY_FUNCTION: !Sub ${AWS::StackName}-relay # the doctor has the relay check its own role
       Role: !GetAtt ApiRole.Arn
       LoggingConfig: {LogGroup: !Ref ApiLogs}
 
@@ -593,6 +596,9 @@ Resources:
               - Effect: Allow
                 Action: kms:GetPublicKey
                 Resource: !If [CreatesSigningKey, !GetAtt SigningKey.Arn, !Ref SigningKeyArn]
+              - Effect: Allow
+                Action: lambda:InvokeFunction
+                Resource: !Sub arn:${AWS::Partition}:lambda:${AWS::Region}:${AWS::AccountId}:function:${AWS::StackName}-relay
 
   ApiLogs:
     Type: AWS::Logs::LogGroup

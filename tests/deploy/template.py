@@ -48,6 +48,13 @@ class _Loader(yaml.SafeLoader):
 _Loader.add_multi_constructor("!", _Loader.intrinsic)
 
 
+def _merged(shared, own):
+    """As SAM adds its globals: maps are merged, lists are joined, and anything else is replaced."""
+    if all(isinstance(each, dict) and not any(key.startswith("!") for key in each) for each in (shared, own)):
+        return shared | {key: _merged(shared.get(key), value) for key, value in own.items()}
+    return shared + own if isinstance(shared, list) and isinstance(own, list) else own
+
+
 class Template:
     """What only a deployment can tell comes from `known`, or else is a name in brackets, such as `<Queue.Arn>`."""
 
@@ -78,9 +85,7 @@ class Template:
         assert name in self, f"{name} is not created"
         resource = self.source["Resources"][name]
         shared = self.source["Globals"]["Function"] if resource["Type"] == "AWS::Serverless::Function" else {}
-        own = resource.get("Properties", {})
-        assert not any(isinstance(own[key], dict | list) for key in own.keys() & shared), "SAM would merge these"
-        return self._evaluate(shared | own)
+        return self._evaluate(_merged(shared, resource.get("Properties", {})))
 
     def of_type(self, kind):
         resources = self.source["Resources"]
