@@ -52,3 +52,18 @@ def test_an_event_recovered_as_it_is_routed_gets_one_delivery(system, race, endp
     result = race.overlap(race.before("row", "INSERT", "deliveries"), lambda: worker.claim(event["id"]), recover)
     assert result.second == 202
     assert system.count(f"deliveries WHERE event_id = '{event['id']}'") == 1
+
+
+@pytest.mark.parametrize("route", ["delivery", "event", "dead letter"])
+def test_a_replay_that_loses_to_clean_up_says_that_the_event_is_gone(system, race, receiver, route):
+    endpoint = system.endpoint(receiver(500), retryPolicy="exponential", maxAttempts=1)
+    event = system.emit()
+    system.work()
+    system.skip(91 * 86400)
+    path = {
+        "delivery": f"/api/admin/deliveries/{system.delivery(endpoint)['id']}/replay",
+        "event": f"/api/admin/events/{event['id']}/retry",
+        "dead letter": f"/api/v2/failed-events/{event['id']}/retry",
+    }[route]
+    gate = race.before("commit", "DELETE", "outbound_events")
+    assert race.overlap(gate, system.relay, request(system.api, "POST", path))[1:] == (404, True)

@@ -177,3 +177,16 @@ def test_two_spellings_of_one_name_cannot_be_taken_together(system, race, field)
     ]
     creations = (request(system.api, "POST", "/api/admin/users", body) for body in bodies)
     assert race.overlap(race.before("commit", "INSERT", "users"), *creations) == (201, 409, True)
+
+
+def test_a_user_cannot_undo_an_admins_unverifying_of_their_phone(system, race):
+    phone = {"phone_number": "+14155550100", "phone_number_verified": True}
+    path = f"/api/admin/users/{system.user(standardAttributes=phone)['id']}"
+    me = system.client(system.api.post(f"{path}/sessions")["sessionToken"])
+    result = race.overlap(
+        race.before("commit", "UPDATE", "users"),
+        request(system.api, "PATCH", path, {"standardAttributes": phone | {"phone_number_verified": False}}),
+        request(me, "PATCH", "/api/auth/me", {"name": "Ada", "standardAttributes": phone}),
+    )
+    assert result == (200, 400, True)
+    assert system.api.get(path)["standardAttributes"]["phone_number_verified"] is False

@@ -40,6 +40,7 @@ def replay_delivery(op: Operation, delivery_id: str) -> None:
         if not row:
             raise NotFound("There is no such delivery")
         if not _restart(op, tx, row["event_id"], "d.id = %(id)s", id=delivery_id):
+            store.get(tx, row["event_id"])  # a 404, if clean-up has just removed it
             raise Conflict("The delivery's endpoint is inactive or deleted")
         # A replay must send a new request, so the answer to an attempt that is already under way does not end it.
         tx.run(
@@ -70,6 +71,7 @@ def retry_dead_letter(op: Operation, event_id: str) -> None:
         ):
             raise NotFound("There is no such dead letter")
         if not restart_failed(op, tx, event_id):
+            store.get(tx, event_id)  # a 404, if clean-up has just removed it
             raise Conflict("Every endpoint that this event failed at is inactive or deleted")
 
 

@@ -51,6 +51,8 @@ def update(
         if session:
             sessions.require_live(change, session)
         current = change.user(user.id)
+        if session and changes:  # an admin may have taken the number's verification away meanwhile
+            _refuse_vouching(current, apply(current))
         after = proposal.settled(current, apply if changes else None)
         # If only the password was asked for, any other change is a hook's, and has no event.
         save = saving.save_profile if changes else saving.save
