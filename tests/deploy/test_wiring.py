@@ -75,7 +75,9 @@ def test_the_environments_differ_only_where_they_must(system, secrets):
     }
     local = stack.handler_environment(system.database_url, system.messaging, secrets, system.url)
     for function in FUNCTIONS:
+        # Only the API invokes the relay.
         deployed = Template(known=known).environment(function)
+        deployed |= {} if function == "api" else {"AUTHWIRE_RELAY_FUNCTION": wiring.RELAY_FUNCTION}
         assert {name for name, value in local.items() if deployed.get(name) != value} == {
             "AUTHWIRE_DATABASE_URL",
             "AUTHWIRE_ROOT_KEY",
