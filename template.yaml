@@ -108,10 +108,21 @@ Parameters:
     ConstraintDescription: must be the ARN of a managed policy
 
   # The database that the stack creates
+  DatabaseKind:
+    Type: String
+    Default: aurora
+    Description: Aurora Serverless v2, or one db.t4g.micro, which costs less and suits AWS's Free plan. Choose it once.
+    AllowedValues: [aurora, instance]
+  InstanceBackupDays:
+    Type: Number
+    Default: 7
+    Description: How long the db.t4g.micro's backups are kept. On AWS's Free plan, give 1.
+    MinValue: 1
+    MaxValue: 35
   DatabaseEngineVersion:
     Type: String
     Default: "17.7"
-    Description: The version of Aurora PostgreSQL.
+    Description: The version of PostgreSQL. The db.t4g.micro takes only the major version from it.
     AllowedPattern: ^(1[6-9]|[2-9]\d)\.\d+$
     ConstraintDescription: must be 16.0 or later, as major.minor
   DatabaseMinCapacity:
@@ -218,6 +229,8 @@ Rules:
 
 Conditions:
   CreatesDatabase: !Equals [!Ref DatabaseSecretArn, ""]
+  CreatesAurora: !And [!Condition CreatesDatabase, !Equals [!Ref DatabaseKind, aurora]]
+  CreatesInstance: !And [!Condition CreatesDatabase, !Equals [!Ref DatabaseKind, instance]]
   CreatesEncryptionKey: !Equals [!Ref EncryptionKeyArn, ""]
   CreatesSigningKey: !Equals [!Ref SigningKeyArn, ""]
   HasSubnets: !Not [!Equals [!Ref SubnetIds, ""]]
@@ -249,9 +262,18 @@ Globals:
       Variables:
         POWERTOOLS_SERVICE_NAME: !Ref AWS::StackName # the metrics' dimension, so stacks' alarms stay apart
         POWERTOOLS_LOG_LEVEL: !Ref LogLevel
-        AUTHWIRE_DATABASE_SECRET_ARN: !If [CreatesDatabase, !GetAtt Database.Outputs.SecretArn, !Ref DatabaseSecretArn]
-        AUTHWIRE_DATABASE_HOST: !If [CreatesDatabase, !GetAtt Database.Outputs.Host, !Ref DatabaseHost]
-        AUTHWIRE_DATABASE_NAME: !If [CreatesDatabase, !GetAtt Database.Outputs.Name, !Ref DatabaseName]
+        AUTHWIRE_DATABASE_SECRET_ARN: !If
+          - CreatesAurora
+          - !GetAtt Database.Outputs.SecretArn
+          - !If [CreatesInstance, !GetAtt DatabaseInstance.Outputs.SecretArn, !Ref DatabaseSecretArn]
+        AUTHWIRE_DATABASE_HOST: !If
+          - CreatesAurora
+          - !GetAtt Database.Outputs.Host
+          - !If [CreatesInstance, !GetAtt DatabaseInstance.Outputs.Host, !Ref DatabaseHost]
+        AUTHWIRE_DATABASE_NAME: !If
+          - CreatesAurora
+          - !GetAtt Database.Outputs.Name
+          - !If [CreatesInstance, !GetAtt DatabaseInstance.Outputs.Name, !Ref DatabaseName]
         AUTHWIRE_DATABASE_SSLMODE: !Ref DatabaseSslMode
         AUTHWIRE_DATABASE_CA_FILE: !Ref DatabaseCaFile
         AUTHWIRE_ROOT_KEY_SECRET_ARN: !Ref RootKey
@@ -287,7 +309,7 @@ Resources:
 
   Database:
     Type: AWS::CloudFormation::Stack
-    Condition: CreatesDatabase
+    Condition: CreatesAurora
     DeletionPolicy: RetainExceptOnCreate
     UpdateReplacePolicy: Retain
     Properties:
@@ -298,6 +320,21 @@ Resources:
         EngineVersion: !Ref DatabaseEngineVersion
         MinCapacity: !Ref DatabaseMinCapacity
         MaxCapacity: !Ref DatabaseMaxCapacity
+        HighAvailability: !Ref HighAvailability
+
+  # A stack of its own, so that a change of kind keeps the other database instead of replacing it.
+  DatabaseInstance:
+    Type: AWS::CloudFormation::Stack
+    Condition: CreatesInstance
+    DeletionPolicy: RetainExceptOnCreate
+    UpdateReplacePolicy: Retain
+    Properties:
+      TemplateURL: stacks/instance.yaml
+      Parameters:
+        SubnetIds: !GetAtt Network.Outputs.DatabaseSubnetIds
+        SecurityGroupId: !GetAtt Network.Outputs.DatabaseSecurityGroupId
+        MajorVersion: !Select [0, !Split [".", !Ref DatabaseEngineVersion]]
+        BackupDays: !Ref InstanceBackupDays
         HighAvailability: !Ref HighAvailability
 
   EncryptionKey:
@@ -419,13 +456,17 @@ Resources:
 
   DatabaseAccess:
     Type: AWS::IAM::ManagedPolicy
+    DependsOn: Schema # so that the running functions keep their secret while a switch of database is refused
     Properties:
       PolicyDocument:
         Version: "2012-10-17"
         Statement:
           - Effect: Allow
             Action: secretsmanager:GetSecretValue
-            Resource: !If [CreatesDatabase, !GetAtt Database.Outputs.SecretArn, !Ref DatabaseSecretArn]
+            Resource: !If
+              - CreatesAurora
+              - !GetAtt Database.Outputs.SecretArn
+              - !If [CreatesInstance, !GetAtt DatabaseInstance.Outputs.SecretArn, !Ref DatabaseSecretArn]
           - !If
             - HasSecretKey
             - Effect: Allow
@@ -434,34 +475,36 @@ Resources:
               Condition:
                 StringEquals: {kms:EncryptionContext:SecretARN: !Ref DatabaseSecretArn}
             - !Ref AWS::NoValue
-          # Lambda needs these on every resource to join a VPC. The denial keeps them from the function's code.
-          - !If
-            - InVpc
-            - Effect: Allow
-              Action:
-                - ec2:AssignPrivateIpAddresses
-                - ec2:CreateNetworkInterface
-                - ec2:DeleteNetworkInterface
-                - ec2:DescribeNetworkInterfaces
-                - ec2:DescribeSubnets
-                - ec2:UnassignPrivateIpAddresses
-              Resource: "*"
-            - !Ref AWS::NoValue
-          - !If
-            - InVpc
-            - Effect: Deny
-              Action:
-                - ec2:AssignPrivateIpAddresses
-                - ec2:CreateNetworkInterface
-                - ec2:DeleteNetworkInterface
-                - ec2:DescribeNetworkInterfaces
-                - ec2:DescribeSubnets
-                - ec2:UnassignPrivateIpAddresses
-              Resource: "*"
-              Condition:
-                ArnLike:
-                  lambda:SourceFunctionArn: !Sub arn:${AWS::Partition}:lambda:${AWS::Region}:${AWS::AccountId}:function:${AWS::StackName}-*
-            - !Ref AWS::NoValue
+
+  # Lambda needs these on every resource to join a VPC. The denial keeps them from the function's code.
+  NetworkAccess:
+    Type: AWS::IAM::ManagedPolicy
+    Condition: InVpc
+    Properties:
+      PolicyDocument:
+        Version: "2012-10-17"
+        Statement:
+          - Effect: Allow
+            Action:
+              - ec2:AssignPrivateIpAddresses
+              - ec2:CreateNetworkInterface
+              - ec2:DeleteNetworkInterface
+              - ec2:DescribeNetworkInterfaces
+              - ec2:DescribeSubnets
+              - ec2:UnassignPrivateIpAddresses
+            Resource: "*"
+          - Effect: Deny
+            Action:
+              - ec2:AssignPrivateIpAddresses
+              - ec2:CreateNetworkInterface
+              - ec2:DeleteNetworkInterface
+              - ec2:DescribeNetworkInterfaces
+              - ec2:DescribeSubnets
+              - ec2:UnassignPrivateIpAddresses
+            Resource: "*"
+            Condition:
+              ArnLike:
+                lambda:SourceFunctionArn: !Sub arn:${AWS::Partition}:lambda:${AWS::Region}:${AWS::AccountId}:function:${AWS::StackName}-*
 
   SendingAccess:
     Type: AWS::IAM::ManagedPolicy
@@ -488,8 +531,14 @@ Resources:
       # It runs again when any of these changes: the code, the database, or a setting that only the code can check.
       Code: [!Ref MigrateFunction.Version, !Ref RuntimeLayer, !Ref ExtensionsLayer]
       Database:
-        - !If [CreatesDatabase, !GetAtt Database.Outputs.SecretArn, !Ref DatabaseSecretArn]
-        - !If [CreatesDatabase, !GetAtt Database.Outputs.Host, !Ref DatabaseHost]
+        - !If
+          - CreatesAurora
+          - !GetAtt Database.Outputs.SecretArn
+          - !If [CreatesInstance, !GetAtt DatabaseInstance.Outputs.SecretArn, !Ref DatabaseSecretArn]
+        - !If
+          - CreatesAurora
+          - !GetAtt Database.Outputs.Host
+          - !If [CreatesInstance, !GetAtt DatabaseInstance.Outputs.Host, !Ref DatabaseHost]
         - !Ref DatabaseName
         - !Ref DatabaseSecretKeyArn
         - !Ref DatabaseSslMode
@@ -514,6 +563,7 @@ Resources:
       Handler: authwire.handlers.migrate.handler
       Timeout: 900
       AutoPublishAlias: current # for `Schema`: new code is a new version
+      VersionDeletionPolicy: Delete # one that outlived a rollback could block the same code, and would hold on to its subnets
       Role: !GetAtt MigrateRole.Arn
       LoggingConfig: {LogGroup: !Ref MigrateLogs}
 
@@ -524,7 +574,7 @@ Resources:
         Version: "2012-10-17"
         Statement: [{Effect: Allow, Principal: {Service: lambda.amazonaws.com}, Action: sts:AssumeRole}]
       ManagedPolicyArns:
-        - !Ref DatabaseAccess
+        - !If [InVpc, !Ref NetworkAccess, !Ref AWS::NoValue]
         - !If [HasExtensionsPolicy, !Ref ExtensionsPolicyArn, !Ref AWS::NoValue]
       Policies:
         - PolicyName: migrate
@@ -534,6 +584,20 @@ Resources:
               - Effect: Allow
                 Action: [logs:CreateLogStream, logs:PutLogEvents]
                 Resource: !GetAtt MigrateLogs.Arn
+              - Effect: Allow
+                Action: secretsmanager:GetSecretValue
+                Resource: !If
+                  - CreatesAurora
+                  - !GetAtt Database.Outputs.SecretArn
+                  - !If [CreatesInstance, !GetAtt DatabaseInstance.Outputs.SecretArn, !Ref DatabaseSecretArn]
+              - !If
+                - HasSecretKey
+                - Effect: Allow
+                  Action: kms:Decrypt
+                  Resource: !Ref DatabaseSecretKeyArn
+                  Condition:
+                    StringEquals: {kms:EncryptionContext:SecretARN: !Ref DatabaseSecretArn}
+                - !Ref AWS::NoValue
 
   MigrateLogs:
     Type: AWS::Logs::LogGroup
@@ -569,6 +633,7 @@ Resources:
         Statement: [{Effect: Allow, Principal: {Service: lambda.amazonaws.com}, Action: sts:AssumeRole}]
       ManagedPolicyArns:
         - !Ref DatabaseAccess
+        - !If [InVpc, !Ref NetworkAccess, !Ref AWS::NoValue]
         - !Ref SendingAccess
         - !If [HasExtensionsPolicy, !Ref ExtensionsPolicyArn, !Ref AWS::NoValue]
       Policies:
@@ -701,6 +766,7 @@ Resources:
         Statement: [{Effect: Allow, Principal: {Service: lambda.amazonaws.com}, Action: sts:AssumeRole}]
       ManagedPolicyArns:
         - !Ref DatabaseAccess
+        - !If [InVpc, !Ref NetworkAccess, !Ref AWS::NoValue]
         - !Ref SendingAccess
         - !If [HasExtensionsPolicy, !Ref ExtensionsPolicyArn, !Ref AWS::NoValue]
       Policies:
@@ -772,6 +838,7 @@ Resources:
         Statement: [{Effect: Allow, Principal: {Service: lambda.amazonaws.com}, Action: sts:AssumeRole}]
       ManagedPolicyArns:
         - !Ref DatabaseAccess
+        - !If [InVpc, !Ref NetworkAccess, !Ref AWS::NoValue]
         - !If [HasExtensionsPolicy, !Ref ExtensionsPolicyArn, !Ref AWS::NoValue]
       Policies:
         - PolicyName: relay

@@ -1,5 +1,6 @@
 """A template as CloudFormation would see it for one set of parameters, with its functions evaluated."""
 
+import json
 import re
 from pathlib import Path
 
@@ -10,10 +11,12 @@ from authwire.local import wiring
 ROOT = Path(__file__).parents[2]
 SECRET_ARN = f"arn:aws:secretsmanager:{wiring.REGION}:{wiring.ACCOUNT}:secret:database-AbC123"
 KEY_ARN = f"arn:aws:kms:{wiring.REGION}:{wiring.ACCOUNT}:key/"
+STACK_ID = json.loads((ROOT / "events/migrate-create.json").read_text())["StackId"]
 FUNCTIONS = {"api": "ApiFunction", "worker": "WorkerFunction", "relay": "RelayFunction", "migrate": "MigrateFunction"}
 MODES = {
     "new database": {},
     "new database, two zones": {"HighAvailability": "true", "AlarmEmail": "ops@example.com", "ApiConcurrency": "50"},
+    "new instance": {"DatabaseKind": "instance"},
     "own database": {"DatabaseSecretArn": SECRET_ARN},
     "own database, network and keys": {
         "DatabaseSecretArn": SECRET_ARN,
@@ -31,6 +34,7 @@ MODES = {
 _ABSENT = object()
 _PSEUDO = {
     "AWS::StackName": wiring.STACK_NAME,
+    "AWS::StackId": STACK_ID,
     "AWS::Partition": "aws",
     "AWS::Region": wiring.REGION,
     "AWS::AccountId": wiring.ACCOUNT,

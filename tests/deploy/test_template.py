@@ -39,7 +39,7 @@ def test_a_wrong_parameter_is_refused_by_name(parameters, fault):
     assert fault in found
 
 
-@pytest.mark.parametrize("name", ["staging", "production"])
+@pytest.mark.parametrize("name", ["small", "staging", "production"])
 def test_samconfig_gives_parameters_that_the_template_takes(name):
     config = tomllib.loads((ROOT / "samconfig.toml").read_text())[name]
     overrides = dict(each.split("=") for each in config["deploy"]["parameters"]["parameter_overrides"])
@@ -47,9 +47,46 @@ def test_samconfig_gives_parameters_that_the_template_takes(name):
     template = Template(overrides)
     assert not template.faults()
 
-    # Aurora allows at least 189 connections for each unit of its maximum capacity.
+    # Aurora allows at least 189 connections for each unit of its maximum capacity, and a db.t4g.micro about 70.
+    connections = 189 * float(template.parameters["DatabaseMaxCapacity"]) if "Database" in template else 70
     limits = {key: float(template.parameters[key]) for key in ("WorkerConcurrency", "ApiBurstLimit")}
-    assert sum(limits.values()) + 3 < 189 * float(template.parameters["DatabaseMaxCapacity"])
+    assert sum(limits.values()) + 3 < connections
+
+
+def test_the_small_environment_suits_a_new_account():
+    config = tomllib.loads((ROOT / "samconfig.toml").read_text())["small"]["deploy"]["parameters"]
+    template = Template(dict(each.split("=") for each in config["parameter_overrides"]))
+    instance = template.nested("DatabaseInstance")["Instance"]
+    assert (instance["DBInstanceClass"], instance["BackupRetentionPeriod"]) == ("db.t4g.micro", "1")
+    assert instance["MultiAZ"] == "false"
+    # Of 10 invocations at once, none can be reserved. Two relay passes and a migration must leave half to the API.
+    assert not any("ReservedConcurrentExecutions" in template[name] for name in FUNCTIONS.values())
+    assert int(template.parameters["WorkerConcurrency"]) + 3 <= 5
+
+
+@pytest.mark.parametrize(
+    ("parameters", "created"),
+    [({}, "Database"), ({"DatabaseKind": "instance"}, "DatabaseInstance")],
+)
+def test_each_kind_of_database_is_a_stack_of_its_own(parameters, created):
+    template, own = Template(parameters), Template(parameters | MODES["own database"])
+    assert [name for name in ("Database", "DatabaseInstance") if name in template] == [created]
+    assert created not in own
+    address = [f"<{created}.Outputs.{name}>" for name in ("SecretArn", "Host", "Name")]
+    assert [
+        template.environment("api")[f"AUTHWIRE_DATABASE_{each}"] for each in ("SECRET_ARN", "HOST", "NAME")
+    ] == address
+    assert template["Schema"]["Database"][:3] == [*address[:2], ""]
+
+
+def test_a_rollback_leaves_no_version_behind_to_block_the_same_code():
+    versioned = [TEMPLATE[name] for name in FUNCTIONS.values() if "AutoPublishAlias" in TEMPLATE[name]]
+    assert [each.get("VersionDeletionPolicy") for each in versioned] == ["Delete"]
+
+
+def test_the_running_functions_keep_their_secret_until_the_database_is_accepted():
+    assert TEMPLATE.source["Resources"]["DatabaseAccess"]["DependsOn"] == "Schema"
+    assert "<DatabaseAccess>" not in TEMPLATE["MigrateRole"]["ManagedPolicyArns"]  # that would be a cycle
 
 
 def test_functions_change_only_after_the_migrations_have_run():
@@ -61,10 +98,12 @@ def test_functions_change_only_after_the_migrations_have_run():
 
 
 def test_the_database_its_network_and_the_keys_outlive_the_stack():
-    for name in ("Network", "Database", "EncryptionKey", "SigningKey"):
+    for name in ("Network", "Database", "DatabaseInstance", "EncryptionKey", "SigningKey"):
         resource = TEMPLATE.source["Resources"][name]
         assert (resource["DeletionPolicy"], resource["UpdateReplacePolicy"]) == ("RetainExceptOnCreate", "Retain")
     assert TEMPLATE.nested("Database").source["Resources"]["Cluster"]["DeletionPolicy"] == "Snapshot"
+    instance = Template(MODES["new instance"]).nested("DatabaseInstance")
+    assert instance.source["Resources"]["Instance"]["DeletionPolicy"] == "Snapshot"
 
 
 def test_everything_that_holds_events_is_encrypted():
@@ -72,8 +111,9 @@ def test_everything_that_holds_events_is_encrypted():
     assert TEMPLATE["Topic"]["KmsMasterKeyId"]
     # SNS can't deliver to a queue under alias/aws/sqs.
     assert [queue.get("SqsManagedSseEnabled") for queue in TEMPLATE.of_type("AWS::SQS::Queue").values()] == [True] * 3
-    assert database["Cluster"]["StorageEncrypted"] is True
-    assert database["Settings"]["Parameters"]["rds.force_ssl"] == "1"
+    instance = Template(MODES["new instance"]).nested("DatabaseInstance")
+    assert database["Cluster"]["StorageEncrypted"] is instance["Instance"]["StorageEncrypted"] is True
+    assert [each["Settings"]["Parameters"]["rds.force_ssl"] for each in (database, instance)] == ["1", "1"]
     assert TEMPLATE.environment("api")["AUTHWIRE_DATABASE_SSLMODE"] == "verify-full"
 
 
