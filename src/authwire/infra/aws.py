@@ -8,7 +8,7 @@ import boto3
 from botocore.config import Config
 from botocore.exceptions import BotoCoreError, ClientError
 
-from authwire.infra import transactions
+from authwire.infra import aws_connections, transactions
 
 if TYPE_CHECKING:
     from mypy_boto3_kms import KMSClient
@@ -56,6 +56,7 @@ def _client(
     )
     with _creating:
         client = boto3.client(service, config=config)
+    aws_connections.manage(client, may_repeat=service != "lambda")
     client.meta.events.register("before-call", _outside_transactions)
     return client
 

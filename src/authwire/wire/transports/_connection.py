@@ -18,7 +18,11 @@ from weakref import WeakValueDictionary
 import aiohttp
 from aiohttp.client_proto import ResponseHandler
 
+from authwire.infra.stopwatch import Stopwatch
 from authwire.wire.transports._head import Head, Unreadable
+
+# From the start of a connection's last request. aiohttp's own, shorter limit may not count the time of a freeze.
+_TRUSTED_SECONDS = 90
 
 
 @dataclass(slots=True)
@@ -85,11 +89,13 @@ class _Handler(ResponseHandler):
 
     def is_connected(self) -> bool:
         """Asked before reuse. The loop stands still between calls, so bytes may be waiting that it has not seen."""
-        return super().is_connected() and not (self._answered and self._waiting.poll(0))
+        is_stale = self._answered and (self._waiting.poll(0) or self._last_request.seconds > _TRUSTED_SECONDS)
+        return super().is_connected() and not is_stale
 
     def set_response_params(self, **params: Any) -> None:
         """Called as each request starts, in its task."""
         self._exchange, self._in_head, self._answered = current.get(), True, False
+        self._last_request = Stopwatch()
         super().set_response_params(**params)
         if self._early:
             early, self._early = self._early, b""
