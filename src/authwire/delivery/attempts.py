@@ -14,6 +14,7 @@ from authwire.infra.telemetry import logger
 from authwire.runtime import Runtime
 from authwire.wire.reply import Reply
 from authwire.wire.request import Request, Target
+from authwire.wire.transports import NotTaken
 
 # An attempt that starts later than this after its claim could outlive its lease.
 READY_SECONDS = 8
@@ -42,10 +43,9 @@ class Attempts:
         except Unrenderable as error:
             return Outcome(claim, policy.GiveUp(), error=f"The event could not be rendered: {error}")
         except Exception as error:
-            cause = f"Authwire could not make the attempt: {describe(error)}"
-            logger.warning("delivery-postponed", **log_fields(claim), error=cause)
-            fault = policy.after_own_fault(since=claim.fault_since, now=clock.now(), scale=clock.scaled)
-            return Outcome(claim, fault, error=cause)
+            return self._postpone(claim, f"Authwire could not make the attempt: {describe(error)}")
+        if isinstance(attempt.reply, NotTaken):
+            return self._postpone(claim, str(attempt.reply.error))
         if attempt.reply.declined:
             return Outcome(claim, None)
 
@@ -60,6 +60,12 @@ class Attempts:
             chance=random.random(),
         )
         return Outcome(claim, step, attempt, reply.error)
+
+    def _postpone(self, claim: Claim, cause: str) -> Outcome:
+        clock = self._runtime.clock
+        logger.warning("delivery-postponed", **log_fields(claim), error=cause)
+        step = policy.after_own_fault(since=claim.fault_since, now=clock.now(), scale=clock.scaled)
+        return Outcome(claim, step, error=cause)
 
     async def _send(self, claim: Claim) -> Attempt:
         try:

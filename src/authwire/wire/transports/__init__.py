@@ -33,6 +33,10 @@ class Means:
     destinations: Mapping[str, Destination]
 
 
+class NotTaken(Reply):
+    """The receiver's platform turned the request away for now. A hook has failed, but a delivery spends no attempt."""
+
+
 class Transport(ABC):
     prefix: ClassVar[str]  # an address belongs to the transport with the longest prefix that it starts with
     carries_headers: ClassVar[bool] = False

@@ -14,9 +14,18 @@ from authwire.infra.settings import Settings
 from authwire.infra.threads import detach
 from authwire.wire.reply import Reply
 from authwire.wire.request import Request
-from authwire.wire.transports import Transport
+from authwire.wire.transports import NotTaken, Transport
 
 _NAME = r"[A-Za-z0-9_-]+(:[A-Za-z0-9_$-]+)?"
+# Lambda is still creating the function, or waking it after weeks without use.
+_NOT_READY = {
+    "CodeArtifactUserPendingException",
+    "EC2ThrottledException",
+    "ENINotReadyException",
+    "ResourceConflictException",
+    "ResourceNotReadyException",
+    "SnapStartNotReadyException",
+}
 
 
 class Function(Transport):
@@ -51,13 +60,24 @@ def _invoke(aws: Aws, request: Request, read_limit: int) -> Reply:
         status = error.response["ResponseMetadata"]["HTTPStatusCode"]
         if status in (500, 503):
             raise
-        return Reply(status, error=f"The function could not be invoked: {error.response['Error']['Code']}")
+        code = error.response["Error"]["Code"]
+        if status == 429:
+            return NotTaken(status, error=_throttled(str(error.response.get("Reason") or code)))
+        if code in _NOT_READY:
+            return NotTaken(status, error=f"The function is not ready; Lambda is creating or waking it ({code})")
+        return Reply(status, error=f"The function could not be invoked: {code}")
     if "FunctionError" in answer:
         message = storable(request.target.hide(_message(payload))[:500])
         return Reply(
             500, payload[:read_limit], error=f"The function failed: {message}", whole=len(payload) <= read_limit
         )
     return Reply(200, payload[:read_limit], whole=len(payload) <= read_limit)
+
+
+def _throttled(reason: str) -> str:
+    if reason.startswith("ReservedFunction"):
+        return f"Lambda throttled the function: its own reserved concurrency is zero or used up ({reason})"
+    return f"Lambda throttled the function, most likely at the account's quota ({reason})"
 
 
 def _message(payload: bytes) -> str:
