@@ -99,7 +99,7 @@ def test_a_server_without_tls_is_refused(server, postgres):
 
 def test_an_rds_host_is_verified_against_the_bundled_roots(server, tmp_path, monkeypatch):
     server.store_url(RDS_HOST)
-    with pytest.raises(psycopg.OperationalError, match="certificate verify failed"):
+    with pytest.raises(psycopg.OperationalError, match=r"(?s)newer region.*DatabaseCaFile.*certificate verify failed"):
         server.credentials(database_ca_file=None).connect()
 
     # Only Amazon can sign under the real roots, so the test's own is added to a copy of them.

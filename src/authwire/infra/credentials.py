@@ -1,7 +1,6 @@
 """Where the database's password and the root key come from: the environment, or Secrets Manager."""
 
 import json
-import time
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +11,7 @@ from psycopg.conninfo import conninfo_to_dict, make_conninfo
 from authwire.infra.aws import Aws
 from authwire.infra.database import Connection, connect
 from authwire.infra.settings import Settings, SettingsError
+from authwire.infra.stopwatch import Stopwatch
 
 _SECRET_TTL_SECONDS = 300
 # RDS signs with roots of its own. Lambda documents a copy of them only for its Node.js runtimes.
@@ -22,7 +22,7 @@ class Credentials:
     def __init__(self, settings: Settings, aws: Aws) -> None:
         self._settings = settings
         self._aws = aws
-        self._secrets: dict[str, tuple[str, float]] = {}
+        self._secrets: dict[str, tuple[str, Stopwatch]] = {}
 
     def root_key(self) -> str:
         if self._settings.root_key:
@@ -34,25 +34,37 @@ class Credentials:
             return connect(self._settings.database_url.get_secret_value())
         known = self._conninfo()
         try:
-            return connect(known)
+            return _connect(known)
         except psycopg.OperationalError:
             # The password may have been rotated since the secret was read.
             del self._secrets[self._settings.database_secret_arn]
             if (fresh := self._conninfo()) == known:
                 raise
-            return connect(fresh)
+            return _connect(fresh)
 
     def _conninfo(self) -> str:
         return conninfo(self._secret(self._settings.database_secret_arn), self._settings)
 
     def _secret(self, arn: str) -> str:
-        value, read_at = self._secrets.get(arn, ("", 0.0))
-        if not value or time.monotonic() - read_at > _SECRET_TTL_SECONDS:
+        value, age = self._secrets.get(arn, ("", Stopwatch()))
+        if not value or age.seconds > _SECRET_TTL_SECONDS:
             value = self._aws.secrets.get_secret_value(SecretId=arn).get("SecretString", "").strip()
             if not value:
                 raise SettingsError(f"The secret {arn} holds no text")
-            self._secrets[arn] = (value, time.monotonic())
+            self._secrets[arn] = (value, Stopwatch())
         return value
+
+
+def _connect(info: str) -> Connection:
+    try:
+        return connect(info)
+    except psycopg.OperationalError as error:
+        if "certificate verify failed" in str(error) and conninfo_to_dict(info).get("sslrootcert") == str(RDS_ROOTS):
+            raise psycopg.OperationalError(
+                "Authwire lacks RDS's roots for this database, as it does in a newer region. Give the region's bundle"
+                f" as DatabaseCaFile (AUTHWIRE_DATABASE_CA_FILE). {error}"
+            ) from None
+        raise
 
 
 def conninfo(secret: str, settings: Settings) -> str:
