@@ -7,7 +7,7 @@ import socket
 import threading
 import time
 from collections.abc import Iterable
-from urllib.parse import parse_qs
+from urllib.parse import parse_qs, unquote
 from uuid import uuid4
 from wsgiref.types import StartResponse, WSGIEnvironment
 
@@ -68,7 +68,7 @@ class Gateway:
 
 
 def to_event(request: Request, body: bytes) -> Json:
-    path = request.environ["RAW_URI"].partition("?")[0]
+    path = unquote(request.environ["RAW_URI"].partition("?")[0])  # despite its name, `rawPath` arrives decoded
     query = request.query_string.decode(errors="replace")
     event: Json = {
         "version": "2.0",
