@@ -1,6 +1,7 @@
 """Kept connections die without a word, behind a NAT gateway or while a function is frozen."""
 
 import asyncio
+import os
 import socket
 import struct
 import threading
@@ -11,6 +12,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import pytest
 
 from authwire.infra.aws import AWS_ERRORS, Aws
+from authwire.infra.database import Database, connect
 from authwire.infra.settings import Settings
 from authwire.wire.transports._http_client import HttpClient
 
@@ -153,3 +155,16 @@ def test_a_webhook_does_not_go_down_a_connection_from_before_a_freeze(nat, freez
         return reply
 
     assert (asyncio.run(send()).status, nat.lost) == (200, 0)
+
+
+def test_a_database_connection_from_before_a_freeze_is_tested_first(system, freeze):
+    db = Database(lambda: connect(system.database_url))
+    before = db.all("SELECT pg_backend_pid()")
+    # It now leads to a peer that says nothing until it is written to, and then hangs up.
+    ours, theirs = socket.socketpair()
+    with ours, theirs:
+        os.dup2(ours.fileno(), db._connection.fileno())
+        threading.Thread(target=lambda: (theirs.recv(1), theirs.shutdown(socket.SHUT_RDWR)), daemon=True).start()
+        freeze()
+        assert db.all("SELECT pg_backend_pid()") != before
+    db.close()

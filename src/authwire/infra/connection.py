@@ -17,10 +17,13 @@ from psycopg.rows import dict_row
 from psycopg.types.string import TextLoader
 from psycopg.waiting import Wait
 
+from authwire.infra import ground_rules
+
 T = TypeVar("T")
 Row = dict[str, Any]
 
 SILENCE_SECONDS = 5.0  # how long an answer may take, beyond the time that its statement is allowed
+_RDS_PROXY = re.compile(r"\.proxy-[^.]+\..*\bamazonaws\.com(\.cn)?\.?$", re.IGNORECASE)
 _POSTGRES_EPOCH = datetime(2000, 1, 1, tzinfo=UTC)
 
 
@@ -31,6 +34,15 @@ class Result(NamedTuple):
 
 class Connection(psycopg.Connection[Row]):
     statement_seconds = 0.0
+    # Known only for a connection to RDS Proxy.
+    corrections: ground_rules.Corrections | None = None
+
+    def rules(self, seconds: float, has_own_settings: bool) -> Sequence[bytes]:
+        """The statements that set the ground rules for one transaction."""
+        version = self.pgconn.server_version
+        if self.corrections is None:
+            return [ground_rules.statement(seconds, version, has_own_settings)]
+        return ground_rules.commands(seconds, version, has_own_settings, self.corrections)
 
     def send(
         self, sql: str, params: Row | None = None, *, before: Sequence[bytes] = (), after: Sequence[bytes] = ()
@@ -122,6 +134,8 @@ def connect(conninfo: str) -> Connection:
     connection.adapters.register_loader("uuid", TextLoader)
     connection.adapters.register_loader("uuid", _UuidAsText)
     connection.adapters.register_loader("timestamptz", _TimeInUtc)
+    if _RDS_PROXY.search(connection.info.host):
+        connection.corrections = ground_rules.corrections(lambda name: connection.send(f"SHOW {name}").rows[0][name])
     return connection
 
 

@@ -5,7 +5,6 @@ transaction, even of one statement, starts with `ground_rules`, in a round trip 
 """
 
 import selectors
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -18,6 +17,7 @@ from authwire.infra.connection import Connection as Connection
 from authwire.infra.connection import Result
 from authwire.infra.connection import Row as Row
 from authwire.infra.connection import connect as connect
+from authwire.infra.stopwatch import Stopwatch
 
 STATEMENT_SECONDS = 20.0  # with the wait for a silent server, still within the API's 29
 # After this long unused, the process may have been frozen and the connection dropped without a word.
@@ -34,7 +34,7 @@ class Database:
     def __init__(self, open_connection: Callable[[], Connection]) -> None:
         self._open_connection = open_connection
         self._connection: Connection | None = None
-        self._last_used = 0.0
+        self._idle = Stopwatch()
         self._in_transaction = False
 
     def execute(self, sql: str, params: Row | None = None) -> Result:
@@ -105,11 +105,13 @@ class Database:
     def _try_to_begin(self, seconds: float, sql: str, params: Row, commit: bool, has_own_settings: bool) -> Result:
         connection = self._live()
         connection.statement_seconds = seconds
-        rules = ground_rules.statement(seconds, connection.pgconn.server_version, has_own_settings)
+        rules = connection.rules(seconds, has_own_settings)
         if not _is_idle(connection):
-            return connection.send(sql, params, before=[rules])
+            return connection.send(sql, params, before=rules)
         try:
-            return connection.send(sql, params, before=[ground_rules.BEGIN, rules], after=[b"COMMIT"] if commit else [])
+            return connection.send(
+                sql, params, before=[ground_rules.BEGIN, *rules], after=[b"COMMIT"] if commit else []
+            )
         except psycopg.Error as error:
             if _is_from_standby(error):
                 self.close()
@@ -121,7 +123,7 @@ class Database:
         if self._connection and self._is_dead(self._connection):
             self.close()
         self._connection = self._connection or self._open_connection()
-        self._last_used = time.monotonic()
+        self._idle = Stopwatch()
         return self._connection
 
     def _is_dead(self, connection: Connection) -> bool:
@@ -131,7 +133,7 @@ class Database:
         with selectors.PollSelector() as selector:
             selector.register(connection.fileno(), selectors.EVENT_READ)
             quiet = not selector.select(0)
-        if quiet and time.monotonic() - self._last_used < _TRUSTED_IDLE_SECONDS:
+        if quiet and self._idle.seconds < _TRUSTED_IDLE_SECONDS:
             return False
         connection.statement_seconds = 0
         try:

@@ -1,6 +1,9 @@
 """The settings that Authwire's SQL is written for. Each transaction sets them, whatever the database's defaults are."""
 
+from collections.abc import Callable
 from functools import cache
+
+Corrections = tuple[tuple[str, str], ...]
 
 # Code that takes a lock counts on its next statement seeing what the lock's last holder wrote.
 BEGIN = b"BEGIN ISOLATION LEVEL READ COMMITTED READ WRITE"
@@ -41,11 +44,32 @@ _WITH_FOREIGN_KEYS = """CASE WHEN pg_catalog.texteq(pg_catalog.current_setting('
 @cache
 def statement(seconds: float, server_version: int, has_own_settings: bool = False) -> bytes:
     """Sets them until the transaction ends, and gives each later statement so many seconds."""
+    settings = _settings(seconds, server_version, has_own_settings)
+    values = {name: f"'{value}'" for name, value in settings.items()} | {"synchronous_commit": _DURABLE}
+    calls = [f"pg_catalog.set_config('{name}', {value}, true)" for name, value in values.items()]
+    return f"SELECT pg_catalog.num_nulls({', '.join(calls)}, {_WITH_FOREIGN_KEYS})".encode()
+
+
+@cache
+def commands(seconds: float, server_version: int, has_own_settings: bool, corrections: Corrections) -> list[bytes]:
+    """The same as many `SET LOCAL` commands. RDS Proxy lets those pass, but pins a connection for `set_config`."""
+    settings = _settings(seconds, server_version, has_own_settings) | dict(corrections)
+    return [
+        (f"SET LOCAL {name} = {value}" if name == "search_path" else f"SET LOCAL {name} = '{value}'").encode()
+        for name, value in settings.items()
+    ]
+
+
+def corrections(current: Callable[[str], str]) -> Corrections:
+    """`SET LOCAL` can't choose as `statement` does, so a connection's defaults are read once, with `current`."""
+    choices = (("synchronous_commit", "off", "on"), ("session_replication_role", "replica", "origin"))
+    return tuple((name, right) for name, wrong, right in choices if current(name) == wrong)
+
+
+def _settings(seconds: float, server_version: int, has_own_settings: bool) -> dict[str, str]:
     settings = {"statement_timeout": f"{round(seconds * 1000)}", **_AROUND_A_FUNCTION}
     if not has_own_settings:
         settings |= SETTINGS
     if server_version >= 170000:
         settings["transaction_timeout"] = "0"
-    values = {name: f"'{value}'" for name, value in settings.items()} | {"synchronous_commit": _DURABLE}
-    calls = [f"pg_catalog.set_config('{name}', {value}, true)" for name, value in values.items()]
-    return f"SELECT pg_catalog.num_nulls({', '.join(calls)}, {_WITH_FOREIGN_KEYS})".encode()
+    return settings

@@ -15,5 +15,5 @@ def by_index(db: Database) -> Iterator[None]:
     A backlog arrives faster than statistics do, and a planner that expects few rows would read and sort them all.
     """
     with db.transaction():
-        db.run("SELECT set_config(name, 'off', true) FROM unnest(%(names)s::text[]) AS name", names=list(PLANS_OFF))
+        db.execute("; ".join(f"SET LOCAL {name} = off" for name in PLANS_OFF))
         yield

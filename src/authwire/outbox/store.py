@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from datetime import datetime
 
 from authwire.events.model import Event, NewEvent
-from authwire.infra import jsontext
+from authwire.infra import jsontext, routines
 from authwire.infra.database import Scope
 from authwire.infra.errors import NotFound
 from authwire.infra.models import Json
@@ -118,7 +118,7 @@ def get(db: Scope, event_id: str) -> Event:
 
 def next_seq(db: Scope) -> int:
     """A place in the sequence for something that is sent like an event but never stored."""
-    return int(db.value("SELECT nextval('authwire.event_seq') FROM authwire.tenants WHERE id = %(tenant)s"))
+    return int(db.value(f"SELECT {routines.name('next_seq')}() FROM authwire.tenants WHERE id = %(tenant)s"))
 
 
 def _slices(events: Sequence[NewEvent], context: Json, claim: int) -> Iterator[_Slice]:
