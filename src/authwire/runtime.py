@@ -24,7 +24,7 @@ class Runtime:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.clock = Clock(settings.speed)
-        self.aws = Aws()
+        self.aws = Aws(settings.aws_endpoint_url)
         self.credentials = Credentials(settings, self.aws)
         self.db = Database(self.credentials.connect)
         self.queue = Queue(self.aws, settings.queue_url)

@@ -12,7 +12,7 @@ from tests.deploy.template import FUNCTIONS, MODES, SECRET_ARN, Template
 
 TEMPLATE = Template()
 # Secrets stay out of a function's environment, and real time has one speed.
-LOCAL_ONLY = {"AUTHWIRE_DATABASE_URL", "AUTHWIRE_ROOT_KEY", "AUTHWIRE_SPEED"}
+LOCAL_ONLY = {"AUTHWIRE_DATABASE_URL", "AUTHWIRE_ROOT_KEY", "AUTHWIRE_SPEED", "AUTHWIRE_AWS_ENDPOINT_URL"}
 
 
 @pytest.mark.parametrize(("name", "spec"), [("api", wiring.API), ("worker", wiring.WORKER), ("relay", wiring.RELAY)])

@@ -18,7 +18,7 @@ def test_people_get_short_lines_and_an_export_line_that_reaches_the_stack(launch
     stack, app = launch("dev", "--port", 0), receiver(Answer(500), 200)
     line = stack.wait_for(lambda: re.search(r"^  export (.*)\n", stack.out, re.M))[1]
     exported = dict(each.split("=", 1) for each in shlex.split(line))
-    assert "AWS_ENDPOINT_URL" not in exported and "dummy credentials" in stack.out
+    assert all(name.startswith("AUTHWIRE_") for name in exported)
     api = Client(exported["AUTHWIRE_URL"], exported["AUTHWIRE_TOKEN"])
     api.post("/api/admin/webhooks", {"url": app.url, "events": ["user.deleted"], "secret": SECRET})
     gate = receiver({"is_allowed": True}, {"is_allowed": False, "reason": "no"}, 500)
@@ -30,8 +30,8 @@ def test_people_get_short_lines_and_an_export_line_that_reaches_the_stack(launch
     with psycopg.connect(exported["AUTHWIRE_DATABASE_URL"]) as connection:
         connection.execute("CREATE TABLE members AS SELECT 1 AS id, 'ada@example.com' AS email")
     # The suite's own moto is AWS_ENDPOINT_URL here, and has no such topic.
-    env = exported | {"DATABASE_URL": exported["AUTHWIRE_DATABASE_URL"]}
-    assert os.environ["AWS_ENDPOINT_URL"] != exported["AWS_ENDPOINT_URL_SNS"]
+    env = exported | {"DATABASE_URL": exported["AUTHWIRE_DATABASE_URL"], "AWS_DEFAULT_REGION": "eu-west-1"}
+    assert os.environ["AWS_ENDPOINT_URL"] != exported["AUTHWIRE_AWS_ENDPOINT_URL"]
     own = launch("-c", block("own_event.py"), program=[sys.executable], env=env).finish()
     assert "failed" not in own.out + own.err
     assert launch("relay", env=exported).finish().json["errors"] == {}

@@ -19,46 +19,54 @@ if TYPE_CHECKING:
 
 AWS_ERRORS = (BotoCoreError, ClientError)
 
+_LOCAL = Config(region_name="us-east-1", proxies={}, use_fips_endpoint=False, use_dualstack_endpoint=False)
 _creating = threading.Lock()  # boto3's session is not thread-safe, though its clients are
 
 
 class Aws:
+    def __init__(self, local_url: str = "") -> None:
+        """With `local_url`, every client calls the local stack there, whatever AWS settings the process has."""
+        self._local_url = local_url
+
     @cached_property
     def sns(self) -> "SNSClient":
-        return cast("SNSClient", _client("sns", read_timeout=2, attempts=1))  # the relay tries again
+        return cast("SNSClient", self._client("sns", read_timeout=2, attempts=1))  # the relay tries again
 
     @cached_property
     def sqs(self) -> "SQSClient":
-        return cast("SQSClient", _client("sqs", read_timeout=2, attempts=1))  # likewise
+        return cast("SQSClient", self._client("sqs", read_timeout=2, attempts=1))  # likewise
 
     @cached_property
     def kms(self) -> "KMSClient":
-        return cast("KMSClient", _client("kms", read_timeout=2, attempts=2))
+        return cast("KMSClient", self._client("kms", read_timeout=2, attempts=2))
 
     @cached_property
     def secrets(self) -> "SecretsManagerClient":
-        return cast("SecretsManagerClient", _client("secretsmanager", read_timeout=2, attempts=2))
+        return cast("SecretsManagerClient", self._client("secretsmanager", read_timeout=2, attempts=2))
 
     @cached_property
     def functions(self) -> "LambdaClient":
         # Never retried here: a second invocation is a second attempt. The caller sets the real deadline.
-        return cast("LambdaClient", _client("lambda", read_timeout=61, attempts=1))
+        return cast("LambdaClient", self._client("lambda", read_timeout=61, attempts=1))
 
-
-def _client(
-    service: Literal["sns", "sqs", "kms", "secretsmanager", "lambda"], *, read_timeout: int, attempts: int
-) -> object:
-    config = Config(
-        connect_timeout=1,
-        read_timeout=read_timeout,
-        retries={"mode": "standard", "total_max_attempts": attempts},
-        max_pool_connections=64,
-    )
-    with _creating:
-        client = boto3.client(service, config=config)
-    aws_connections.manage(client, may_repeat=service != "lambda")
-    client.meta.events.register("before-call", _outside_transactions)
-    return client
+    def _client(
+        self, service: Literal["sns", "sqs", "kms", "secretsmanager", "lambda"], *, read_timeout: int, attempts: int
+    ) -> object:
+        config = Config(
+            connect_timeout=1,
+            read_timeout=read_timeout,
+            retries={"mode": "standard", "total_max_attempts": attempts},
+            max_pool_connections=64,
+        )
+        options: dict[str, Any] = {}
+        if self._local_url:
+            options = {"endpoint_url": self._local_url, "aws_access_key_id": "local", "aws_secret_access_key": "local"}
+            config = config.merge(_LOCAL)
+        with _creating:
+            client = boto3.client(service, config=config, **options)
+        aws_connections.manage(client, may_repeat=service != "lambda")
+        client.meta.events.register("before-call", _outside_transactions)
+        return client
 
 
 def _outside_transactions(**_: Any) -> None:

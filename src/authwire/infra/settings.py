@@ -1,6 +1,7 @@
 """The `AUTHWIRE_*` environment variables, validated once."""
 
-from ipaddress import IPv4Network, IPv6Network, ip_network
+import re
+from ipaddress import IPv4Network, IPv6Network, ip_address, ip_network
 from typing import Annotated, Literal
 
 import psycopg
@@ -29,6 +30,7 @@ class Settings(BaseSettings):
 
     topic_arn: str = Field("", pattern=r"^(arn:[^:]+:sns:.+)?$")
     queue_url: str = Field("", pattern=r"^(https?://.+)?$")
+    aws_endpoint_url: str = ""
     encryption_key_id: str = ""
     signing_key_id: str = ""
     issuer: str = Field("", pattern=r"^(https?://[^\s?#]+)?$")
@@ -61,6 +63,14 @@ class Settings(BaseSettings):
     def _split_networks(cls, value: object) -> object:
         if isinstance(value, str):
             return tuple(ip_network(part, strict=False) for part in value.replace(",", " ").split())
+        return value
+
+    @field_validator("aws_endpoint_url")
+    @classmethod
+    def _check_loopback(cls, value: str) -> str:
+        found = re.fullmatch(r"http://(?:([0-9.]+)|\[(::1)\]):[0-9]{1,5}/?", value)
+        if value and not (found and ip_address(found[1] or found[2]).is_loopback):
+            raise ValueError("must be a loopback address and port, like http://127.0.0.1:4566")
         return value
 
     @field_validator("issuer")

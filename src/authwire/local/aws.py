@@ -67,6 +67,7 @@ class LocalAws:
         no_proxy = ",".join(filter(None, ("127.0.0.1", os.environ.get("no_proxy") or os.environ.get("NO_PROXY"))))
         return {
             **unset,
+            "AUTHWIRE_AWS_ENDPOINT_URL": None,  # an earlier stack's may still be exported
             "AWS_ENDPOINT_URL": self.url,
             "AWS_ACCESS_KEY_ID": "local",
             "AWS_SECRET_ACCESS_KEY": "local",
@@ -75,16 +76,6 @@ class LocalAws:
             "AWS_CONFIG_FILE": os.devnull,
             "AWS_SHARED_CREDENTIALS_FILE": os.devnull,
             "no_proxy": no_proxy,
-        }
-
-    def client_environment(self) -> dict[str, str]:
-        """The least with which another process can publish and queue here. Its other services keep their addresses."""
-        return {
-            "AWS_ENDPOINT_URL_SNS": self.url,
-            "AWS_ENDPOINT_URL_SQS": self.url,
-            "AWS_ACCESS_KEY_ID": "local",
-            "AWS_SECRET_ACCESS_KEY": "local",
-            "AWS_DEFAULT_REGION": wiring.REGION,
         }
 
     def restore_keys(self, secrets: Secrets) -> None:

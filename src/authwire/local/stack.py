@@ -103,7 +103,8 @@ def running(
         if data:
             started.enter_context(folder.announced(data, gateway.url))
         env = {name: variables[name] for name in ("AUTHWIRE_DATABASE_URL", "AUTHWIRE_TOPIC_ARN", "AUTHWIRE_QUEUE_URL")}
-        yield Stack(gateway.url, secrets.root_key, postgres.url(), env | local_aws.client_environment(), postgres.watch)
+        env["AUTHWIRE_AWS_ENDPOINT_URL"] = local_aws.url
+        yield Stack(gateway.url, secrets.root_key, postgres.url(), env, postgres.watch)
 
 
 @contextmanager

@@ -98,8 +98,7 @@ def _greeting(stack: "Stack", *, is_own_database: bool) -> str:
         f"  Database  {database}\n\n"
         f"For `authwire` commands and `authwire.publish` in another terminal:\n\n"
         f"  export {exported}\n\n"
-        f"Its AWS_ variables give all AWS tools in that terminal dummy credentials, and this stack's SNS and SQS.\n"
-        f"To keep your own, paste only the first two variables: only `publish`, `relay` and `migrate` need more.\n"
+        f"It leaves your AWS credentials and other AWS tools alone.\n"
         f"{password}"
     )
 
