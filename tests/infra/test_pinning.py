@@ -86,7 +86,8 @@ def test_the_ground_rules_are_the_same_behind_the_proxy(system):
     def settings(url):
         db = Database(lambda: connect(url))
         try:
-            return db.all("SELECT name, current_setting(name) FROM unnest(%(names)s::text[]) AS name", names=names)
+            rows = db.all("SELECT name, current_setting(name) FROM unnest(%(names)s::text[]) AS name", names=names)
+            return {row["name"]: row["current_setting"].replace('"', "") for row in rows}  # SET may quote schemas
         finally:
             db.close()
 

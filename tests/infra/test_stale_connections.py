@@ -37,10 +37,12 @@ class Handler(BaseHTTPRequestHandler):
         body = self.rfile.read(int(self.headers["Content-Length"]))
         if self in server.forgotten:
             server.lost += 1
-            return self.vanish()
+            self.vanish()
+            return
         server.arrived += 1
         if server.breaks_after_arrival:
-            return self.vanish()
+            self.vanish()
+            return
         server.together.wait(10)
         answer = b"<PublishResponse><PublishResult/></PublishResponse>" if b"Action=" in body else b"{}"
         self.wfile.write(b"HTTP/1.1 200 OK\r\nContent-Length: %d\r\n\r\n%b" % (len(answer), answer))
