@@ -192,6 +192,14 @@ Parameters:
     AllowedPattern: ^(sg-[0-9a-f]+(,sg-[0-9a-f]+)*)?$
     ConstraintDescription: must be security group ids separated by commas, without spaces
 
+  # Leaving the stack's data behind
+  SwitchDatabase:
+    Type: String
+    Default: ""
+    Description: Permits one move to an empty database or another installation's. The refused update gives the value.
+    AllowedPattern: ^([\w-]+:.+)?$
+    ConstraintDescription: must be the value that the refused update gave
+
   # The keys of a deleted stack, to go on with its data
   EncryptionKeyArn:
     Type: String
@@ -530,7 +538,7 @@ Resources:
       ServiceTimeout: 960
       # It runs again when any of these changes: the code, the database, or a setting that only the code can check.
       Code: [!Ref MigrateFunction.Version, !Ref RuntimeLayer, !Ref ExtensionsLayer]
-      Database:
+      Database: # the handler compares the first three with those of the release before
         - !If
           - CreatesAurora
           - !GetAtt Database.Outputs.SecretArn
@@ -545,6 +553,8 @@ Resources:
         - !Ref DatabaseCaFile
         - !Ref SubnetIds
         - !Ref SecurityGroupIds
+      CreatedDatabase: !If [CreatesDatabase, !Ref DatabaseKind, ""]
+      SwitchDatabase: !Ref SwitchDatabase
       Settings:
         - !Ref AllowedNetworks
         - !Ref CaFile
@@ -598,6 +608,9 @@ Resources:
                   Condition:
                     StringEquals: {kms:EncryptionContext:SecretARN: !Ref DatabaseSecretArn}
                 - !Ref AWS::NoValue
+              - Effect: Allow
+                Action: cloudformation:DescribeStacks # to tell a rollback from an update
+                Resource: !Ref AWS::StackId
 
   MigrateLogs:
     Type: AWS::Logs::LogGroup
@@ -908,6 +921,9 @@ Outputs:
   DashboardUrl:
     Description: The CloudWatch dashboard
     Value: !GetAtt Monitoring.Outputs.DashboardUrl
+  InstallationId:
+    Description: Stored in the database. An update that leads to a database without it is refused.
+    Value: !Ref Schema
   EncryptionKeyArn:
     Description: Outlives the stack. The secrets in the database can't be read without it.
     Value: !If [CreatesEncryptionKey, !GetAtt EncryptionKey.Arn, !Ref EncryptionKeyArn]

@@ -90,10 +90,13 @@ def migrate(system):
     def note(params, model, **_):
         system.aws_calls.append(AwsCall("migrate", model.service_model.service_name, model.name, dict(params)))
 
+    switched = {"Database": ["elsewhere"]}
     boto3.DEFAULT_SESSION.events.register("before-parameter-build", note)
     try:
         with closing(CloudFormation()) as cloudformation:
             assert cloudformation.ask("Create")["Status"] == "SUCCESS"
+            refused = cloudformation.ask("Update", PhysicalResourceId="another", OldResourceProperties=switched)
+            assert "SwitchRefused" in refused["Reason"]
     finally:
         boto3.DEFAULT_SESSION.events.unregister("before-parameter-build", note)
 
@@ -102,7 +105,9 @@ def as_iam_sees_it(call):
     """The call's action, resource and condition keys."""
     params = call.params
     (resource,) = [
-        params[key] for key in ("TopicArn", "QueueUrl", "KeyId", "SecretId", "FunctionName") if key in params
+        params[key]
+        for key in ("TopicArn", "QueueUrl", "KeyId", "SecretId", "FunctionName", "StackName")
+        if key in params
     ]
     if call.service == "lambda" and ":" not in resource:
         resource = f"arn:aws:lambda:{wiring.REGION}:{wiring.ACCOUNT}:function:{resource}"

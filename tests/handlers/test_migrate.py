@@ -35,7 +35,7 @@ def test_creating_migrates_and_updating_keeps_the_same_id(cloudformation, databa
     assert created == {
         **{name: cloudformation.event[name] for name in ("StackId", "RequestId", "LogicalResourceId")},
         "Status": "SUCCESS",
-        "PhysicalResourceId": "authwire-schema",
+        "PhysicalResourceId": database.execute("SELECT id::text FROM authwire.installation").fetchone()[0],
     }
     assert cloudformation.ask("Update", PhysicalResourceId=created["PhysicalResourceId"]) == created
 
@@ -75,7 +75,7 @@ def test_a_failed_migration_is_reported_and_leaves_nothing(cloudformation, datab
 def test_it_answers_before_its_time_runs_out(cloudformation, database):
     with database.transaction():
         database.execute("SELECT pg_advisory_xact_lock(hashtextextended('authwire:migrate', 0))")
-        answer = cloudformation.ask("Create", seconds=30.2)
+        answer = cloudformation.ask("Create", seconds=50.2)
     assert answer["Status"] == "FAILED"
     assert "did not finish in time" in answer["Reason"]
     assert cloudformation.ask("Create")["Status"] == "SUCCESS"

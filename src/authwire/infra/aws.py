@@ -49,8 +49,16 @@ class Aws:
         # Never retried here: a second invocation is a second attempt. The caller sets the real deadline.
         return cast("LambdaClient", self._client("lambda", read_timeout=61, attempts=1))
 
+    @cached_property
+    def stacks(self) -> Any:
+        return self._client("cloudformation", read_timeout=5, attempts=3)
+
     def _client(
-        self, service: Literal["sns", "sqs", "kms", "secretsmanager", "lambda"], *, read_timeout: int, attempts: int
+        self,
+        service: Literal["sns", "sqs", "kms", "secretsmanager", "lambda", "cloudformation"],
+        *,
+        read_timeout: int,
+        attempts: int,
     ) -> object:
         config = Config(
             connect_timeout=1,
