@@ -1,7 +1,7 @@
 """Work that grows with the data: the request does the first slice, and the relay does the rest.
 
 A slice and the record of how far it came are one transaction, which holds the job's row. So passes may overlap, and a
-slice that is killed is simply done again. A new kind of job is a `Kind`, listed in relay.py.
+slice that is killed is simply done again. A new kind of job is a `Kind`, listed in `relay.JOBS`.
 """
 
 from collections import Counter
