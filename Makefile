@@ -7,7 +7,7 @@ FUNCTION_BUILDS := build-ApiFunction build-WorkerFunction build-RelayFunction bu
 HOSTILE_TESTS := tests/identity tests/delivery tests/endpoints tests/history tests/outbox/test_publishing.py \
 	tests/test_jobs.py tests/test_relay.py
 
-.PHONY: demo dev test test-hostile test-deploy chaos bench check format $(FUNCTION_BUILDS)
+.PHONY: demo dev test test-hostile test-deploy chaos bench bench-cold check format $(FUNCTION_BUILDS)
 
 demo: .venv/.local
 	$(BIN)/authwire demo
@@ -31,6 +31,10 @@ chaos: .venv/.dev
 bench: .venv/.dev
 	$(BIN)/python -m tests.benchmarks $(ARGS)
 
+# Run `sam build` first.
+bench-cold: .venv/.dev
+	$(BIN)/python -m tests.deploy.emulated.cold_starts $(ARGS)
+
 check: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -42,10 +46,12 @@ format: .venv/.dev
 	$(BIN)/ruff format .
 	$(BIN)/ruff check --fix .
 
-# `sam build` runs these in a copy of src/.
+# `sam build` runs these in a copy of src/. The bytecode is checked against its source's hash, since a zip loses the
+# files' times, and an edit in Lambda's console must still count. layers/build.py builds the layers.
 $(FUNCTION_BUILDS):
 	cp -R authwire "$(ARTIFACTS_DIR)"
 	cd "$(ARTIFACTS_DIR)/authwire" && rm -r cli local && find . -name __pycache__ -prune -exec rm -r {} +
+	python3.13 -I -m compileall -q --invalidation-mode checked-hash -d /var/task "$(ARTIFACTS_DIR)"
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -443,7 +443,9 @@ Resources:
   RuntimeLayer:
     Type: AWS::Serverless::LayerVersion
     Metadata:
-      BuildMethod: python3.13
+      BuildMethod: makefile
+      ProjectRootDirectory: layers
+      ContextPath: !Sub layers/${Architecture}
       BuildArchitecture: !Ref Architecture
     Properties:
       LayerName: !Sub ${AWS::StackName}-runtime
@@ -454,7 +456,9 @@ Resources:
   ExtensionsLayer:
     Type: AWS::Serverless::LayerVersion
     Metadata:
-      BuildMethod: python3.13
+      BuildMethod: makefile
+      ProjectRootDirectory: layers
+      ContextPath: !Sub layers/${Architecture}
       BuildArchitecture: !Ref Architecture
     Properties:
       LayerName: !Sub ${AWS::StackName}-extensions

@@ -1,0 +1,6 @@
+# SAM does not tell make the architecture, so template.yaml picks this file by it. It runs in a copy of layers/.
+build-RuntimeLayer:
+	python3.13 -I build.py runtime aarch64 "$(ARTIFACTS_DIR)"
+
+build-ExtensionsLayer:
+	python3.13 -I build.py extensions aarch64 "$(ARTIFACTS_DIR)"
