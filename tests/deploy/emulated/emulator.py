@@ -68,12 +68,12 @@ class Emulator:
 class Checkout:
     """A copy of what a deployment is built from, which a test may edit as a deployer would."""
 
-    def __init__(self, folder, emulator):
+    def __init__(self, folder, emulator, source=ROOT):
         self.folder = folder
         for name in ("template.yaml", "samconfig.toml", "Makefile"):
-            shutil.copy(ROOT / name, folder)
+            shutil.copy(source / name, folder)
         for name in ("src", "layers", "stacks"):
-            shutil.copytree(ROOT / name, folder / name)
+            shutil.copytree(source / name, folder / name)
         self.built = folder / ".aws-sam/build"
         # SAM would otherwise look on the internet for a newer version of itself.
         (folder / "sam-home").mkdir()

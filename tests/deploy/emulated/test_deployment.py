@@ -1,9 +1,16 @@
-"""`sam deploy` into the emulator, then the built functions from end to end. The tests share one stack, in order."""
+"""`sam deploy` into the emulator, then the built functions from end to end.
+
+The tests share one stack, in order. It begins as the release, and is upgraded to this version before they use it.
+"""
 
 import json
+import os
 import shlex
 import ssl
+import subprocess
+import sys
 from contextlib import closing, contextmanager
+from pathlib import Path
 
 import jwt
 import psycopg
@@ -12,9 +19,11 @@ import trustme
 from standardwebhooks import Webhook
 
 from authwire.infra import migrations
+from tests.deploy.emulated.emulator import Checkout
 from tests.deploy.template import FUNCTIONS
 from tests.deploy.tls import TlsFront
-from tests.support.receiver import wait_until
+from tests.support import release
+from tests.support.receiver import Receiver, wait_until
 from tests.support.system import PASSWORD, SECRET, Client
 
 STACK = "authwire-staging"
@@ -37,11 +46,15 @@ class Deployment:
         self.emulator, self.checkout, self.database_url, self.front = emulator, checkout, database_url, front
         self._parameters = parameters
         self.cloudformation = emulator.client("cloudformation")
-        self.deploy()
+        self.create()
+
+    def create(self, **changes):
+        self.deploy(**changes)
         self.outputs = {each["OutputKey"]: each["OutputValue"] for each in self.describe()["Outputs"]}
         command = shlex.split(self.outputs["RootKeyCommand"])
-        secret = emulator.client("secretsmanager").get_secret_value(SecretId=command[command.index("--secret-id") + 1])
-        self.api, self.public = self.client(secret["SecretString"]), self.client()
+        store = self.emulator.client("secretsmanager")
+        self.root_key = store.get_secret_value(SecretId=command[command.index("--secret-id") + 1])["SecretString"]
+        self.api, self.public = self.client(self.root_key), self.client()
 
     def deploy(self, *, succeeds=True, **changes):
         self.checkout.sam("deploy", "--config-env", "staging", succeeds=succeeds, **self._parameters | changes)
@@ -54,6 +67,10 @@ class Deployment:
     def describe(self):
         return self.cloudformation.describe_stacks(StackName=STACK)["Stacks"][0]
 
+    def events(self):
+        pages = self.cloudformation.get_paginator("describe_stack_events").paginate(StackName=STACK)
+        return list(pages.search("StackEvents"))
+
     @contextmanager
     def without_the_relay(self):
         scheduler = self.emulator.client("scheduler")
@@ -64,6 +81,27 @@ class Deployment:
             yield
         finally:
             scheduler.update_schedule(**kept, State="ENABLED")
+
+    @contextmanager
+    def without_the_worker(self):
+        functions = self.emulator.client("lambda")
+
+        def switch(enabled):
+            (source,) = functions.list_event_source_mappings()["EventSourceMappings"]
+            functions.update_event_source_mapping(UUID=source["UUID"], Enabled=enabled)
+
+        switch(False)
+        try:
+            yield
+        finally:
+            switch(True)
+
+    def code(self):
+        functions = self.emulator.client("lambda").list_functions()["Functions"]
+        return {each["FunctionName"]: each["CodeSha256"] for each in functions}
+
+    def migrations(self):
+        return self.sql("SELECT name FROM authwire.migrations ORDER BY name")
 
     def client(self, token=None):
         """The API's host name does not resolve, so this uses the emulator's path to the same gateway."""
@@ -85,7 +123,9 @@ def authority():
 
 
 @pytest.fixture(scope="module")
-def deployment(emulator, checkout, postgres, secrets, authority, tmp_path_factory):
+def released(emulator, postgres, secrets, authority, tmp_path_factory):
+    checkout = Checkout(tmp_path_factory.mktemp("release"), emulator, release.unpacked())
+    checkout.sam("build")
     ca_file = tmp_path_factory.mktemp("roots") / "ca.pem"  # the emulator has no /opt for layers
     authority.cert_pem.write_to_path(ca_file)
     with psycopg.connect(postgres.url(), autocommit=True) as connection:
@@ -105,18 +145,60 @@ def deployment(emulator, checkout, postgres, secrets, authority, tmp_path_factor
         yield Deployment(emulator, checkout, postgres.url("deployed"), front, parameters)
 
 
-@pytest.fixture
-def https(receiver, authority):
+@pytest.fixture(scope="module")
+def tls(authority):
     context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
     authority.issue_cert("127.0.0.1").configure_cert(context)
-    return lambda *answers: receiver(*answers, tls=context)
+    return context
 
 
-def test_the_deployment_migrates_an_empty_database(deployment):
-    assert deployment.describe()["StackStatus"] == "CREATE_COMPLETE"
-    assert deployment.sql("SELECT name FROM authwire.migrations ORDER BY name") == list(migrations.available())
+@pytest.fixture
+def https(receiver, tls):
+    return lambda *answers: receiver(*answers, tls=tls)
+
+
+@pytest.fixture(scope="module")
+def refusing_once(tls):
+    with closing(Receiver(500, 200, tls=tls)) as app:
+        yield app
+
+
+@pytest.fixture(scope="module")
+def deployment(checkout, released, refusing_once):
+    """Upgraded while the release's retry to `refusing_once` waits in the queue."""
+    stack = released
+    assert stack.describe()["StackStatus"] == "CREATE_COMPLETE"
+    assert stack.migrations()[-1] == "0006_hooks"
+    endpoint = stack.endpoint(refusing_once, "user.created")
+    stack.api.post("/api/admin/users", {"email": "early@example.com"})
+    wait_until(lambda: stack.sql("SELECT status FROM authwire.deliveries") == ["retrying"], seconds=180)
+    assert stack.api.get(f"/api/admin/webhooks/{endpoint['id']}/deliveries")["data"][0]["nextRetryAt"]
+
+    old_code = stack.code()
+    with stack.without_the_worker():  # the retry is due in a minute, and a slow machine's upgrade takes longer
+        stack.checkout = checkout
+        stack.deploy()
+        assert len(refusing_once.requests) == 1
+    assert stack.code().keys() == old_code.keys()
+    assert not stack.code().items() & old_code.items()
+    return stack
+
+
+def test_the_upgrade_migrates_the_releases_database(deployment):
+    assert deployment.describe()["StackStatus"] == "UPDATE_COMPLETE"
+    assert deployment.migrations() == list(migrations.available())
     assert deployment.public.get("/health")["status"] == "ok"
-    deployment.public.get("/api/admin/users", expect=401)
+    assert [user["email"] for user in deployment.api.get("/api/admin/users")["data"]] == ["early@example.com"]
+
+
+def test_a_retry_that_the_release_left_waiting_is_delivered(deployment, refusing_once):
+    with deployment.without_the_relay():  # so it is the release's own message that wakes the new worker
+        first, second = refusing_once.wait_for(2, seconds=180)
+    assert (second.body, second.headers["webhook-id"]) == (first.body, first.headers["webhook-id"])
+    assert Webhook(SECRET).verify(second.body, second.headers)["data"]["email"] == "early@example.com"
+    path = f"/api/admin/events/{second.headers['webhook-id']}"
+    wait_until(lambda: deployment.api.get(path)["status"] == "succeeded")
+    assert deployment.sql("SELECT attempt_count FROM authwire.deliveries") == [2]
 
 
 def test_the_console_is_at_the_address_given(deployment):
@@ -154,6 +236,15 @@ def test_the_schedule_publishes_what_an_application_emits_in_sql(deployment, htt
     assert Webhook(SECRET).verify(request.body, request.headers)["aggregateId"] == "user-7"
 
 
+def test_the_doctor_finds_nothing_wrong(deployment):
+    """It follows the test above, which has waited for a pass of the relay."""
+    command = [Path(sys.executable).with_name("authwire"), "doctor", "--json"]
+    connection = {"AUTHWIRE_URL": deployment.api.url, "AUTHWIRE_TOKEN": deployment.root_key}
+    done = subprocess.run(command, env=os.environ | connection, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert {check["ok"] for check in json.loads(done.stdout)["checks"]} == {True}
+
+
 def test_a_token_verifies_with_the_published_key_and_the_apis_address(deployment):
     login = {"email": "kim@example.com", "password": PASSWORD}
     user = deployment.api.post("/api/admin/users", login)
@@ -175,8 +266,9 @@ def test_a_password_rotation_is_survived(deployment):
 
 
 def test_a_wrong_setting_stops_an_update_before_it_reaches_the_api(deployment):
+    earlier = {each["EventId"] for each in deployment.events()}
     deployment.deploy(Extensions="missing", succeeds=False)
-    events = deployment.cloudformation.describe_stack_events(StackName=STACK)["StackEvents"]
+    events = [each for each in deployment.events() if each["EventId"] not in earlier]
     assert any("AUTHWIRE_EXTENSIONS: missing failed" in each.get("ResourceStatusReason", "") for each in events)
     changed = {each["LogicalResourceId"] for each in events if each["ResourceStatus"] == "UPDATE_IN_PROGRESS"}
     assert changed & set(FUNCTIONS.values()) == {"MigrateFunction"}
@@ -215,3 +307,14 @@ def test_deleting_the_stack_keeps_the_keys_and_the_data(deployment):
         key = deployment.emulator.client("kms").describe_key(KeyId=deployment.outputs[name])
         assert key["KeyMetadata"]["KeyState"] == "Enabled"
     assert deployment.sql("SELECT count(*) > 0 FROM authwire.users") == [True]
+
+
+def test_a_first_deployment_of_this_version_migrates_an_empty_database(deployment, postgres):
+    with psycopg.connect(postgres.url(), autocommit=True) as connection:
+        connection.execute("CREATE DATABASE fresh OWNER deployer TEMPLATE template0")
+    deployment.database_url = postgres.url("fresh")
+    deployment.create(DatabaseName="fresh")
+    assert deployment.describe()["StackStatus"] == "CREATE_COMPLETE"
+    assert deployment.migrations() == [*migrations.available(), "9999_next"]
+    assert deployment.public.get("/health")["status"] == "ok"
+    deployment.public.get("/api/admin/users", expect=401)
