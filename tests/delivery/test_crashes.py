@@ -56,3 +56,11 @@ def test_other_crashes_cost_a_delivery_nothing(system, receiver, times, seconds_
     system.work()
     delivery = system.delivery(endpoint)
     assert (delivery["status"], len(delivery["attempts"])) == ("succeeded", 1)
+
+
+def test_a_worker_never_takes_over_its_own_lease(system, receiver):
+    system.endpoint(receiver())
+    event, worker = system.emit(), BareWorker(system.runtimes[0])
+    assert worker.claim(event["id"])
+    system.skip(300)
+    assert not worker.claim(event["id"]) and BareWorker(system.runtimes[0]).claim(event["id"])

@@ -7,9 +7,11 @@ from concurrent.futures import ThreadPoolExecutor
 import psycopg
 import pytest
 
+from authwire.delivery import requeue
 from authwire.infra import migrations
 from authwire.local.stack import prepare_database
 from tests.support.receiver import wait_until
+from tests.support.workers import BareWorker
 
 EMIT = "SELECT authwire.emit('user.created', 1, '{}')"
 TABLES = ["unrouted_events", "deliveries", "outbound_events", "endpoints", "users", "event_types", "tenants"]
@@ -84,3 +86,37 @@ def test_it_gives_up_and_names_the_table_but_needs_no_lock_when_nothing_is_missi
         add_migration(["users"])
         with pytest.raises(psycopg.errors.LockNotAvailable, match=r"kept authwire\.users in use"):
             prepare_database(system.database_url)
+
+
+def test_warm_functions_go_on_after_a_migration_has_added_columns(system, receiver, add_migration, logs):
+    app = receiver(500, 200)
+    system.endpoint(app)
+    for _ in range(2):
+        for _ in range(7):  # Postgres keeps a plan from the sixth call on
+            system.emit()
+            system.advance(1)
+        add_migration(TABLES)
+        prepare_database(system.database_url)
+    system.advance(60)
+    assert len(app.requests) == 15 and [line for line in logs if line["level"] != "INFO"] == []
+
+
+@pytest.mark.parametrize("function", ["relay's metrics", "worker"])
+def test_a_statement_that_waits_for_a_migration_goes_on_after_it(system, receiver, function):
+    system.endpoint(receiver(500))
+    system.emit()
+    system.work()
+    runtime = system.runtimes[0]
+    call = {
+        "relay's metrics": lambda: requeue.oldest_due(runtime, system.clock.now()),
+        "worker": lambda: BareWorker(runtime).leave(),
+    }[function]
+    for _ in range(7):  # Postgres keeps a plan from the sixth call on
+        call()
+    system.skip(100)
+    with ThreadPoolExecutor(1) as pool, system.connect() as migrating:
+        migrating.execute("ALTER TABLE authwire.deliveries ADD more int")
+        waiting = pool.submit(call)
+        wait_until(lambda: system.sql("SELECT 1 FROM pg_locks WHERE NOT granted"))
+        migrating.commit()
+        assert waiting.result(60)

@@ -47,6 +47,7 @@ BEGIN
                    routine.is_wanted(d, t.endpoint) AS is_wanted
             FROM authwire.deliveries d
             WHERE d.target_id = t.target_id AND d.due_at IS NOT NULL AND routine.ready_at(d) BETWEEN t.line_starts AND p_now
+              AND d.lease_owner IS DISTINCT FROM p_worker  -- if the clock has jumped, its request may still be out
             ORDER BY routine.ready_at(d), d.event_seq
             -- Twice an equal share, since other lines may be too short to use theirs.
             LIMIT greatest(least(t.places - t.taken, p_slots, 1 + 2 * p_slots / greatest(t.rivals, 1)), 0)) AS due

@@ -24,8 +24,9 @@ CREATE FUNCTION routine.oldest_due(p_now timestamptz, p_default_concurrency inte
 RETURNS timestamptz LANGUAGE plpgsql STABLE SET enable_seqscan = off SET jit = off AS $$
 DECLARE
     most_lines CONSTANT integer := 100000;
-    due CONSTANT authwire.deliveries[] := ARRAY(
-        SELECT h FROM unnest(routine.heads(NULL, most_lines)) AS h WHERE routine.ready_at(h) < p_now);
+    -- A step of its own: it may wait for a migration that adds a column, and a query around it would not expect that.
+    heads CONSTANT authwire.deliveries[] := routine.heads(NULL, most_lines);
+    due CONSTANT authwire.deliveries[] := ARRAY(SELECT h FROM unnest(heads) AS h WHERE routine.ready_at(h) < p_now);
     under_way CONSTANT jsonb := routine.under_way(ARRAY(SELECT DISTINCT h.tenant_id FROM unnest(due) AS h), p_now);
 BEGIN
     RETURN (
