@@ -6,7 +6,7 @@ Nothing here says which message leads to which request: only what is sent in the
 import threading
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 from uuid import uuid4
 
 import pytest
@@ -138,7 +138,25 @@ def test_every_format_renders_the_others_events_alike(deployment, sides, tenant,
     for name, app in apps.items():
         bodies = [each.body for each in app.requests]
         assert counts[name] >= 7
-        assert Counter(bodies[counts[name] :]) == Counter(bodies[: counts[name]]), name
+        earlier, later = bodies[: counts[name]], bodies[counts[name] :]
+        if second is deployment.released and name in ("authgear", "authhero"):
+            # The release can't add what these vendors' types require, so it sends a new event in a smaller shape.
+            new, old = (
+                [each.json for each in sorted(requests, key=lambda each: each.headers["webhook-id"])]
+                for requests in (app.requests[: counts[name]], app.requests[counts[name] :])
+            )
+            assert is_within(old, new), name
+        else:
+            assert Counter(later) == Counter(earlier), name
+
+
+def is_within(old, new):
+    """Whether `new` has every value of `old`, where a null may be absent."""
+    if isinstance(old, dict) and isinstance(new, dict):
+        return all(is_within(value, new.get(key)) for key, value in old.items())
+    if isinstance(old, list) and isinstance(new, list):
+        return len(old) == len(new) and all(map(is_within, old, new))
+    return old == new
 
 
 def test_the_deployers_destination_and_invoker(deployment, tenant, subscribe, receiver):
@@ -225,7 +243,9 @@ def test_leases(deployment, sides, tenant, subscribe, receiver, holder):
             deployment.advance(10, workers=[second], relays=[second])
             assert received(app) == {event: 1}
             if holder != "finishes":
-                deployment.advance(LONGER_THAN_A_LEASE, workers=[second], relays=[second])
+                # Only a worker that stands still can outlive its lease.
+                with nullcontext() if holder == "dies" else first.worker.frozen():
+                    deployment.advance(LONGER_THAN_A_LEASE, workers=[second], relays=[second])
                 assert received(app) == {event: 2}
         finally:
             held.let_go()

@@ -2,10 +2,11 @@
 
 import json
 import os
+import signal
 import subprocess
 import sys
 import threading
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -80,6 +81,14 @@ class Handler:
         answer = json.loads(line)
         assert "error" not in answer, f"{self._log.stem} raised:\n{answer['error']}"
         return answer["result"]
+
+    @contextmanager
+    def frozen(self):
+        self._child.send_signal(signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            self._child.send_signal(signal.SIGCONT)
 
     def kill(self):
         self._child.kill()

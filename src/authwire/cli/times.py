@@ -16,6 +16,8 @@ _PRINTED_AGE = re.compile(r" *\((\w+ ago|in \w+)\)$")
 def parse(typed: str, option: str) -> datetime:
     """An age such as `1d12h`, a Unix time, a day's name, or a time as ISO 8601 or this module writes it."""
     try:
+        if re.fullmatch(r"[\d.]+ *M( ago)?", typed.strip()):
+            raise ValueError("it could be minutes or months")
         return _moment(_PRINTED_AGE.sub("", typed.strip().lower())).astimezone(UTC)
     except (ValueError, OverflowError, OSError):
         raise Failure(
