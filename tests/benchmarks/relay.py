@@ -12,7 +12,7 @@ from tests.benchmarks.rig import SLOTS, Figure, in_turn, median_of, medians, sec
 _SNS_DELAY = 20
 _RETENTION = timedelta(days=30)
 _UNPUBLISHED = "SELECT FROM authwire.outbound_events WHERE publish_status <> 'published' LIMIT 1"
-_ANY_EVENT = "SELECT FROM authwire.outbound_events LIMIT 1"
+_ANY_OLD_EVENT = "SELECT FROM authwire.outbound_events WHERE occurred_at < now() - interval '1 day' LIMIT 1"
 
 
 def publishing(rig):
@@ -46,11 +46,12 @@ def retention(rig):
     system, count = rig.deploy(), rig.sized(4000)
     system.endpoint(maxConcurrency=SLOTS)
     system.relay.invoke({})
+    system.drain(system.commit(count))  # these stay, since statistics of emptied tables would slow the worker down
 
     def deliver_and_remove():
         events = system.commit(count, age=_RETENTION)
         system.db.execute("ANALYZE")
-        return count / system.drain(events).seconds, count / seconds(_pass_while, system, _ANY_EVENT)
+        return count / system.drain(events).seconds, count / seconds(_pass_while, system, _ANY_OLD_EVENT)
 
     (rounds,) = in_turn(3, deliver_and_remove, warm_up=1)
     delivered, removed = median_of(rounds)
