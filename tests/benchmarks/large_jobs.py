@@ -70,7 +70,8 @@ def _relay_pass(system, size):
     assert system.db.execute("SELECT count(*) FROM authwire.outbound_events").fetchone() == (size,)
     return Figure(
         f"A relay pass beside {size:,} old events that retention must keep",
-        f"{beside * 1000:,.0f} ms, against {alone * 1000:,.0f} ms beside none; a first look at them all took {first:.1f} s",
+        f"{beside * 1000:,.0f} ms, against {alone * 1000:,.0f} ms beside none;"
+        f" a first look at them all took {first:.1f} s",
         f"Under {_PASS_SECONDS * 1000:.0f} ms",
         beside < _PASS_SECONDS,
     )
