@@ -5,8 +5,10 @@ import threading
 import pytest
 
 from authwire.delivery import reserve
+from authwire.delivery.attempts import Attempts
 from tests.support.crowds import deep_system  # noqa: F401
 from tests.support.receiver import wait_until
+from tests.support.workers import BareWorker
 
 
 @pytest.fixture
@@ -43,3 +45,15 @@ def test_a_reserve_that_waits_too_long_is_handed_back_and_obeys_a_pause(system, 
     app.release.set()
     invocation.result(60)
     assert system.outcomes(endpoint) == {("succeeded", 1): 4, ("cancelled", 0): 6}
+
+
+def test_a_reserved_delivery_does_not_lend_its_old_settings_to_later_claims(system, receiver):
+    old, new = receiver(), receiver()
+    endpoint, runtime = system.endpoint(old), system.runtimes[0]
+    (reserved,) = BareWorker(runtime).claim(system.emit()["id"])
+    system.api.patch(f"/api/admin/webhooks/{endpoint['id']}", {"url": new.url})
+    (later,) = BareWorker(runtime).claim(system.emit()["id"])
+    attempts = Attempts(runtime)
+    for claim in (reserved, later):
+        runtime.sender.run(attempts.make(claim))
+    assert (len(old.requests), len(new.requests)) == (1, 1)

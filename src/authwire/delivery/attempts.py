@@ -31,7 +31,8 @@ class Attempts:
         """Create it just before claiming."""
         self._runtime = runtime
         self._ready_by = time.monotonic() + READY_SECONDS
-        self._targets: dict[str, Target | asyncio.Future[Target]] = {}
+        # By all of its settings, since a delivery reserved by an earlier claim may carry older ones.
+        self._targets: dict[Endpoint, Target | asyncio.Future[Target]] = {}
 
     async def make(self, claim: Claim) -> Outcome:
         clock = self._runtime.clock
@@ -84,13 +85,12 @@ class Attempts:
         return Attempt(at, reply, round((time.monotonic() - started) * 1000))
 
     async def _target(self, endpoint: Endpoint) -> Target:
-        key = endpoint.owner.id
-        if key not in self._targets and endpoint.opens_without_kms(self._runtime):
-            self._targets[key] = endpoint.open(self._runtime)
-        elif key not in self._targets:  # KMS must not hold up the requests under way
+        if endpoint not in self._targets and endpoint.opens_without_kms(self._runtime):
+            self._targets[endpoint] = endpoint.open(self._runtime)
+        elif endpoint not in self._targets:  # KMS must not hold up the requests under way
             opening = asyncio.to_thread(endpoint.open, self._runtime)
-            self._targets[key] = asyncio.ensure_future(asyncio.wait_for(opening, READY_SECONDS))
-        target = self._targets[key]
+            self._targets[endpoint] = asyncio.ensure_future(asyncio.wait_for(opening, READY_SECONDS))
+        target = self._targets[endpoint]
         return target if isinstance(target, Target) else await target
 
 
