@@ -9,11 +9,12 @@ BEGIN
             SELECT ctid FROM authwire.unrouted_events WHERE event_id = ANY (p_events) FOR UPDATE SKIP LOCKED))
         RETURNING event_id
     )
-    INSERT INTO authwire.deliveries (tenant_id, event_id, event_seq, target_id, destination, created_at, due_at, relay_at)
-    SELECT e.tenant_id, e.id, e.seq, target.id, target.destination, p_now, p_now, p_now + p_grace
+    INSERT INTO authwire.deliveries
+        (tenant_id, event_id, event_seq, aggregate_id, target_id, destination, created_at, due_at, relay_at)
+    SELECT e.tenant_id, e.id, e.seq, e.aggregate_id, target.id, target.destination, p_now, p_now, p_now + p_grace
     FROM routed JOIN authwire.outbound_events e ON e.id = routed.event_id, LATERAL (
         SELECT w.id, NULL::text AS destination FROM authwire.endpoints w
-        WHERE w.tenant_id = e.tenant_id AND w.is_active AND routine.is_owed(w, e.event_type)
+        WHERE w.tenant_id = e.tenant_id AND w.is_active AND routine.is_owed(w, e.event_type, e.aggregate_id)
         UNION ALL
         SELECT encode(substr(sha256(convert_to(e.tenant_id || ':' || name, 'UTF8')), 1, 16), 'hex')::uuid, name
         FROM unnest(p_destinations) AS name

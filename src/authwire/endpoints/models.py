@@ -4,9 +4,10 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field
 
+from authwire.endpoints.filters import Filter
 from authwire.endpoints.targets import PolicyName
 from authwire.infra import pages
-from authwire.infra.models import Id, Input, Label, Timestamp, View, omitted
+from authwire.infra.models import Id, Input, Json, Label, Timestamp, View, omitted
 from authwire.wire.fields import Url, format_name
 from authwire.wire.formats import all_formats
 from authwire.wire.secrets import Overlap, Secret
@@ -33,6 +34,12 @@ class EndpointChange(Input):
     max_concurrency: int | None = Field(
         None, ge=1, le=1000, description="Requests under way at once. By default, five times `WorkerConcurrency`."
     )
+    rate_limit: float | None = Field(
+        None, ge=0.01, le=10_000, description="Requests a second, over all workers, retries and replays included."
+    )
+    ordered: bool = omitted()
+    filter: Filter | None = Field(None, description="An EventBridge event pattern, for the default envelope.")
+    auto_recover: bool = omitted()
     headers: dict[str, str] | None = Field(None, max_length=50, description="Replaces all custom headers.")
     overlap_seconds: Overlap = omitted()
 
@@ -70,6 +77,11 @@ class EndpointView(View):
     max_attempts: int | None
     timeout_seconds: int
     max_concurrency: int | None
+    rate_limit: float | None
+    ordered: bool
+    filter: Json | None
+    auto_recover: bool
+    disabled_reason: Literal["failing", "gone"] | None = Field(description="Why Authwire turned it off, if it did.")
     headers: list[str] = Field(description="The names of its custom headers.")
     overlap_until: Timestamp | None = Field(description="While a rotation lasts, when the old secret ends.")
     health: Health

@@ -9,7 +9,7 @@ def to_anyone(db: Scope, event_type: str) -> bool:
     return bool(
         db.one(
             "SELECT 1 FROM authwire.endpoints w"
-            f" WHERE w.tenant_id = %(tenant)s AND {routines.name('is_owed')}(w, %(type)s) LIMIT 1",
+            f" WHERE w.tenant_id = %(tenant)s AND {routines.name('is_owed')}(w, %(type)s, NULL) LIMIT 1",
             type=event_type,
         )
     )

@@ -2,9 +2,8 @@
 
 from dataclasses import asdict
 from datetime import datetime
-from difflib import get_close_matches
 
-from authwire.endpoints import cancellation
+from authwire.endpoints import cancellation, filters, subscriptions
 from authwire.endpoints.models import (
     EndpointChange,
     EndpointDraft,
@@ -13,14 +12,12 @@ from authwire.endpoints.models import (
     Health,
     NewEndpoint,
 )
-from authwire.events.catalog import BUILT_IN
 from authwire.infra import jsontext, pages
 from authwire.infra.database import Row, Scope
 from authwire.infra.errors import Conflict, NotFound, ValidationError
 from authwire.infra.models import new_id
 from authwire.infra.vault import MAX_PLAINTEXT_BYTES, Owner
 from authwire.operation import Operation
-from authwire.outbox import event_types
 from authwire.wire import headers, secrets, transports
 from authwire.wire.formats import all_formats
 from authwire.wire.secrets import Sealed
@@ -35,6 +32,11 @@ _DEFAULTS: Row = {
     "retry_policy": "fixed",
     "max_attempts": None,
     "max_concurrency": None,
+    "rate_limit": None,
+    "ordered": False,
+    "filter": None,
+    "auto_recover": False,
+    "disabled_reason": None,
     "secret": None,
     "old_secret": None,
     "old_secret_until": None,
@@ -129,8 +131,12 @@ def _changed(op: Operation, before: Row, given: Row) -> Row:
     if "url" in given:
         base_url = op.tenant.settings.base_url
         transports.check(row["url"], tenant_id=op.tenant.id, base_url=base_url, settings=op.runtime.settings)
+    if "filter" in given:
+        row["filter"] = filters.stored(given["filter"])
+    if "is_active" in given and row["is_active"]:
+        row["disabled_reason"] = None
     row["events"] = list(dict.fromkeys(row["events"]))
-    row["event_types"] = _our_names(op.db, row["events"], row["format"])
+    row["event_types"] = subscriptions.our_names(op.db, row["events"], row["format"])
     row["timeout_seconds"] = row.get("timeout_seconds") or wire_format.timeout_seconds
     if row["retry_policy"] == "fixed":
         if given.get("max_attempts"):
@@ -152,25 +158,11 @@ def _changed(op: Operation, before: Row, given: Row) -> Row:
     return row | asdict(sealed.rotated(vault, owner, op.runtime.clock, secret, overlap))
 
 
-def _our_names(db: Scope, names: list[str], format_name: str) -> list[str]:
-    wire_format = all_formats()[format_name]
-    meanings = {name: [each for each in (name, *wire_format.ours(name)) if each in BUILT_IN] for name in names}
-    if others := [name for name in names if not meanings[name]]:
-        meanings |= {name: [name] for name in event_types.registered_among(db, others)}
-    for name in names:
-        if not meanings[name]:
-            close = get_close_matches(name, BUILT_IN, n=1)
-            hint = "there is no wildcard" if "*" in name else "see /api/admin/event-types"
-            if close and "*" not in name:
-                hint = f"did you mean {close[0]!r}?"
-            raise ValidationError(f"events: {name!r} is not an event type in the {format_name} format; {hint}")
-    return sorted({ours for each in meanings.values() for ours in each})
-
-
 def _view(row: Row, now: datetime) -> EndpointView:
     until = row["old_secret_until"]
     shown = {
         "headers": row["header_names"],
+        "filter": filters.shown(row["filter"]),
         "overlap_until": until if until and until > now else None,
         "health": Health.of(row["recent"][::-1]),
     }

@@ -19,6 +19,9 @@ class Delivery(View):
     destination: str | None
     status: Status
     next_retry_at: Timestamp | None
+    waiting_for: Id | None = Field(
+        description="At an `ordered` endpoint, the unfinished delivery of an earlier event that holds this one back."
+    )
     error: str | None = Field(description="Why it last failed, or could not be attempted.")
     created_at: Timestamp
     attempts: list[AttemptView]
@@ -38,6 +41,10 @@ _SELECT = """
            (SELECT w.format FROM authwire.endpoints w WHERE w.id = d.target_id),
            CASE WHEN d.destination IS NULL THEN d.target_id END AS webhook_id,
            CASE WHEN d.status = 'retrying' THEN d.due_at END AS next_retry_at, d.error,
+           (SELECT earlier.id FROM authwire.deliveries earlier JOIN authwire.endpoints w ON w.id = earlier.target_id
+            WHERE d.due_at IS NOT NULL AND w.ordered AND earlier.target_id = d.target_id AND earlier.due_at IS NOT NULL
+              AND earlier.aggregate_id = d.aggregate_id AND earlier.event_seq < d.event_seq
+            ORDER BY earlier.event_seq LIMIT 1) AS waiting_for,
            (SELECT coalesce(json_agg(a ORDER BY a.number), '[]')
             FROM authwire.attempts a WHERE a.delivery_id = d.id) AS attempts
     FROM authwire.deliveries d WHERE d.tenant_id = %(tenant)s

@@ -54,7 +54,7 @@ def start(runtime: Runtime, tx: Commit, endpoint_id: str, planned: Plan) -> None
 def _is_owed() -> str:
     """SQL for whether the event `e` is in the span, and owed to the endpoint `w`."""
     return f"""
-        w.id = %(id)s AND w.is_active AND {routines.name("is_owed")}(w, e.event_type)
+        w.id = %(id)s AND w.is_active AND {routines.name("is_owed")}(w, e.event_type, e.aggregate_id)
         AND e.occurred_at BETWEEN %(since)s::timestamptz AND %(until)s::timestamptz
     """
 
@@ -95,8 +95,8 @@ def _restart(tx: Commit, job: jobs.Job, state: Plan, events: list[int]) -> list[
     rows = tx.all(
         f"""
         INSERT INTO authwire.deliveries AS d
-            (tenant_id, event_id, event_seq, target_id, created_at, due_at, relay_at, restarted_at)
-        SELECT %(tenant)s, e.id, e.seq, w.id, %(now)s, %(now)s, %(now)s, {restarts.time_for("%(id)s")}
+            (tenant_id, event_id, event_seq, aggregate_id, target_id, created_at, due_at, relay_at, restarted_at)
+        SELECT %(tenant)s, e.id, e.seq, e.aggregate_id, w.id, %(now)s, %(now)s, %(now)s, {restarts.time_for("%(id)s")}
         FROM authwire.endpoints w, unnest(%(events)s::bigint[]) AS wanted (seq), LATERAL (
             SELECT * FROM authwire.outbound_events WHERE tenant_id = %(tenant)s AND seq = wanted.seq FOR KEY SHARE) AS e
         WHERE {_is_owed()} AND NOT EXISTS (

@@ -19,7 +19,8 @@ def time_for(target_id: str) -> str:
 # the round has changed.
 ASSIGNMENTS = f"""
     status = 'pending', due_at = %(now)s, relay_at = %(now)s, round = d.round + 1, round_attempts = 0,
-    round_started_at = NULL, fault_since = NULL, failed_at = NULL, restarted_at = {time_for("d.target_id")}
+    round_started_at = NULL, fault_since = NULL, failed_at = NULL, restarted_at = {time_for("d.target_id")},
+    aggregate_id = coalesce(d.aggregate_id, (SELECT aggregate_id FROM authwire.outbound_events WHERE id = d.event_id))
 """
 
 

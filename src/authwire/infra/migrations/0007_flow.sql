@@ -18,22 +18,8 @@ CREATE INDEX deliveries_in_line ON authwire.deliveries (target_id, greatest(due_
 ALTER TABLE authwire.deliveries SET (autovacuum_vacuum_scale_factor = 0.02, vacuum_index_cleanup = on);
 
 -- Workers route unseen events oldest first, tenant by tenant. Those from before this column count as the oldest.
-ALTER TABLE authwire.unrouted_events ADD event_seq bigint NOT NULL DEFAULT 0;
+ALTER TABLE authwire.unrouted_events ADD event_seq bigint NOT NULL DEFAULT 0, ADD aggregate_id text COLLATE "C";
 CREATE INDEX unrouted_events_in_line ON authwire.unrouted_events (tenant_id, event_seq);
-
-CREATE OR REPLACE FUNCTION authwire.append_event(
-    p_id uuid, p_tenant text, p_type text, p_aggregate text, p_data json, p_snapshot json, p_context json,
-    p_now timestamptz, p_publish_after timestamptz, OUT seq bigint, OUT occurred_at timestamptz
-) LANGUAGE plpgsql SET enable_seqscan = off AS $$
-BEGIN
-    INSERT INTO authwire.outbound_events AS written
-        (id, tenant_id, event_type, aggregate_id, data, snapshot, context, publish_after, occurred_at)
-    SELECT p_id, p_tenant, p_type, p_aggregate, p_data, p_snapshot, p_context, p_publish_after,
-           greatest(date_trunc('milliseconds', p_now), max(e.occurred_at) + interval '1 millisecond')
-    FROM authwire.outbound_events e WHERE e.tenant_id = p_tenant AND e.aggregate_id = p_aggregate
-    RETURNING written.seq, written.occurred_at INTO seq, occurred_at;
-    INSERT INTO authwire.unrouted_events (event_id, tenant_id, event_seq) VALUES (p_id, p_tenant, seq);
-END $$;
 
 -- The three tables below only help workers to share the load. A crash empties them, and no delivery depends on them.
 

@@ -421,5 +421,6 @@ BEGIN
          WHERE e.tenant_id = p_tenant AND e.aggregate_id BETWEEN p_aggregate AND p_aggregate
          ORDER BY e.aggregate_id DESC, e.occurred_at DESC LIMIT 1)))
     RETURNING written.seq, written.occurred_at INTO seq, occurred_at;
-    INSERT INTO authwire.unrouted_events (event_id, tenant_id, event_seq) VALUES (p_id, p_tenant, seq);
+    INSERT INTO authwire.unrouted_events (event_id, tenant_id, event_seq, aggregate_id)
+    VALUES (p_id, p_tenant, seq, p_aggregate);
 END $$;
