@@ -58,6 +58,9 @@ class Deployment:
     def skip(self, seconds):
         self.clock.skip(seconds)
         self.system.skip(seconds)
+        # Workers show themselves by Postgres's clock, so a dead one would otherwise look awake for a real second more.
+        if self.system.sql("SELECT to_regclass('authwire.awake_workers') AS found")[0]["found"]:
+            self.system.sql("UPDATE authwire.awake_workers SET seen_at = seen_at - %s * interval '1 second'", seconds)
 
     def advance(self, seconds, *, workers, relays, step=None):
         """Let time pass in steps, and run these sides' relays and then their workers after each."""

@@ -257,6 +257,28 @@ def test_leases(deployment, sides, tenant, subscribe, receiver, holder):
     assert outcomes(second.api(tenant), endpoint) == [("succeeded", [200 if holder == "finishes" else 204])]
 
 
+def test_no_work_is_left_to_a_worker_that_died_in_skipped_time(deployment, tenant, subscribe, receiver):
+    """The tests share a deployment, and the next one may begin within a real second of a kill."""
+    side, held = deployment.current, Held(500)
+    app = receiver(held, 204)
+    subscribe(side, app, timeoutSeconds=60)
+    events = [emit(side.api(tenant))]
+    with ThreadPoolExecutor(1) as pool:
+        holding = pool.submit(side.work)
+        app.wait_for(1)
+        side.worker.kill()
+        assert isinstance(holding.exception(), Died)
+    held.let_go()
+    deployment.system.purge()
+    # As on a machine so fast that the rest of the test takes no time.
+    assert deployment.system.sql("UPDATE authwire.awake_workers SET seen_at = now() + interval '1 minute' RETURNING id")
+
+    deployment.skip(LONGER_THAN_A_LEASE)
+    events.append(emit(side.api(tenant)))
+    side.work()
+    assert received(app) == {events[0]: 2, events[1]: 1}
+
+
 def test_both_at_once_on_doubled_messages(deployment, tenant, subscribe, receiver):
     both, refused = [deployment.released, deployment.current], set()
 
