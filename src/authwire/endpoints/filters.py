@@ -1,16 +1,48 @@
-"""An endpoint's `filter`: how it is given, stored and shown."""
+"""An endpoint's `filter`: how it is given, stored, shown and applied. The worker imports this, so it stays light."""
 
-import json
+from collections.abc import Sequence
+from functools import lru_cache
 
+from authwire.events.model import Event, Json
+from authwire.events.patterns import Pattern
 from authwire.infra import jsontext
-from authwire.infra.models import Json
+from authwire.infra.errors import ValidationError
 
-Filter = Json
+MAX_CHARACTERS = 4096
+
+Filter = Json  # `stored` checks it, because a model's own errors can't name a place inside a field this exactly
 
 
 def stored(pattern: Filter | None) -> str | None:
-    return None if pattern is None else jsontext.dumps(pattern)
+    """The text to keep. An invalid pattern is refused."""
+    return None if pattern is None else _checked(pattern)
 
 
 def shown(text: str | None) -> Json | None:
-    return None if text is None else dict(json.loads(text))
+    return None if text is None else dict(jsontext.loads_exact(text))
+
+
+def matches(pattern: Filter, event: Json) -> bool:
+    """Try a pattern that is not stored on any object. It is refused just as `stored` would refuse it."""
+    return _compiled(_checked(pattern)).matches(event)
+
+
+def verdicts(event: Event, patterns: Sequence[str]) -> list[bool]:
+    """Whether the event's default envelope matches each of these stored patterns."""
+    if not patterns:
+        return []
+    envelope = {**event.envelope(), "data": jsontext.loads_exact(event.data_json)}
+    return [_compiled(text).matches(envelope) for text in patterns]
+
+
+def _checked(pattern: Filter) -> str:
+    text = jsontext.dumps_exact(pattern)
+    if len(text) > MAX_CHARACTERS:
+        raise ValidationError(f"filter: is {len(text):,} characters as compact JSON; the limit is {MAX_CHARACTERS:,}")
+    _compiled(text)
+    return text
+
+
+@lru_cache(maxsize=256)
+def _compiled(text: str) -> Pattern:
+    return Pattern(jsontext.loads_exact(text), "filter")
