@@ -532,6 +532,11 @@ Resources:
           - Effect: Allow
             Action: lambda:InvokeFunction
             Resource: !Sub arn:${AWS::Partition}:lambda:${AWS::Region}:${AWS::AccountId}:function:${AWS::StackName}-hook_*
+          - Effect: Allow
+            Action: sts:AssumeRole # for tenants' queues and buses, in any account
+            Resource: !Sub arn:${AWS::Partition}:iam::*:role/${AWS::StackName}-delivery_*
+            Condition:
+              StringLike: {sts:ExternalId: !Sub "${AWS::StackName}:*"}
 
   # Migrations. The other functions depend on `Schema`, so they change only once it has succeeded.
 

@@ -1,6 +1,6 @@
 """The long-lived parts that one process shares between invocations. Each is made on first use."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 from authwire import extensions
@@ -14,6 +14,7 @@ from authwire.infra.signer import Signer
 from authwire.infra.vault import Owner, Vault
 from authwire.wire import transports
 from authwire.wire.formats import all_formats
+from authwire.wire.key_pairs import PrivateKey
 from authwire.wire.request import Target
 from authwire.wire.secrets import Sealed
 from authwire.wire.sender import Sender
@@ -49,11 +50,14 @@ class Runtime:
         format_name: str,
         sealed: Sealed,
         headers: Mapping[str, str],
+        private_keys: Sequence[bytes] = (),
+        role_arn: str | None = None,
     ) -> Target:
         """Ready an endpoint or a hook for sending. This may call KMS."""
         wire_format = all_formats()[format_name]
         transport = transports.kind_of(url)
         resolved = transport.resolve(url, tenant_id=owner.tenant_id, base_url=base_url, settings=self.settings)
+        role = transports.role_for(transport, role_arn, tenant_id=owner.tenant_id, settings=self.settings)
         needs_token = wire_format.uses_service_token and transport.carries_headers
         return Target(
             id=owner.id,
@@ -63,6 +67,8 @@ class Runtime:
             secrets=tuple(self.vault.decrypt(owner, each) for each in sealed.in_force(self.clock.now())),
             headers=headers,
             service_token=self.service_tokens.get(owner.tenant_id) if needs_token else None,
+            private_keys=tuple(PrivateKey(self.vault.decrypt(owner, each)) for each in private_keys),
+            role=role,
         )
 
     def close(self) -> None:

@@ -31,6 +31,7 @@ ACTIONS = {
 }
 CONDITIONS = {
     "StringEquals": lambda value, wanted: value == wanted,
+    "StringLike": lambda value, wanted: fnmatchcase(value or "", wanted),
     "Null": lambda value, wanted: (value is None) == json.loads(wanted),
 }
 
@@ -74,6 +75,13 @@ def use_everything(system, receiver):
     system.endpoint(function("sync", None))
     system.endpoint(receiver(500), headers={"X-Key": "value"})
     endpoint = system.endpoint(receiver(), format="authhero")
+    queue = boto3.client("sqs").create_queue(QueueName=uuid4().hex)["QueueUrl"].rpartition("/")[2]
+    queued = system.endpoint(
+        f"arn:aws:sqs:{wiring.REGION}:{wiring.ACCOUNT}:{queue}",
+        roleArn=f"arn:aws:iam::{wiring.ACCOUNT}:role/{wiring.STACK_NAME}-delivery_default_queue",
+        asymmetric=True,
+    )
+    assert system.api.post(f"/api/admin/webhooks/{queued['id']}/test")["succeeded"]
     system.user("zoe@example.com", password=PASSWORD)
     system.work()
     system.signed_in("zoe@example.com").post("/api/auth/token")
@@ -106,7 +114,7 @@ def as_iam_sees_it(call):
     params = call.params
     (resource,) = [
         params[key]
-        for key in ("TopicArn", "QueueUrl", "KeyId", "SecretId", "FunctionName", "StackName")
+        for key in ("TopicArn", "QueueUrl", "KeyId", "SecretId", "FunctionName", "StackName", "RoleArn")
         if key in params
     ]
     if call.service == "lambda" and ":" not in resource:
@@ -115,6 +123,7 @@ def as_iam_sees_it(call):
         resource = f"arn:aws:sqs:{wiring.REGION}:{wiring.ACCOUNT}:{resource.rpartition('/')[2]}"
     keys = {f"kms:EncryptionContext:{name}": value for name, value in params.get("EncryptionContext", {}).items()}
     keys["kms:SigningAlgorithm"] = params.get("SigningAlgorithm")
+    keys["sts:ExternalId"] = params.get("ExternalId")
     return f"{call.service}:{ACTIONS.get(call.operation, call.operation)}", resource, keys
 
 
@@ -169,7 +178,7 @@ def test_the_worker_cannot_read_a_hooks_secret():
 
 @pytest.mark.parametrize("mode", MODES)
 @pytest.mark.parametrize("function", FUNCTIONS)
-def test_the_only_wildcards_are_hook_functions_and_joining_a_vpc(mode, function):
+def test_the_only_wildcards_are_hook_functions_delivery_roles_and_joining_a_vpc(mode, function):
     template = Template(MODES[mode])
     statements = template.statements(function)
     kept_from_code = [each["Action"] for each in statements if each["Effect"] == "Deny"]
@@ -177,6 +186,9 @@ def test_the_only_wildcards_are_hook_functions_and_joining_a_vpc(mode, function)
         assert not any("*" in action for action in statement["Action"])
         if statement["Action"] == ["lambda:InvokeFunction"] and "*" in statement["Resource"]:
             assert statement["Resource"] == template.environment(function)["AUTHWIRE_FUNCTION_PREFIX"] + "*"
+        elif statement["Action"] == ["sts:AssumeRole"]:
+            assert statement["Resource"] == f"arn:aws:iam::*:role/{wiring.STACK_NAME}-delivery_*"
+            assert statement["Condition"] == {"StringLike": {"sts:ExternalId": f"{wiring.STACK_NAME}:*"}}
         elif "*" in statement["Resource"]:
             assert all(action.startswith("ec2:") for action in statement["Action"])
             assert statement["Action"] in kept_from_code

@@ -278,6 +278,8 @@ class _Watched:
 
     def __getattr__(self, name):
         client = getattr(self._aws, name)
+        if name == "as_role":  # what a tenant's role does needs none of the function's permissions
+            return client
         client.meta.events.register("before-parameter-build", self._note, unique_id="watched")
         return client
 

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, StringConstraints
 
 from authwire.endpoints.filters import Filter
 from authwire.endpoints.targets import PolicyName
@@ -17,11 +17,17 @@ Status = Literal["pending", "retrying", "succeeded", "failed", "cancelled"]
 
 _KNOWN_FORMAT, _FORMAT_SCHEMA = format_name(list(all_formats()))
 FormatName = Annotated[str, _KNOWN_FORMAT, _FORMAT_SCHEMA]
+EndpointUrl = Annotated[
+    Url,
+    Field(description="An HTTPS URL, a path under the tenant's `baseUrl`, or the ARN of a function, queue or bus."),
+]
+RoleArn = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=2048)]
 EventNames = Annotated[list[Label], Field(max_length=500, examples=[["user.created", "user.deleted"]])]
 
 
 class EndpointChange(Input):
-    url: Url = omitted()
+    url: EndpointUrl = omitted()
+    role_arn: RoleArn | None = Field(None, description="The role to assume, if `url` is a queue or a bus.")
     events: EventNames = omitted()
     secret: Secret = omitted()
     is_active: bool = omitted()
@@ -40,12 +46,13 @@ class EndpointChange(Input):
     ordered: bool = omitted()
     filter: Filter | None = Field(None, description="An EventBridge event pattern, for the default envelope.")
     auto_recover: bool = omitted()
+    asymmetric: bool = omitted()
     headers: dict[str, str] | None = Field(None, max_length=50, description="Replaces all custom headers.")
     overlap_seconds: Overlap = omitted()
 
 
 class EndpointDraft(EndpointChange):
-    url: Url
+    url: EndpointUrl
     events: EventNames
 
 
@@ -68,6 +75,8 @@ class Health(View):
 class EndpointView(View):
     id: Id
     url: str
+    role_arn: str | None
+    external_id: str | None = Field(description="With `roleArn`, what the role's trust policy should require.")
     events: list[str]
     is_active: bool
     client_id: str | None
@@ -81,6 +90,8 @@ class EndpointView(View):
     ordered: bool
     filter: Json | None
     auto_recover: bool
+    asymmetric: bool
+    public_key: str | None = Field(description="With `asymmetric`, the key that verifies its `v2a` signatures.")
     disabled_reason: Literal["failing", "gone"] | None = Field(description="Why Authwire turned it off, if it did.")
     headers: list[str] = Field(description="The names of its custom headers.")
     overlap_until: Timestamp | None = Field(description="While a rotation lasts, when the old secret ends.")

@@ -16,15 +16,17 @@ from authwire.infra import jsontext, pages
 from authwire.infra.database import Row, Scope
 from authwire.infra.errors import Conflict, NotFound, ValidationError
 from authwire.infra.models import new_id
-from authwire.infra.vault import MAX_PLAINTEXT_BYTES, Owner
+from authwire.infra.vault import MAX_PLAINTEXT_BYTES, Owner, Vault
 from authwire.operation import Operation
-from authwire.wire import headers, secrets, transports
+from authwire.wire import headers, key_pairs, roles, secrets, transports
 from authwire.wire.formats import all_formats
 from authwire.wire.secrets import Sealed
 
 MAX_PER_TENANT = 1000
 
+_NO_KEYS: Row = {"public_key": None, "private_key": None, "old_private_key": None}
 _DEFAULTS: Row = {
+    "role_arn": None,
     "is_active": True,
     "client_id": None,
     "description": None,
@@ -42,6 +44,7 @@ _DEFAULTS: Row = {
     "old_secret_until": None,
     "headers": None,
     "header_names": [],
+    **_NO_KEYS,
 }
 _COLUMNS = ("url", "events", "event_types", "timeout_seconds", *_DEFAULTS)
 _SELECT = """
@@ -68,7 +71,7 @@ def create(op: Operation, draft: EndpointDraft) -> NewEndpoint:
             **row,
             now=tx.now,
         )
-        return NewEndpoint(**dict(_view(row_of(tx, row["id"]), tx.now)), secret=generated)
+        return NewEndpoint(**dict(_view(op, row_of(tx, row["id"]), tx.now)), secret=generated)
 
 
 def update(op: Operation, endpoint_id: str, change: EndpointChange) -> EndpointView:
@@ -87,10 +90,11 @@ def update(op: Operation, endpoint_id: str, change: EndpointChange) -> EndpointV
             )
         if not after["is_active"]:
             cancellation.start(op.runtime, tx, endpoint_id)
-        return _view(row_of(tx, endpoint_id), tx.now)
+        return _view(op, row_of(tx, endpoint_id), tx.now)
 
 
 def delete(op: Operation, endpoint_id: str) -> None:
+    """A trigger erases the private keys with the secret."""
     with op.commit() as tx:
         row_of(tx, endpoint_id, lock=True)
         tx.run(
@@ -106,13 +110,13 @@ def delete(op: Operation, endpoint_id: str) -> None:
 
 
 def get(op: Operation, endpoint_id: str) -> EndpointView:
-    return _view(row_of(op.db, endpoint_id), op.now())
+    return _view(op, row_of(op.db, endpoint_id), op.now())
 
 
 def page(op: Operation, query: EndpointQuery) -> pages.Page[EndpointView]:
     select = f"{_SELECT} AND (%(client_id)s::text IS NULL OR w.client_id = %(client_id)s)"
     now = op.now()
-    return pages.fetch(op.db, select, query, lambda row: _view(row, now), client_id=query.client_id)
+    return pages.fetch(op.db, select, query, lambda row: _view(op, row, now), client_id=query.client_id)
 
 
 def row_of(db: Scope, endpoint_id: str, *, lock: bool = False) -> Row:
@@ -126,11 +130,17 @@ def _changed(op: Operation, before: Row, given: Row) -> Row:
     """The row after a change. Everything is checked before KMS is asked to encrypt anything."""
     secret, overlap = given.pop("secret", None), given.pop("overlap_seconds", None)
     new_headers = (given.pop("headers") or {}) if "headers" in given else None
+    asymmetric = given.pop("asymmetric", before["public_key"] is not None)
     row = before | given
     wire_format = all_formats()[row["format"]]
     if "url" in given:
         base_url = op.tenant.settings.base_url
         transports.check(row["url"], tenant_id=op.tenant.id, base_url=base_url, settings=op.runtime.settings)
+    if "url" in given or "role_arn" in given:
+        kind = transports.kind_of(row["url"])
+        if not kind.needs_role and "role_arn" not in given:
+            row["role_arn"] = None
+        transports.role_for(kind, row["role_arn"], tenant_id=op.tenant.id, settings=op.runtime.settings)
     if "filter" in given:
         row["filter"] = filters.stored(given["filter"])
     if "is_active" in given and row["is_active"]:
@@ -155,12 +165,29 @@ def _changed(op: Operation, before: Row, given: Row) -> Row:
         row["header_names"] = list(new_headers)
         row["headers"] = vault.encrypt(owner, text) if new_headers else None
     sealed = Sealed(row["secret"], row["old_secret"], row["old_secret_until"])
-    return row | asdict(sealed.rotated(vault, owner, op.runtime.clock, secret, overlap))
+    row |= asdict(sealed.rotated(vault, owner, op.runtime.clock, secret, overlap))
+    return row | (_keys(vault, owner, before, row) if asymmetric else _NO_KEYS)
 
 
-def _view(row: Row, now: datetime) -> EndpointView:
+def _keys(vault: Vault, owner: Owner, before: Row, after: Row) -> Row:
+    """A new secret brings a new key pair, and the old private key lasts as long as the old secret."""
+    overlaps = after["old_secret"] is not None
+    if before["private_key"] and after["secret"] == before["secret"]:
+        return {"old_private_key": before["old_private_key"] if overlaps else None}
+    key = key_pairs.generate()
+    return {
+        "public_key": key_pairs.PrivateKey(key).public_key,
+        "private_key": vault.encrypt(owner, key),
+        "old_private_key": before["private_key"] if overlaps else None,
+    }
+
+
+def _view(op: Operation, row: Row, now: datetime) -> EndpointView:
     until = row["old_secret_until"]
+    stack = op.runtime.settings.stack
     shown = {
+        "external_id": roles.external_id(stack, row["tenant_id"]) if stack and row["role_arn"] else None,
+        "asymmetric": row["public_key"] is not None,
         "headers": row["header_names"],
         "filter": filters.shown(row["filter"]),
         "overlap_until": until if until and until > now else None,

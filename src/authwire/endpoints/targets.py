@@ -18,6 +18,8 @@ DESTINATION_TIMEOUT_SECONDS = 30
 
 PolicyName = Literal["fixed", "exponential"]
 
+_NO_KEYS = Sealed(None)
+
 
 @dataclass(frozen=True)
 class Policy:
@@ -38,11 +40,14 @@ class Endpoint:
     sealed: Sealed
     sealed_headers: bytes | None
     destination: str | None = None  # its name, if it is a destination in the deployer's code
+    sealed_keys: Sealed = _NO_KEYS  # the private keys, which share the secrets' overlap
+    role_arn: str | None = None
 
     @classmethod
     def of(cls, row: Row, base_url: str | None) -> Self:
         """From its row, as columns or as `to_json` gives it."""
         until = row["old_secret_until"]
+        until = datetime.fromisoformat(until) if isinstance(until, str) else until
         return cls(
             owner=Owner(row["tenant_id"], "endpoint", row["id"]),
             url=row["url"],
@@ -50,12 +55,10 @@ class Endpoint:
             format=row["format"],
             policy=Policy(row["retry_policy"], row["max_attempts"]),
             timeout_seconds=row["timeout_seconds"],
-            sealed=Sealed(
-                _binary(row["secret"]),
-                _binary(row["old_secret"]),
-                datetime.fromisoformat(until) if isinstance(until, str) else until,
-            ),
+            sealed=Sealed(_binary(row["secret"]), _binary(row["old_secret"]), until),
             sealed_headers=_binary(row["headers"]),
+            sealed_keys=Sealed(_binary(row["private_key"]), _binary(row["old_private_key"]), until),
+            role_arn=row["role_arn"],
         )
 
     @classmethod
@@ -74,7 +77,12 @@ class Endpoint:
         )
 
     def opens_without_kms(self, runtime: Runtime) -> bool:
-        ciphertexts = [*self.sealed.in_force(runtime.clock.now()), *filter(None, [self.sealed_headers])]
+        now = runtime.clock.now()
+        ciphertexts = [
+            *self.sealed.in_force(now),
+            *self.sealed_keys.in_force(now),
+            *filter(None, [self.sealed_headers]),
+        ]
         known = all(runtime.vault.knows(self.owner, each) for each in ciphertexts)
         return known and not all_formats()[self.format].uses_service_token
 
@@ -87,6 +95,8 @@ class Endpoint:
             format_name=self.format,
             sealed=self.sealed,
             headers=json.loads(headers),
+            private_keys=self.sealed_keys.in_force(runtime.clock.now()),
+            role_arn=self.role_arn,
         )
 
 

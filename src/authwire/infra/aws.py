@@ -1,12 +1,15 @@
 """AWS clients, made on first use, with timeouts short enough for a caller who is waiting."""
 
+import re
 import threading
-from functools import cached_property
+from collections.abc import Mapping
+from functools import cache, cached_property
 from typing import TYPE_CHECKING, Any, Literal, cast
 
 import boto3
 from botocore.config import Config
 from botocore.exceptions import BotoCoreError, ClientError
+from botocore.loaders import Loader
 
 from authwire.infra import aws_connections, transactions
 
@@ -47,21 +50,42 @@ class Aws:
     @cached_property
     def functions(self) -> "LambdaClient":
         # Never retried here: a second invocation is a second attempt. The caller sets the real deadline.
-        return cast("LambdaClient", self._client("lambda", read_timeout=61, attempts=1))
+        return cast("LambdaClient", self._client("lambda", read_timeout=61, attempts=1, reuse="never"))
 
     @cached_property
     def stacks(self) -> Any:
         return self._client("cloudformation", read_timeout=5, attempts=3)
 
+    @cached_property
+    def sts(self) -> Any:
+        return self._client("sts", read_timeout=2, attempts=1)  # the delivery is tried again
+
+    def as_role(self, service: Literal["sqs", "events"], region: str, credentials: Mapping[str, str]) -> Any:
+        """A client with only these credentials from STS. It never sends twice, and the caller sets the deadline."""
+        return self._client(
+            service,
+            read_timeout=61,
+            attempts=1,
+            reuse="keep",
+            connect_timeout=5,  # the region may be far away
+            region_name=region,
+            aws_access_key_id=credentials["AccessKeyId"],
+            aws_secret_access_key=credentials["SecretAccessKey"],
+            aws_session_token=credentials["SessionToken"],
+        )
+
     def _client(
         self,
-        service: Literal["sns", "sqs", "kms", "secretsmanager", "lambda", "cloudformation"],
+        service: Literal["sns", "sqs", "kms", "secretsmanager", "lambda", "cloudformation", "sts", "events"],
         *,
         read_timeout: int,
         attempts: int,
+        reuse: aws_connections.Reuse = "repeat",
+        connect_timeout: int = 1,
+        **identity: str,
     ) -> object:
         config = Config(
-            connect_timeout=1,
+            connect_timeout=connect_timeout,
             read_timeout=read_timeout,
             retries={"mode": "standard", "total_max_attempts": attempts},
             max_pool_connections=64,
@@ -70,11 +94,24 @@ class Aws:
         if self._local_url:
             options = {"endpoint_url": self._local_url, "aws_access_key_id": "local", "aws_secret_access_key": "local"}
             config = config.merge(_LOCAL)
+        options |= identity
         with _creating:
             client = boto3.client(service, config=config, **options)
-        aws_connections.manage(client, may_repeat=service != "lambda")
+        aws_connections.manage(client, reuse)
         client.meta.events.register("before-call", _outside_transactions)
         return client
+
+
+def partition_of(region: str) -> str | None:
+    """By the pattern of each partition's names, so a region that is newer than botocore is known too."""
+    if not re.fullmatch(r"[a-z]{2,4}(-[a-z]{1,16}){1,2}-[0-9]{1,2}", region):
+        return None
+    return next((each["id"] for each in _partitions() if re.fullmatch(each["regionRegex"], region)), None)
+
+
+@cache
+def _partitions() -> Any:
+    return Loader().load_data("partitions")["partitions"]
 
 
 def _outside_transactions(**_: Any) -> None:

@@ -6,7 +6,7 @@ classes, and urllib3's `_get_conn` and `_put_conn`. tests/infra/test_stale_conne
 """
 
 from contextvars import ContextVar
-from typing import Any
+from typing import Any, Literal
 from weakref import WeakKeyDictionary
 
 from botocore.awsrequest import AWSHTTPConnectionPool, AWSHTTPSConnectionPool
@@ -19,31 +19,24 @@ _TRUSTED_IDLE_SECONDS = 60
 
 _reused: ContextVar[bool] = ContextVar("reused")
 
+# `repeat` is for requests that do no harm by arriving twice, and `keep` for those whose caller tries again later.
+Reuse = Literal["repeat", "keep", "never"]
 
-def manage(client: Any, *, may_repeat: bool) -> None:
-    """Call it before the client's first request. `may_repeat` says that a request which arrives twice does no harm."""
-    kind = _Keeping if may_repeat else _NotKeeping
+
+def manage(client: Any, reuse: Reuse) -> None:
+    """Call it before the client's first request."""
+    kind = {"repeat": _Repeating, "keep": _Keeping, "never": _NotKeeping}[reuse]
     pools = client._endpoint.http_session._pool_classes_by_scheme
     for scheme, pool in (("http", AWSHTTPConnectionPool), ("https", AWSHTTPSConnectionPool)):
         pools[scheme] = type(pool.__name__, (kind, pool), {})
 
 
 class _Keeping(HTTPConnectionPool):
-    """Reuses only connections that worked a moment ago. If one fails even so, the request goes again on a new one."""
+    """Reuses only connections that worked a moment ago."""
 
     def __init__(self, *args: Any, **options: Any) -> None:
         super().__init__(*args, **options)
         self._idle: WeakKeyDictionary[Any, Stopwatch] = WeakKeyDictionary()
-
-    def urlopen(self, *args: Any, **options: Any) -> Any:
-        _reused.set(False)
-        try:
-            return super().urlopen(*args, **options)
-        except (ProtocolError, ReadTimeoutError, SSLError):
-            if not _reused.get():
-                raise
-        self._idle = WeakKeyDictionary()  # what ended that connection has likely ended the others
-        return super().urlopen(*args, **options)
 
     def _get_conn(self, timeout: float | None = None) -> Any:
         connection = super()._get_conn(timeout)
@@ -57,6 +50,20 @@ class _Keeping(HTTPConnectionPool):
         if conn:
             self._idle[conn] = Stopwatch()
         super()._put_conn(conn)
+
+
+class _Repeating(_Keeping):
+    """If a kept connection fails even so, the request goes again on a new one."""
+
+    def urlopen(self, *args: Any, **options: Any) -> Any:
+        _reused.set(False)
+        try:
+            return super().urlopen(*args, **options)
+        except (ProtocolError, ReadTimeoutError, SSLError):
+            if not _reused.get():
+                raise
+        self._idle = WeakKeyDictionary()  # what ended that connection has likely ended the others
+        return super().urlopen(*args, **options)
 
 
 class _NotKeeping(HTTPConnectionPool):

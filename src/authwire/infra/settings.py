@@ -2,7 +2,7 @@
 
 import re
 from ipaddress import IPv4Network, IPv6Network, ip_address, ip_network
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple
 
 import psycopg
 import pydantic
@@ -13,6 +13,13 @@ from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 class SettingsError(Exception):
     """A setting is missing or wrong. The message names it."""
+
+
+class Stack(NamedTuple):
+    name: str
+    partition: str
+    region: str
+    account: str
 
 
 class Settings(BaseSettings):
@@ -48,6 +55,14 @@ class Settings(BaseSettings):
     failed_retention_days: int = Field(90, ge=1, le=36500)
     prompt_relay: bool = False
     speed: float = Field(1, gt=0, le=1e6)
+
+    @property
+    def stack(self) -> Stack | None:
+        """The deployment, as the prefix of its tenants' functions names it."""
+        if not self.function_prefix:
+            return None
+        _, partition, _, region, account, _, name = self.function_prefix.split(":", 6)
+        return Stack(name.removesuffix("-hook_"), partition, region, account)
 
     @field_validator("database_url")
     @classmethod

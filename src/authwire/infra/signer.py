@@ -58,7 +58,7 @@ def _encode(raw: bytes) -> str:
 
 def _rsa_numbers(public_key: bytes) -> tuple[bytes, bytes]:
     # A SubjectPublicKeyInfo is SEQUENCE(algorithm, BIT STRING(SEQUENCE(n, e))). Reading these two
-    # numbers from KMS's own answer is the only use the Lambda layer would have for `cryptography`.
+    # numbers from KMS's own answer spares a cold start the loading of `cryptography`.
     (info,) = _der_contents(public_key)
     _, bits = _der_contents(info)
     (numbers,) = _der_contents(bits[1:])

@@ -11,7 +11,9 @@ from authwire import __version__
 from authwire.events.model import Event
 from authwire.verification import decode_secret, keyed, sign
 from authwire.wire.formats import Format, Signing
+from authwire.wire.key_pairs import PrivateKey
 from authwire.wire.masking import Mask
+from authwire.wire.roles import Role
 
 if TYPE_CHECKING:
     from authwire.wire.transports import Transport
@@ -28,6 +30,8 @@ class Target:
     secrets: tuple[str, ...] = field(repr=False)  # the newest first
     headers: Mapping[str, str] = field(repr=False)
     service_token: str | None = field(repr=False)
+    private_keys: tuple[PrivateKey, ...] = ()  # the newest first
+    role: Role | None = None
 
     @cached_property
     def keys(self) -> list[HMAC]:
@@ -57,10 +61,12 @@ class Request:
     is_test: bool = False
 
     def signed_headers(self, secret_index: int = 0) -> dict[str, str]:
-        """`webhook-signature` carries every secret; the format's own header, only the one chosen."""
+        """`webhook-signature` carries every secret and key; the format's own header, only the one chosen."""
         target, event_id = self.target, self.event.id
         now = str(int(time.time()))  # receivers compare it with their own clocks, so never a test's
         signing = Signing(self.body, target.text_keys[secret_index], self.delivery_id, target.service_token)
+        signatures = [sign(key, event_id, now, self.body) for key in target.keys]
+        signatures += [key.sign(target.id, event_id, now, self.body) for key in target.private_keys]
         headers = {
             **target.headers,
             "Content-Type": "application/json",
@@ -68,7 +74,7 @@ class Request:
             "Idempotency-Key": event_id,
             "webhook-id": event_id,
             "webhook-timestamp": now,
-            "webhook-signature": " ".join([sign(key, event_id, now, self.body) for key in target.keys]),
+            "webhook-signature": " ".join(signatures),
             **target.format.headers(self.event, signing),
         }
         if self.is_test:

@@ -12,6 +12,7 @@ from authwire.events.model import Event
 from authwire.infra.aws import Aws
 from authwire.infra.errors import ValidationError
 from authwire.infra.settings import Settings
+from authwire.wire import roles
 from authwire.wire.reply import Reply
 from authwire.wire.request import Request
 
@@ -38,12 +39,17 @@ class NotTaken(Reply):
 
 
 class Transport(ABC):
-    prefix: ClassVar[str]  # an address belongs to the transport with the longest prefix that it starts with
+    prefix: ClassVar[str]  # of the transports that take an address, it belongs to the one with the longest prefix
     carries_headers: ClassVar[bool] = False
     is_for_tenants: ClassVar[bool] = True  # whether an endpoint or a hook may use it, and the invoker wraps it
+    needs_role: ClassVar[bool] = False  # whether it sends as the endpoint's `roleArn`, which a hook does not have
 
     def __init__(self, means: Means) -> None:
         self._means = means
+
+    @classmethod
+    def takes(cls, address: str) -> bool:
+        return address.startswith(cls.prefix)
 
     @staticmethod
     @abstractmethod
@@ -59,7 +65,7 @@ class Transport(ABC):
 
 
 def kind_of(address: str) -> type[Transport]:
-    return next(each for each in _all() if address.startswith(each.prefix))
+    return next(each for each in _all() if each.takes(address))
 
 
 def check(address: str, *, tenant_id: str, base_url: str | None, settings: Settings) -> None:
@@ -68,6 +74,15 @@ def check(address: str, *, tenant_id: str, base_url: str | None, settings: Setti
     if not kind.is_for_tenants:
         raise ValidationError("url: must start with https://")
     kind.resolve(address, tenant_id=tenant_id, base_url=base_url, settings=settings)
+
+
+def role_for(kind: type[Transport], role_arn: str | None, *, tenant_id: str, settings: Settings) -> roles.Role | None:
+    """The role to send as, or `ValidationError`. Like an address, it is checked when saved and again when used."""
+    if kind.needs_role:
+        return roles.checked(role_arn, tenant_id, settings)
+    if role_arn:
+        raise ValidationError("roleArn: is only for a url that is the ARN of an SQS queue or an EventBridge bus")
+    return None
 
 
 @cache

@@ -1,0 +1,152 @@
+"""What queues and buses share: each is called only with the credentials of a tenant's role, never the stack's."""
+
+import asyncio
+import re
+from abc import abstractmethod
+from concurrent.futures import Future
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, ClassVar, Literal, NamedTuple
+
+from botocore.exceptions import BotoCoreError, ClientError, ReadTimeoutError
+
+from authwire.infra.aws import partition_of
+from authwire.infra.errors import ValidationError, storable
+from authwire.infra.settings import Settings
+from authwire.infra.stopwatch import Stopwatch
+from authwire.infra.threads import detach
+from authwire.wire import roles
+from authwire.wire.reply import Reply
+from authwire.wire.request import Request
+from authwire.wire.roles import Role
+from authwire.wire.transports import Means, NotTaken, Transport
+
+_SESSION_SECONDS = 900  # the least that STS grants
+_RENEW_SECONDS = 600
+_MOST_SESSIONS = 100
+_STALE_CREDENTIALS = re.compile(r"AccessDenied|ExpiredToken|InvalidClientTokenId|InvalidSecurity|UnrecognizedClient")
+
+
+class Arn(NamedTuple):
+    partition: str
+    service: str
+    region: str
+    account: str
+    resource: str
+
+    @classmethod
+    def of(cls, address: str) -> "Arn":
+        return cls(*address.split(":", 5)[1:])
+
+
+@dataclass
+class Session:
+    client: Any
+    age: Stopwatch
+    seen: dict[str, Stopwatch] = field(default_factory=dict)  # destinations found to exist, and how long ago
+
+
+class AssumedRole(Transport):
+    needs_role = True
+    service: ClassVar[Literal["sqs", "events"]]
+    service_name: ClassVar[str]
+    resource: ClassVar[str]  # a pattern for the ARN's last part
+    resource_example: ClassVar[str]
+
+    def __init__(self, means: Means) -> None:
+        super().__init__(means)
+        # Used only from the event loop. Requests that start together share one call to STS.
+        self._sessions: dict[tuple[Role, str], Future[Session | Reply]] = {}
+
+    @classmethod
+    def takes(cls, address: str) -> bool:
+        return address.startswith("arn:") and address.split(":")[2:3] == [cls.service]
+
+    @classmethod
+    def checked_arn(cls, address: str, settings: Settings) -> Arn:
+        partition = roles.stack_of(settings).partition
+        if not re.fullmatch(rf"arn:[a-z-]+:{cls.service}:[^:]+:[0-9]{{12}}:{cls.resource}", address):
+            example = f"arn:{partition}:{cls.service}:<region>:<account>:{cls.resource_example}"
+            raise ValidationError(f"url: must be like {example}")
+        arn = Arn.of(address)
+        if arn.partition != partition:
+            raise ValidationError(f"url: must be in this deployment's partition, {partition}")
+        if partition_of(arn.region) != partition:  # the region becomes part of a host name
+            raise ValidationError(f"url: {arn.region[:64]!r} is not a region of the partition {partition}")
+        return arn
+
+    async def send(self, request: Request, *, deadline: float, read_limit: int) -> Reply:
+        assert request.target.role
+        key = (request.target.role, Arn.of(request.target.url).region)
+        session = await asyncio.wrap_future(self._session(key))
+        if isinstance(session, Reply):
+            return session
+        try:
+            return await self.put(session, request)
+        except UnicodeDecodeError:  # an invoker may set any bytes
+            return Reply(400, error=f"{self.service_name} takes only text, and the body is not UTF-8")
+        except ReadTimeoutError:
+            return Reply(error=f"{self.service_name} did not answer in time", timed_out=True)
+        except BotoCoreError as error:  # the tenant chose the region, so this is not our fault
+            return Reply(error=f"Could not reach {self.service_name} in {key[1]} ({type(error).__name__})")
+        except ClientError as error:
+            status, code, message = parts(error)
+            if _STALE_CREDENTIALS.match(code):  # the role may have been made again, or its sessions revoked
+                self._sessions.pop(key, None)
+            return self.refusal(status, code, message)
+
+    @abstractmethod
+    async def put(self, session: Session, request: Request) -> Reply:
+        """Hand the request over with `session.client`, off the event loop."""
+
+    def refusal(self, status: int, code: str, message: str) -> Reply:
+        cause = storable(f"{code}: {message}" if message else code)[:500]
+        return Reply(429 if "Throttl" in code else status, error=f"{self.service_name} answered {cause}")
+
+    def too_large(self, size: int, most: int) -> Reply:
+        cause = f"the message has {size:,} bytes, and the most is {most:,}"
+        return Reply(413, error=f"The body is too large for {self.service_name}: {cause}")
+
+    def _session(self, key: tuple[Role, str]) -> Future[Session | Reply]:
+        session = self._sessions.pop(key, None)  # and put back last, so the first is the longest unused
+        if not session or (session.done() and not _is_usable(session)):
+            session = detach(partial(self._assume, *key))
+        if len(self._sessions) >= _MOST_SESSIONS:
+            del self._sessions[next(iter(self._sessions))]
+        self._sessions[key] = session
+        return session
+
+    def _assume(self, role: Role, region: str) -> Session | Reply:
+        """Raises when STS is failing or can't be reached, which is our fault and not the tenant's."""
+        aws, age = self._means.aws, Stopwatch()
+        try:
+            answer = aws.sts.assume_role(
+                RoleArn=role.arn,
+                ExternalId=role.external_id,
+                RoleSessionName="authwire",
+                DurationSeconds=_SESSION_SECONDS,
+            )
+        except ClientError as error:
+            status, code, _ = parts(error)
+            if "Throttl" in code:
+                return NotTaken(429, error="STS throttled the request to assume the role")
+            if code == "AccessDenied":
+                advice = f"it must exist, and trust this stack with the external id {role.external_id}"
+            elif code == "RegionDisabledException":
+                advice = "its account has turned STS off in this stack's region"
+            else:
+                raise
+            return Reply(status, error=f"The role {role.arn} could not be assumed: {advice}")
+        return Session(aws.as_role(self.service, region, answer["Credentials"]), age)
+
+
+def parts(error: ClientError) -> tuple[int, str, str]:
+    """Its HTTP status, code and message."""
+    described = error.response.get("Error", {})
+    status = error.response["ResponseMetadata"]["HTTPStatusCode"]
+    return status, described.get("Code") or str(status), described.get("Message") or ""
+
+
+def _is_usable(done: Future[Session | Reply]) -> bool:
+    session = None if done.exception() else done.result()
+    return isinstance(session, Session) and session.age.seconds < _RENEW_SECONDS
