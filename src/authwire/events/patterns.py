@@ -20,6 +20,7 @@ MAX_COMBINATIONS = 1000  # as in EventBridge
 MAX_PATH_PARTS = 64
 
 _Path = tuple[str, ...]
+_Entry = tuple[str | None, Any]  # a key and its value; without a key, a plain value at the path itself
 _Test = Callable[[Any], bool]  # is given what `_comparable` returns
 _TextTest = Callable[[str], bool]
 
@@ -38,7 +39,7 @@ class Pattern:
             self._root.add(path, condition, bits)
 
     def matches(self, event: dict[str, Any]) -> bool:
-        failed, _ = self._root.judge_object(event.items())
+        failed, _ = self._root.judge(event)
         return failed != self._all
 
 
@@ -79,17 +80,9 @@ class _Field:
             self.literals[literal] = self.literals.get(literal, 0) | bits
 
     def judge(self, value: object) -> tuple[int, int]:
-        if isinstance(value, dict):
-            return self.judge_object(value.items())
         if isinstance(value, list):
             return self.judge_array(value)
-        value = _comparable(value)
-        found = self.literals.get(value, 0)
-        for test, bits in self.tests:
-            if test(value):
-                found |= bits
-        failed = self.asking & ~found | self.need_children
-        return failed, found & ~failed
+        return self.judge_entries(value.items() if isinstance(value, dict) else [(None, value)])
 
     def judge_array(self, items: list[Any]) -> tuple[int, int]:
         """One item must meet a whole combination. One that asks only for absence must get it from every item."""
@@ -100,30 +93,46 @@ class _Field:
             found |= item_found
         return failed & ~found, found
 
-    def judge_object(self, entries: Iterable[tuple[str, Any]]) -> tuple[int, int]:
-        # `{"a.b": 1}` means `{"a": {"b": 1}}`, so several entries may make up one child.
-        objects: dict[str, list[tuple[str, Any]]] = {}
-        others: dict[str, list[Any]] = {}
+    def judge_entries(self, entries: Iterable[_Entry]) -> tuple[int, int]:
+        """`{"a.b": 1}` means `{"a": {"b": 1}}`, so several of an object's entries may make up one child."""
+        failed, found = self.need_value, 0
+        inner: dict[str, list[_Entry]] = {}
+        arrays: dict[str, list[Any]] = {}
         for key, value in entries:
+            if key is None:
+                found |= self.accepting(_comparable(value))
+                failed = self.asking & ~found
+                continue
             name, dot, rest = key.partition(".")
             if name not in self.children:
                 continue
-            if dot or isinstance(value, dict):
-                objects.setdefault(name, []).extend([(rest, value)] if dot else value.items())
+            parts = inner.setdefault(name, [])
+            if dot:
+                parts.append((rest, value))
+            elif isinstance(value, list):
+                arrays.setdefault(name, []).append(value)
             else:
-                others.setdefault(name, []).append(value)
-        if not (objects or others):
-            return self.need_value | self.need_children, 0
-        failed, found = self.need_value, 0
+                parts += value.items() if isinstance(value, dict) else [(None, value)]
+        if not inner:
+            return failed | self.need_children, found & ~self.need_children
         for name, child in self.children.items():
-            if name not in objects and name not in others:
+            if name not in inner:
                 failed |= child.need_value | child.need_children
                 continue
-            object_failed, object_found = child.judge_object(objects.get(name, ()))
-            other_failed, other_found = child.judge_array(others.get(name, []))
-            failed |= (object_failed | other_failed) & ~(object_found | other_found)
-            found |= object_found | other_found
+            child_failed, child_found = child.judge_entries(inner[name])
+            if name in arrays:
+                array_failed, array_found = child.judge_array(arrays[name])
+                child_failed, child_found = child_failed | array_failed, child_found | array_found
+            failed |= child_failed & ~child_found
+            found |= child_found
         return failed, found & ~failed
+
+    def accepting(self, value: object) -> int:
+        found = self.literals.get(value, 0)
+        for test, bits in self.tests:
+            if test(value):
+                found |= bits
+        return found
 
 
 def _comparable(value: object) -> object:
