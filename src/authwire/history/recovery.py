@@ -1,14 +1,23 @@
 """The job that sends an endpoint the events of a time span that it has not acknowledged, oldest first."""
 
+import time
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
 from datetime import datetime
 
 from authwire import jobs
+from authwire.endpoints import filters
+from authwire.events.model import Event
 from authwire.history import restarts
 from authwire.infra import routines
 from authwire.infra.database import Row, Scope
 from authwire.operation import Commit
 from authwire.runtime import Runtime
+
+# A filter has to read each event, so its slice ends early once it has read this much or taken this long.
+FILTER_SLICE_BYTES = 4 * 1024 * 1024
+FILTER_SLICE_SECONDS = 1.0
+_READ_AT_ONCE = 32  # events, so at most 8 MiB
 
 
 @dataclass(frozen=True)
@@ -18,14 +27,14 @@ class Plan:
     asked_at: str
     since: str
     until: str
-    remaining: int  # at most: some may be acknowledged or removed before their slice
+    remaining: int  # at most: some may be acknowledged or removed before their slice, or fail the filter
     found: list[int]  # the first slice's events, however far apart they lie
     reached: int
     last: int  # the newest event that was missing when it was asked for
 
 
 def plan(db: Scope, endpoint_id: str, since: datetime, until: datetime | None, now: datetime) -> Plan:
-    """Count what is missing. This reads the whole span, so call it before locking anything."""
+    """Count what is missing, filter aside. This reads the whole span, so call it before locking anything."""
     span: Row = {"since": since.isoformat(), "until": until.isoformat() if until else "infinity"}
     (row,) = db.all(
         f"""
@@ -63,12 +72,16 @@ def _advance(runtime: Runtime, tx: Commit, job: jobs.Job, limit: int) -> jobs.Pr
     state = Plan(**job.state)
     if not (events := state.found or _next_events(tx, state, limit)):
         return jobs.Progress(0, None)
-    restarted = _restart(tx, job, state, events)
+    wanted, turned_away, reached = _sift(tx, job, state, events)
+    restarted = _restart(tx, job, state, wanted)
     restarts.wake_worker(runtime, tx, restarted)
-    if events[-1] >= state.last:
-        return jobs.Progress(len(events), None)
-    state = replace(state, found=[], reached=events[-1], remaining=max(1, state.remaining - len(restarted)))
-    return jobs.Progress(len(events), asdict(state))
+    # A slice that ended early counts as a full one, so that the relay looks at its own time before the next.
+    rows = len(events) if reached == events[-1] else limit
+    if reached >= state.last:
+        return jobs.Progress(rows, None)
+    remaining = max(1, state.remaining - len(restarted) - turned_away)
+    found = [seq for seq in state.found if seq > reached]
+    return jobs.Progress(rows, asdict(replace(state, found=found, reached=reached, remaining=remaining)))
 
 
 def _next_events(tx: Commit, state: Plan, limit: int) -> list[int]:
@@ -86,22 +99,63 @@ def _next_events(tx: Commit, state: Plan, limit: int) -> list[int]:
     return events
 
 
-def _restart(tx: Commit, job: jobs.Job, state: Plan, events: list[int]) -> list[str]:
-    """Holding the events keeps retention from removing them.
+def _sift(tx: Commit, job: jobs.Job, state: Plan, events: list[int]) -> tuple[list[int], int, int]:
+    """The events that pass today's filter, how many missed ones did not, and the last that this slice got to."""
+    pattern = tx.value(
+        "SELECT filter FROM authwire.endpoints WHERE tenant_id = %(tenant)s AND id = %(id)s", id=job.endpoint_id
+    )
+    if pattern is None:
+        return events, 0, events[-1]
+    wanted, turned_away, size, deadline = [], 0, 0, time.monotonic() + FILTER_SLICE_SECONDS
+    for event in _read_missed(tx, job, state, events):
+        if filters.verdicts(event, [pattern])[0]:
+            wanted.append(event.seq)
+        else:
+            turned_away += 1
+        size += len(event.data_json)
+        if size >= FILTER_SLICE_BYTES or time.monotonic() >= deadline:
+            return wanted, turned_away, event.seq
+    return wanted, turned_away, events[-1]
 
-    What was restarted since the request is left alone. What a pause cancelled, or is about to, never counts as that,
-    even if the clocks of two functions disagree.
+
+def _read_missed(tx: Commit, job: jobs.Job, state: Plan, events: list[int]) -> Iterator[Event]:
+    for first in range(0, len(events), _READ_AT_ONCE):
+        rows = tx.all(
+            f"""
+            SELECT e.id::text, e.seq, e.tenant_id, e.event_type AS type, e.aggregate_id, e.occurred_at AS timestamp,
+                   convert_to(e.data::text, 'UTF8') AS data_json
+            {_from_missed()} ORDER BY e.seq
+            """,
+            id=job.endpoint_id,
+            events=events[first : first + _READ_AT_ONCE],
+            since=state.since,
+            until=state.until,
+        )
+        yield from (Event(**row) for row in rows)
+
+
+def _from_missed() -> str:
+    """SQL for those of `events` that the endpoint `w` has missed, as `e`. Holding them keeps retention away."""
+    return f"""
+        FROM authwire.endpoints w, unnest(%(events)s::bigint[]) AS wanted (seq), LATERAL (
+            SELECT * FROM authwire.outbound_events WHERE tenant_id = %(tenant)s AND seq = wanted.seq FOR KEY SHARE) AS e
+        WHERE {_is_owed()} AND NOT EXISTS (
+            SELECT FROM (SELECT status FROM authwire.deliveries WHERE event_id = e.id AND target_id = w.id OFFSET 0) had
+            WHERE had.status = 'succeeded')
+    """
+
+
+def _restart(tx: Commit, job: jobs.Job, state: Plan, events: list[int]) -> list[str]:
+    """What was restarted since the request is left alone.
+
+    What a pause cancelled, or is about to, never counts as that, even if the clocks of two functions disagree.
     """
     rows = tx.all(
         f"""
         INSERT INTO authwire.deliveries AS d
             (tenant_id, event_id, event_seq, aggregate_id, target_id, created_at, due_at, relay_at, restarted_at)
         SELECT %(tenant)s, e.id, e.seq, e.aggregate_id, w.id, %(now)s, %(now)s, %(now)s, {restarts.time_for("%(id)s")}
-        FROM authwire.endpoints w, unnest(%(events)s::bigint[]) AS wanted (seq), LATERAL (
-            SELECT * FROM authwire.outbound_events WHERE tenant_id = %(tenant)s AND seq = wanted.seq FOR KEY SHARE) AS e
-        WHERE {_is_owed()} AND NOT EXISTS (
-            SELECT FROM (SELECT status FROM authwire.deliveries WHERE event_id = e.id AND target_id = w.id OFFSET 0) had
-            WHERE had.status = 'succeeded')
+        {_from_missed()}
         ON CONFLICT (event_id, target_id) DO UPDATE SET {restarts.ASSIGNMENTS}
         WHERE d.status <> 'succeeded' AND (
             d.status = 'cancelled' OR d.restarted_at IS NULL OR d.restarted_at <= greatest(

@@ -27,7 +27,7 @@ class Span(Input):
 
 
 class Recovery(View):
-    count: int
+    count: int = Field(description="How many events the endpoint was missing. With a `filter`, an upper bound.")
     retained_since: Timestamp = Field(description="Events older than this may have been removed.")
 
 
