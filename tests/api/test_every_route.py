@@ -10,7 +10,8 @@ KEYED = [route for route in ROUTES if route.path.startswith("/api/") and not rou
 WRITES = [
     route
     for route in ROUTES
-    if route.method not in ("GET", "PUT") and route.function.__name__ not in ("send_test_webhook", "run_checks")
+    if route.method not in ("GET", "PUT")
+    and route.function.__name__ not in ("send_test_webhook", "run_checks", "try_filter")
 ]
 
 
@@ -44,7 +45,7 @@ def test_every_admin_route_refuses_a_missing_key_a_wrong_role_and_another_tenant
         for_root = route.path in ("/api/admin/tenants", "/api/admin/checks")
         allowed = {
             "admin": not for_root,
-            "viewer": route.method == "GET" and not for_root,
+            "viewer": (route.method == "GET" and not for_root) or route.path == "/api/admin/filters/test",
             "publisher": name(route) == "POST /api/admin/events",
         }
         for role, token in keys.items():

@@ -66,6 +66,7 @@ class World:
             "recover_webhook": {"since": "2000-01-01T00:00:00Z"},
             "send_test_webhook": {},
             "sign_up": {"email": "new@example.com", "password": PASSWORD},
+            "try_filter": {"filter": {"eventType": ["user.created"]}, "event": {}},
         }[route.function.__name__]
 
     def call(self, route, client=None):

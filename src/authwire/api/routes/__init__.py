@@ -1,6 +1,18 @@
 """Every route. Importing a module adds its routes to the table."""
 
-from authwire.api.routes import auth, checks, console, events, hooks, public, tenants, users, webhooks
+from authwire.api.routes import auth, checks, console, events, filters, hooks, public, tenants, users, webhooks
 from authwire.api.routing import ROUTES
 
-__all__ = ["ROUTES", "auth", "checks", "console", "events", "hooks", "public", "tenants", "users", "webhooks"]
+__all__ = [
+    "ROUTES",
+    "auth",
+    "checks",
+    "console",
+    "events",
+    "filters",
+    "hooks",
+    "public",
+    "tenants",
+    "users",
+    "webhooks",
+]
