@@ -85,13 +85,15 @@ class Attempts:
         return Attempt(at, reply, round((time.monotonic() - started) * 1000))
 
     async def _target(self, endpoint: Endpoint) -> Target:
-        if endpoint not in self._targets and endpoint.opens_without_kms(self._runtime):
-            self._targets[endpoint] = endpoint.open(self._runtime)
-        elif endpoint not in self._targets:  # KMS must not hold up the requests under way
-            opening = asyncio.to_thread(endpoint.open, self._runtime)
-            self._targets[endpoint] = asyncio.ensure_future(asyncio.wait_for(opening, READY_SECONDS))
-        target = self._targets[endpoint]
+        if (target := self._targets.get(endpoint)) is None:
+            target = self._targets[endpoint] = self._open(endpoint)
         return target if isinstance(target, Target) else await target
+
+    def _open(self, endpoint: Endpoint) -> Target | asyncio.Future[Target]:
+        if endpoint.opens_without_kms(self._runtime):
+            return endpoint.open(self._runtime)
+        opening = asyncio.to_thread(endpoint.open, self._runtime)  # KMS must not hold up the requests under way
+        return asyncio.ensure_future(asyncio.wait_for(opening, READY_SECONDS))
 
 
 def log(outcomes: Sequence[Outcome]) -> None:
@@ -115,7 +117,7 @@ def log_fields(claim: Claim) -> Json:
     return {
         "correlation_id": event.context.get("request_id", event.id),
         "tenantId": event.tenant_id,
-        "webhookId": None if claim.endpoint.destination else claim.endpoint.owner.id,
+        "webhookId": None if claim.endpoint.destination else claim.target_id,
         "destination": claim.endpoint.destination,
         "deliveryId": claim.id,
         "eventId": event.id,

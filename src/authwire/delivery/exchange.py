@@ -2,13 +2,14 @@
 
 import json
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import NamedTuple
 
 from authwire.delivery import claims, limits
 from authwire.delivery.claims import Claim, Outcome
 from authwire.delivery.policy import Done, GiveUp, RetryAt
+from authwire.delivery.screening import Unscreened, Verdicts
 from authwire.delivery.wakeups import Waiting
 from authwire.endpoints.targets import DESTINATION_TIMEOUT_SECONDS, Endpoint
 from authwire.events.model import Event
@@ -33,6 +34,7 @@ class Offer:
     started: datetime
     events: Sequence[str]  # those whose messages it holds
     outcomes: Sequence[Outcome] = ()
+    verdicts: Verdicts = field(default_factory=dict)  # on the last answer's `unscreened`
     unused: Sequence[str] = ()  # deliveries that it claimed and hands back unattempted
     slow_targets: Collection[str] = ()  # what its requests have shown since the last exchange
     quick_targets: Collection[str] = ()
@@ -54,10 +56,11 @@ class Answer:
     claims: list[Claim]
     dead: set[str]  # the deliveries that the outcomes made dead letters
     waiting: list[Waiting] | None  # what its own events still wait for; given only when the worker may leave
-    being_routed: set[str]  # likewise, those of its events whose deliveries a colleague has yet to commit
+    being_routed: set[str]  # likewise, those of its events that have no deliveries yet, though they soon will
+    unscreened: Unscreened  # events that can be routed only once their endpoints' filters have been applied
     found_due: bool  # some deliveries were due, whether or not it got them
     look_again: bool  # an exchange in a moment may find work that this one did not
-    next_retry: datetime | None  # one that may have no message, and falls due before the relay is sure to pass
+    next_due: datetime | None  # of what may have no message: a rate limit's turn, or a retry before the relay passes
     last_target: str | None  # where the next exchange goes on, when there are too many targets to look at in one
 
 
@@ -70,6 +73,8 @@ def exchange(runtime: Runtime, offer: Offer) -> Answer:
         "now": clock.now().isoformat(),
         "events": list(offer.events),
         "destinations": list(runtime.extensions.destinations),
+        "screened": list({event_id for by_event in offer.verdicts.values() for event_id in by_event}),
+        "verdicts": offer.verdicts,
         "unused": list(offer.unused),
         "served_targets": list({each.claim.target_id for each in offer.outcomes}),
         "slow_targets": list(offer.slow_targets),
@@ -113,7 +118,8 @@ def exchange(runtime: Runtime, offer: Offer) -> Answer:
         being_routed=set(report.get("being_routed") or ()),
         found_due=report.get("found_due", False),
         look_again=report.get("look_again", False),
-        next_retry=_time(report.get("next_retry")),
+        next_due=_time(report.get("next_due")),
+        unscreened=report.get("unscreened") or {},
         last_target=report.get("last_target"),
     )
 

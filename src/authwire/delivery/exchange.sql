@@ -16,6 +16,7 @@ DECLARE
     gives_way_before timestamptz;
     dead         uuid[];
     unseen       uuid[] := '{}';
+    unscreened   json;
     due          record;
     claimed      record;
     quick_leased authwire.deliveries[] := '{}';
@@ -26,6 +27,7 @@ DECLARE
     takes_quick  boolean;
     takes_slow   boolean := false;
     contended    boolean := false;
+    stays        boolean;
     deliveries   json;
     endpoints    json;
     waiting      json;
@@ -33,6 +35,7 @@ DECLARE
 BEGIN
     SELECT * INTO o FROM json_to_record(p_offer) AS offer (
         worker uuid, started timestamptz, now timestamptz, events uuid[], destinations text[],
+        screened uuid[], verdicts jsonb,
         unused uuid[], served_targets uuid[], slow_targets uuid[], quick_targets uuid[],
         seconds double precision, after_target uuid,
         is_first boolean, is_idle boolean, is_fresh boolean, has_returned boolean, holds_slow boolean,
@@ -71,14 +74,15 @@ BEGIN
     takes_quick := o.quick_slots + o.reserve_slots > 0
         AND (insists OR NOT routine.is_covered(o.worker, gives_way_before, p_slow => false));
 
-    IF o.is_first THEN
-        PERFORM routine.route(o.events, o.destinations, o.now, o.grace);
-    END IF;
     IF takes_quick THEN
-        unseen := routine.route_unseen(o.quick_slots + o.reserve_slots, o.destinations, o.now, o.grace);
+        unseen := routine.unseen(o.quick_slots + o.reserve_slots);
+    END IF;
+    IF o.is_first OR o.screened || unseen <> '{}' THEN
+        unscreened := routine.route(
+            CASE WHEN o.is_first THEN o.events END || o.screened || unseen, o.verdicts, o.destinations, o.now, o.grace);
     END IF;
 
-    due := routine.due_lines(o.after_target, o.events || unseen, o.served_targets, o.now);
+    due := routine.due_lines(o.after_target, o.events || o.screened || unseen, o.served_targets, o.now);
     IF takes_quick AND o.quick_slots > 0 AND cardinality(due.quick) > 0 THEN
         claimed := routine.claim(
             due.quick, o.worker, o.now, o.quick_slots, o.quick_bytes, o.seconds,
@@ -110,8 +114,10 @@ BEGIN
         SELECT * INTO deliveries, data, snapshots FROM routine.parcels(leased, cardinality(quick_leased), cardinality(slow_leased));
         endpoints := routine.endpoints_of(leased);
     END IF;
-    IF o.is_idle AND cardinality(leased) = 0 THEN
-        -- By a colleague that has not committed yet. In one statement, so that each event shows in one or the other.
+    stays := takes_quick AND due.is_turn_near;
+    IF o.is_idle AND cardinality(leased) = 0 AND unscreened IS NULL AND NOT stays THEN
+        -- By a colleague that has not committed yet, or after an earlier event.
+        -- In one statement, so that each event shows in one or the other.
         SELECT ARRAY(SELECT event_id FROM authwire.unrouted_events WHERE event_id = ANY (o.events)),
                routine.waiting(o.events, o.now, o.backlog, o.default_concurrency)
         INTO being_routed, waiting;
@@ -125,8 +131,8 @@ BEGIN
 
     report := json_build_object(
         'deliveries', deliveries, 'endpoints', endpoints, 'dead', dead, 'waiting', waiting,
-        'being_routed', being_routed,
+        'being_routed', being_routed, 'unscreened', unscreened,
         'last_target', due.last_target, 'look_again', contended OR unseen <> '{}',
-        'next_retry', CASE WHEN due.next_retry <= o.now + o.grace THEN due.next_retry END,
-        'found_due', cardinality(due.quick || due.slow) > 0);
+        'next_due', least(due.next_turn, CASE WHEN due.next_retry <= o.now + o.grace THEN due.next_retry END),
+        'found_due', stays OR cardinality(due.quick || due.slow) > 0);
 END $$;

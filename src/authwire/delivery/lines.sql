@@ -27,7 +27,9 @@ END $$;
 CREATE FUNCTION routine.due_lines(
     p_after uuid, p_events uuid[], p_targets uuid[], p_now timestamptz,
     OUT quick authwire.deliveries[], OUT slow authwire.deliveries[], OUT last_target uuid, OUT are_all boolean,
-    OUT next_retry timestamptz  -- the first that may have no message
+    OUT next_retry timestamptz,  -- the first that may have no message
+    OUT next_turn timestamptz,   -- the first of the lines that are due but for their rate limit
+    OUT is_turn_near boolean     -- one of those is worth staying awake for
 ) LANGUAGE plpgsql STABLE AS $$
 DECLARE
     most_lines CONSTANT integer := 300;
@@ -46,14 +48,18 @@ BEGIN
                 SELECT d FROM authwire.deliveries d WHERE d.due_at IS NOT NULL AND d.target_id = t.target_id
                 ORDER BY routine.ready_at(d) LIMIT 1) AS head);
     END IF;
-    SELECT coalesce(array_agg(line.head) FILTER (WHERE NOT line.is_slow), '{}'),
-           coalesce(array_agg(line.head) FILTER (WHERE line.is_slow), '{}'), min(line.unqueued_retry)
-    INTO quick, slow, next_retry
+    SELECT coalesce(array_agg(line.head) FILTER (WHERE NOT line.is_slow AND turn.at IS NULL), '{}'),
+           coalesce(array_agg(line.head) FILTER (WHERE line.is_slow AND turn.at IS NULL), '{}'),
+           min(line.unqueued_retry), min(turn.at), coalesce(bool_or(turn.is_brisk), false)
+    INTO quick, slow, next_retry, next_turn, is_turn_near
     FROM (
-        SELECT h AS head,
+        SELECT h AS head, routine.ready_at(h) <= p_now AS is_due,
                CASE WHEN routine.ready_at(h) <= p_now THEN routine.is_slow(h.target_id, p_now) END AS is_slow,  -- if due
                CASE WHEN h.due_at > p_now AND h.relay_at < h.due_at THEN h.due_at END AS unqueued_retry
-        FROM unnest(heads) AS h OFFSET 0) AS line;
+        FROM unnest(heads) AS h OFFSET 0
+    ) AS line LEFT JOIN LATERAL (
+        SELECT * FROM routine.next_turn((line.head).target_id) AS t WHERE line.is_due AND t.at > p_now OFFSET 0
+    ) AS turn ON true;
 END $$;
 
 -- How many requests each target of these tenants has under way, as an object keyed by the target's id.
@@ -69,7 +75,7 @@ END $$;
 CREATE FUNCTION routine.is_held_back(p_target uuid, p_under_way jsonb, p_default_concurrency integer, p_now timestamptz)
 RETURNS boolean LANGUAGE plpgsql STABLE AS $$
 BEGIN
-    RETURN routine.is_slow(p_target, p_now)
+    RETURN routine.is_slow(p_target, p_now) OR routine.is_paced(p_target, p_now)
         OR coalesce((p_under_way -> p_target::text)::integer, 0) >= coalesce(
             (SELECT w.max_concurrency FROM authwire.endpoints w WHERE w.id = p_target), p_default_concurrency);
 END $$;

@@ -11,13 +11,14 @@ BEGIN
         SELECT soon.id::text FROM (
             SELECT d.id, d.relay_at FROM authwire.deliveries d
             WHERE d.target_id = h.target_id AND d.due_at IS NOT NULL AND routine.ready_at(d) <= p_now + p_ahead
-              -- What is due already needs no message while a worker is on this line.
-              AND routine.ready_at(d) > CASE WHEN under_way ? h.target_id::text THEN p_now ELSE '-infinity' END
+              -- What is due already needs no message while a worker is on this line. But the message that
+              -- keeps a slow pace comes back so often that it wears out, so a paced line always gets a fresh one.
+              AND routine.ready_at(d) > CASE WHEN under_way ? h.target_id::text AND NOT is_paced THEN p_now ELSE '-infinity' END
             ORDER BY routine.ready_at(d), d.event_seq LIMIT p_most) AS soon
         WHERE soon.relay_at <= p_now
-        -- Only a few workers may carry slow targets, so more messages would only bounce.
-        LIMIT CASE WHEN routine.ready_at(h) <= p_now AND routine.is_slow(h.target_id, p_now) THEN 1 END)
-    FROM unnest(heads) AS h ORDER BY 1;
+        -- Only a few workers may carry slow targets, and one can keep a pace, so more messages would only bounce.
+        LIMIT CASE WHEN routine.ready_at(h) <= p_now AND (is_paced OR routine.is_slow(h.target_id, p_now)) THEN 1 END)
+    FROM unnest(heads) AS h, routine.is_paced(h.target_id, p_now) AS is_paced ORDER BY 1;
 END $$;
 
 CREATE FUNCTION routine.oldest_due(p_now timestamptz, p_default_concurrency integer)

@@ -1,40 +1,67 @@
 -- Routing turns an event that no worker has seen into a delivery for each target that is owed it.
 
--- Whoever deletes an event's row in `unrouted_events` creates its deliveries, so that happens once.
-CREATE FUNCTION routine.route(p_events uuid[], p_destinations text[], p_now timestamptz, p_grace interval)
-RETURNS void LANGUAGE plpgsql AS $$
+-- Whoever deletes an event's row in `unrouted_events` creates its deliveries, so that happens once. An event stays
+-- unrouted until each filter that applies to it has a verdict, which screening.py gives. It returns the verdicts that are
+-- missing, as {filter: [event id]}. All is one statement, so that it sees one state of the endpoints.
+CREATE FUNCTION routine.route(
+    p_events uuid[], p_verdicts jsonb,  -- {filter: {event id: whether it matches}}
+    p_destinations text[], p_now timestamptz, p_grace interval, OUT unscreened json
+) LANGUAGE plpgsql AS $$
 BEGIN
-    WITH routed AS (
-        DELETE FROM authwire.unrouted_events WHERE ctid = ANY (ARRAY(
-            SELECT ctid FROM authwire.unrouted_events WHERE event_id = ANY (p_events) FOR UPDATE SKIP LOCKED))
-        RETURNING event_id
+    WITH held AS MATERIALIZED (
+        SELECT event_id FROM authwire.unrouted_events WHERE event_id = ANY (p_events) FOR UPDATE SKIP LOCKED
+    ), event AS MATERIALIZED (
+        SELECT e.tenant_id, e.id, e.seq, e.aggregate_id, owed.*
+        FROM held JOIN authwire.outbound_events e ON e.id = held.event_id, LATERAL (
+            SELECT array_agg(w.id) FILTER (WHERE w.filter IS NULL OR screened.matches) AS endpoints,
+                   array_agg(w.filter) FILTER (WHERE w.filter IS NOT NULL AND screened.matches IS NULL) AS open_filters,
+                   bool_or(w.ordered) AS is_ordered
+            FROM authwire.endpoints w, LATERAL (
+                SELECT (p_verdicts #> ARRAY[w.filter, e.id::text])::boolean AS matches) AS screened
+            WHERE w.tenant_id = e.tenant_id AND w.is_active AND routine.is_owed(w, e.event_type, e.aggregate_id)) AS owed
+    ), overtaking AS MATERIALIZED (
+        -- An ordered endpoint's delivery can only wait for deliveries that exist. So its event is not routed ahead of an
+        -- earlier one of the same aggregate.
+        SELECT later.id FROM (
+            SELECT tenant_id, aggregate_id, array_agg(id) AS ids, array_agg(seq) AS seqs FROM event WHERE is_ordered GROUP BY 1, 2
+        ) AS a, LATERAL (
+            SELECT u.event_seq FROM authwire.unrouted_events u
+            WHERE u.tenant_id = a.tenant_id AND u.aggregate_id = a.aggregate_id COLLATE "C"
+              AND u.event_id NOT IN (SELECT id FROM event WHERE open_filters IS NULL)
+            ORDER BY u.event_seq LIMIT 1
+        ) AS first_left, unnest(a.ids, a.seqs) AS later (id, seq)
+        WHERE later.seq > first_left.event_seq
+    ), ready AS MATERIALIZED (
+        SELECT * FROM event WHERE open_filters IS NULL AND id NOT IN (SELECT id FROM overtaking)
+    ), routed AS (
+        DELETE FROM authwire.unrouted_events WHERE event_id = ANY (ARRAY(SELECT id FROM ready))
+    ), created AS (
+        INSERT INTO authwire.deliveries
+            (tenant_id, event_id, event_seq, aggregate_id, target_id, destination, created_at, due_at, relay_at)
+        SELECT e.tenant_id, e.id, e.seq, e.aggregate_id, target.id, target.destination, p_now, p_now, p_now + p_grace
+        FROM ready e, LATERAL (
+            SELECT id, NULL::text AS destination FROM unnest(e.endpoints) AS id
+            UNION ALL
+            SELECT encode(substr(sha256(convert_to(e.tenant_id || ':' || name, 'UTF8')), 1, 16), 'hex')::uuid, name
+            FROM unnest(p_destinations) AS name
+        ) AS target
+        ORDER BY e.seq
+        ON CONFLICT (event_id, target_id) DO NOTHING  -- a recovery got there first
     )
-    INSERT INTO authwire.deliveries
-        (tenant_id, event_id, event_seq, aggregate_id, target_id, destination, created_at, due_at, relay_at)
-    SELECT e.tenant_id, e.id, e.seq, e.aggregate_id, target.id, target.destination, p_now, p_now, p_now + p_grace
-    FROM routed JOIN authwire.outbound_events e ON e.id = routed.event_id, LATERAL (
-        SELECT w.id, NULL::text AS destination FROM authwire.endpoints w
-        WHERE w.tenant_id = e.tenant_id AND w.is_active AND routine.is_owed(w, e.event_type, e.aggregate_id)
-        UNION ALL
-        SELECT encode(substr(sha256(convert_to(e.tenant_id || ':' || name, 'UTF8')), 1, 16), 'hex')::uuid, name
-        FROM unnest(p_destinations) AS name
-    ) AS target
-    ORDER BY e.seq
-    ON CONFLICT (event_id, target_id) DO NOTHING;  -- a recovery got there first
+    SELECT json_object_agg(pattern, ids) INTO unscreened FROM (
+        SELECT pattern, array_agg(DISTINCT e.id) AS ids FROM event e, unnest(e.open_filters) AS pattern GROUP BY 1) AS each;
 END $$;
 
--- Routes about p_count events, whoever holds their messages: each tenant's oldest, in equal shares. Returns their ids.
-CREATE FUNCTION routine.route_unseen(p_count integer, p_destinations text[], p_now timestamptz, p_grace interval)
-RETURNS uuid[] LANGUAGE plpgsql AS $$
+-- About p_count events to route, whoever holds their messages: each tenant's oldest, in equal shares.
+CREATE FUNCTION routine.unseen(p_count integer) RETURNS uuid[] LANGUAGE plpgsql AS $$
 DECLARE
     most_tenants    CONSTANT integer := 200;
     most_deliveries CONSTANT integer := 2000;  -- a tenant with many endpoints has fewer events routed at a time
-    unseen uuid[];
 BEGIN
     IF NOT EXISTS (SELECT FROM authwire.unrouted_events) THEN
         RETURN '{}';
     END IF;
-    unseen := ARRAY(
+    RETURN ARRAY(
         WITH RECURSIVE oldest AS (
             (SELECT u.tenant_id, u.event_seq FROM authwire.unrouted_events u ORDER BY 1, 2 LIMIT 1)
             UNION ALL
@@ -52,6 +79,4 @@ BEGIN
             WHERE u.tenant_id = t.tenant_id AND u.event_seq >= t.event_seq ORDER BY u.event_seq
             LIMIT greatest(least(p_count, most_deliveries / greatest(t.endpoints, 1)) / t.tenants, 1)
             FOR UPDATE SKIP LOCKED) AS taken);
-    PERFORM routine.route(unseen, p_destinations, p_now, p_grace);
-    RETURN unseen;
 END $$;

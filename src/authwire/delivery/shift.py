@@ -9,7 +9,7 @@ from datetime import UTC, datetime
 
 import psycopg
 
-from authwire.delivery import claims, exchange
+from authwire.delivery import claims, exchange, screening
 from authwire.delivery.attempts import Attempts, log, log_fields
 from authwire.delivery.claims import Claim, Outcome
 from authwire.delivery.exchange import NO_ROOM, Answer, Offer, Room
@@ -31,11 +31,13 @@ class _Lap:
     """An idle worker's look at every target's line, which takes several exchanges when there are many."""
 
     found_due: bool = False
+    next_due: datetime | None = None
     is_whole: bool = False
     _began: bool = False
 
     def add(self, offer: Offer, answer: Answer) -> None:
         self.found_due |= answer.found_due
+        self.next_due = min(filter(None, (self.next_due, answer.next_due)), default=None)
         self._began |= offer.after_target is None
         self.is_whole = self._began and answer.last_target is None
 
@@ -91,13 +93,14 @@ class Shift:
                 looks, lap = 0, _Lap()
                 if answer.found_due and not offer.is_fresh and not self._relief:
                     self._relief = asyncio.ensure_future(asyncio.to_thread(self._call_relief))
-                await self._slots.wait()
+                if not answer.unscreened:
+                    await self._slots.wait()
                 continue
             lap.add(offer, answer)
             if self._answers_for_all and offer.seconds > 0 and not lap.is_whole:
                 continue
             if not answer.look_again or looks == _SECOND_LOOKS:
-                return replace(answer, found_due=lap.found_due)
+                return replace(answer, found_due=lap.found_due, next_due=lap.next_due)
             looks, lap = looks + 1, _Lap()
             await asyncio.sleep(_SECOND_LOOK_SECONDS)
 
@@ -119,8 +122,9 @@ class Shift:
                 await asyncio.sleep(_FAULT_PAUSE_SECONDS)
 
     async def _exchange(self) -> tuple[Offer, Answer]:
+        verdicts = await self._screen()
         self._take_results()
-        offer, attempts = self._offer(), Attempts(self._runtime)
+        offer, attempts = self._offer(verdicts), Attempts(self._runtime)
         # A slow database must not stop the loop, or receivers would be blamed for its delay.
         answer = self._trade(offer) if offer.is_idle else await asyncio.to_thread(self._trade, offer)
         self._slots.start(answer.claims, attempts.make)
@@ -128,6 +132,11 @@ class Shift:
         self._count(offer.outcomes, answer.dead)
         self._unrecorded, self._unused, self._last, self._failing = [], [], answer, False
         return offer, answer
+
+    async def _screen(self) -> screening.Verdicts:
+        if self._failing or not self._last or not self._last.unscreened:
+            return {}
+        return await asyncio.to_thread(screening.screen, self._runtime.db, self._last.unscreened)
 
     def _trade(self, offer: Offer) -> Answer:
         answer = exchange.exchange(self._runtime, offer)
@@ -140,7 +149,7 @@ class Shift:
         log(finished)
         self._unrecorded += finished
 
-    def _offer(self) -> Offer:
+    def _offer(self, verdicts: screening.Verdicts) -> Offer:
         load, seconds = self._slots.load(), self._finish_by - time.monotonic()
         slow = load.stuck_targets | {each.claim.target_id for each in self._unrecorded if was_slow(each)}
         quick = {each.claim.target_id for each in self._unrecorded if each.claim.pool == "slow" and each.attempt}
@@ -152,6 +161,7 @@ class Shift:
             started=self._started,
             events=self._event_ids,
             outcomes=self._unrecorded,
+            verdicts=verdicts,
             unused=[each.id for each in self._unused],
             slow_targets=slow,
             quick_targets=quick - slow,

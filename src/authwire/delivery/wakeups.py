@@ -11,6 +11,7 @@ from authwire.infra.clock import Clock
 from authwire.infra.database import Database
 
 _LONGEST_HIDE_SECONDS = 900
+_FRESHER_BY = 5  # receives
 _SHORTEST_PAUSE = timedelta(seconds=1)
 _LEAST_LONGEST_HIDE = timedelta(seconds=30)  # however fast the clock runs
 
@@ -25,7 +26,7 @@ class Waiting(NamedTuple):
     leased_at: datetime | None
     lease_until: datetime | None
     backlog: int
-    is_held_back: bool  # its target is slow, or has all the requests under way that it may
+    is_held_back: bool  # its target is slow, or at its rate, or has all the requests under way that it may
 
 
 @dataclass(frozen=True)
@@ -76,16 +77,22 @@ def set_relay_times(db: Database, changes: Sequence[tuple[Waiting, datetime]]) -
     )
 
 
-def needs_spare_message(db: Database, *, now: datetime, seconds: int) -> bool:
-    """Whether the caller must keep a message for that long. One will do, since any wakes a worker for all due work."""
+def needs_spare_message(db: Database, *, now: datetime, seconds: int, receives: int = 1) -> bool:
+    """Whether the caller must keep a message for that long. One will do, since any wakes a worker for all due work.
+
+    A message with far fewer `receives` takes over, so that the spare is replaced before it wears out.
+    """
     return bool(
         db.run(
             """
-            INSERT INTO authwire.spare_message AS kept (returns_at) VALUES (%(returns_at)s)
-            ON CONFLICT (is_the_one) DO UPDATE SET returns_at = excluded.returns_at
+            INSERT INTO authwire.spare_message AS kept (returns_at, receives) VALUES (%(returns_at)s, %(receives)s)
+            ON CONFLICT (is_the_one) DO UPDATE SET returns_at = excluded.returns_at, receives = excluded.receives
             WHERE kept.returns_at <= %(now)s OR kept.returns_at > excluded.returns_at
+               OR kept.receives > excluded.receives + %(fresher_by)s
             """,
             now=now,
+            receives=receives,
+            fresher_by=_FRESHER_BY,
             returns_at=now + timedelta(seconds=seconds),
         )
     )

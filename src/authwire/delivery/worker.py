@@ -98,11 +98,13 @@ class _Invocation:
 
         hidden = self._plan(waiting)
         hidden |= {each: _HANDOVER_SECONDS for each in self.reusable() if each.event_id in last.being_routed}
+        waits = []
         if last.found_due or last.look_again:
-            self._keep_a_spare(hidden, _HANDOVER_SECONDS if shift.counts else _HELD_BACK_SECONDS)
-        elif last.next_retry:
-            wait = last.next_retry - self._runtime.clock.now()
-            self._keep_a_spare(hidden, max(1, math.ceil(wait.total_seconds())))
+            waits.append(_HANDOVER_SECONDS if shift.counts else _HELD_BACK_SECONDS)
+        if last.next_due:
+            waits.append(max(1, math.ceil((last.next_due - self._runtime.clock.now()).total_seconds())))
+        if waits:
+            self._keep_a_spare(hidden, min(waits))
         return hidden
 
     def reusable(self) -> list[Message]:
@@ -124,8 +126,9 @@ class _Invocation:
         """Due work is left, perhaps with no message of its own, and a worker may not send itself a new one."""
         if not (reusable := self.reusable()) or min(hidden.values(), default=seconds + 1) <= seconds:
             return
-        if wakeups.needs_spare_message(self._runtime.db, now=self._runtime.clock.now(), seconds=seconds):
-            hidden[min(reusable, key=lambda each: (each in hidden, each.receive_count))] = seconds
+        spare, now = min(reusable, key=lambda each: (each in hidden, each.receive_count)), self._runtime.clock.now()
+        if wakeups.needs_spare_message(self._runtime.db, now=now, seconds=seconds, receives=spare.receive_count):
+            hidden[spare] = seconds
 
     def _release_one(self) -> None:
         """Show a message again at once. The worker that gets it takes over its event too."""

@@ -3,7 +3,7 @@
 from pydantic import Field
 
 from authwire.endpoints.models import AttemptView, Status
-from authwire.infra import pages
+from authwire.infra import pages, routines
 from authwire.infra.database import Scope
 from authwire.infra.errors import NotFound
 from authwire.infra.models import Id, Timestamp, View
@@ -35,16 +35,15 @@ class DeliveryQuery(pages.PageQuery):
     status: Status | None = None
 
 
-_SELECT = """
+_SELECT = f"""
     SELECT d.id, d.seq, d.event_id, d.destination, d.status, d.created_at,
            (SELECT e.event_type FROM authwire.outbound_events e WHERE e.id = d.event_id),
            (SELECT w.format FROM authwire.endpoints w WHERE w.id = d.target_id),
            CASE WHEN d.destination IS NULL THEN d.target_id END AS webhook_id,
-           CASE WHEN d.status = 'retrying' THEN d.due_at END AS next_retry_at, d.error,
-           (SELECT earlier.id FROM authwire.deliveries earlier JOIN authwire.endpoints w ON w.id = earlier.target_id
-            WHERE d.due_at IS NOT NULL AND w.ordered AND earlier.target_id = d.target_id AND earlier.due_at IS NOT NULL
-              AND earlier.aggregate_id = d.aggregate_id AND earlier.event_seq < d.event_seq
-            ORDER BY earlier.event_seq LIMIT 1) AS waiting_for,
+           CASE WHEN d.status = 'retrying' THEN nullif(d.due_at, authwire.parked()) END AS next_retry_at, d.error,
+           CASE WHEN d.due_at = authwire.parked()
+                  OR d.due_at IS NOT NULL AND (SELECT w.ordered FROM authwire.endpoints w WHERE w.id = d.target_id)
+                THEN (SELECT * FROM {routines.name("blocker")}(d)) END AS waiting_for,
            (SELECT coalesce(json_agg(a ORDER BY a.number), '[]')
             FROM authwire.attempts a WHERE a.delivery_id = d.id) AS attempts
     FROM authwire.deliveries d WHERE d.tenant_id = %(tenant)s

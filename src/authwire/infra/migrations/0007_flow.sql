@@ -40,5 +40,6 @@ CREATE UNLOGGED TABLE authwire.slow_targets (
 -- When the message comes back that is kept on the queue for all work that has none of its own. It has at most one row.
 CREATE UNLOGGED TABLE authwire.spare_message (
     is_the_one boolean PRIMARY KEY DEFAULT true CHECK (is_the_one),
-    returns_at timestamptz NOT NULL
+    returns_at timestamptz NOT NULL,
+    receives   integer NOT NULL  -- how often that message has been received
 );

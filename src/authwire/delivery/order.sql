@@ -1,0 +1,56 @@
+-- At an `ordered` endpoint, a delivery waits until all earlier ones of its aggregate have ended.
+--
+-- route.sql sees to it that the earlier ones exist by then. A blocked delivery is parked: it is due in the far future,
+-- so no worker, message or relay looks at it again. The trigger `unpark_next` brings it back.
+
+-- The earliest unfinished delivery that this one must wait for, if there is one.
+CREATE FUNCTION routine.blocker(delivery authwire.deliveries) RETURNS SETOF uuid LANGUAGE sql STABLE AS $$
+    SELECT earlier.id FROM authwire.deliveries earlier
+    WHERE earlier.target_id = delivery.target_id AND earlier.aggregate_id = delivery.aggregate_id
+      AND earlier.event_seq < delivery.event_seq AND earlier.due_at IS NOT NULL
+    ORDER BY earlier.event_seq LIMIT 1
+$$;
+
+-- Parks blocked deliveries until p_wanted free ones lead the target's line. Returns false if some blocked ones are left
+-- among those. Call it with the target locked.
+CREATE FUNCTION routine.park(p_target uuid, p_wanted integer, p_now timestamptz) RETURNS boolean LANGUAGE plpgsql AS $$
+DECLARE
+    deepest CONSTANT integer := 1000;
+    depth   integer := p_wanted;
+    seen    record;
+BEGIN
+    LOOP
+        WITH front AS MATERIALIZED (
+            SELECT (line.d).id, blocker.id AS blocker FROM (
+                SELECT d FROM authwire.deliveries d
+                WHERE d.target_id = p_target AND d.due_at IS NOT NULL AND routine.ready_at(d) <= p_now
+                ORDER BY routine.ready_at(d), d.event_seq LIMIT depth
+            ) AS line LEFT JOIN LATERAL routine.blocker(line.d) AS blocker (id) ON true
+        ), held AS MATERIALIZED (
+            -- A blocker that is held can't end before this commits, so its trigger will find what is parked here.
+            SELECT d.id, d.status FROM authwire.deliveries d
+            WHERE d.id = ANY (ARRAY(SELECT unnest(ARRAY[id, blocker]) FROM front WHERE blocker IS NOT NULL))
+            FOR NO KEY UPDATE SKIP LOCKED
+        ), pair AS MATERIALIZED (
+            SELECT f.id, f.blocker FROM front f
+            WHERE f.id IN (SELECT id FROM held WHERE status IN ('pending', 'retrying') OFFSET 0) IS TRUE
+              AND f.blocker IN (SELECT id FROM held WHERE status IN ('pending', 'retrying') OFFSET 0) IS TRUE
+        ), awaited AS (
+            UPDATE authwire.deliveries SET is_awaited = true
+            WHERE id = ANY (ARRAY(SELECT blocker FROM pair)) AND NOT is_awaited
+        ), parked AS (
+            UPDATE authwire.deliveries SET due_at = authwire.parked(), relay_at = authwire.parked()
+            WHERE id = ANY (ARRAY(SELECT id FROM pair))
+        )
+        SELECT count(*) AS rows, count(blocker) AS blocked, (SELECT count(*) FROM pair) AS parked INTO seen FROM front;
+
+        IF seen.parked < seen.blocked THEN
+            RETURN false;
+        ELSIF seen.rows < depth OR seen.rows - seen.blocked >= p_wanted THEN
+            RETURN true;
+        ELSIF depth >= deepest THEN
+            RETURN false;
+        END IF;
+        depth := least(depth * 4, deepest);
+    END LOOP;
+END $$;

@@ -1,0 +1,56 @@
+"""Filters are applied before an event is routed, so one that doesn't match never has a delivery."""
+
+from authwire.delivery import screening
+from authwire.delivery.exchange import Room
+from tests.support.workers import BareWorker
+
+PRO, FREE = ({"data": {"plan": [plan]}} for plan in ("pro", "free"))
+
+
+def plans(app):
+    return sorted(body["data"]["plan"] for body in app.bodies)
+
+
+def test_each_endpoint_gets_what_its_filter_matches_whatever_its_format(system, receiver):
+    pro, free, both, gear = (receiver() for _ in range(4))
+    endpoint = system.endpoint(pro, filter=PRO)
+    system.endpoint(free, filter=FREE), system.endpoint(both), system.endpoint(gear, filter=PRO, format="authgear")
+    system.emit(data={"plan": "pro"}), system.emit(data={"plan": "free"})
+    system.work()
+    assert (plans(pro), plans(free), plans(both)) == (["pro"], ["free"], ["free", "pro"])
+    assert [body["payload"] for body in gear.bodies] == [{"plan": "pro"}]
+    assert len(system.deliveries(endpoint)) == 1 and not system.messages() and not system.count("unrouted_events")
+
+
+def test_a_match_behind_many_others_is_found_at_once_and_only_it_takes_a_turn(system, receiver):
+    app = receiver()
+    system.endpoint(app, filter=PRO, rateLimit=0.01)
+    system.sql(
+        "SELECT authwire.emit('user.created', n, json_build_object('plan', CASE n WHEN 2000 THEN 'pro' END))"
+        " FROM generate_series(1, 2000) n"
+    )
+    system.emit(data={"plan": "free"})
+    system.work()
+    assert plans(app) == ["pro"] and system.count("deliveries") == 1
+
+
+def test_a_verdict_on_a_filter_that_has_changed_is_not_used(system, receiver):
+    endpoint = system.endpoint(receiver(), filter=FREE)
+    event = system.emit(data={"plan": "pro"})
+    worker, db = BareWorker(system.runtimes[0]), system.runtimes[0].db
+    offer = {"quick": Room(10, 1 << 20), "seconds": 100}
+    verdicts = screening.screen(db, worker.exchange([event["id"]], **offer).unscreened)
+    system.api.patch(f"/api/admin/webhooks/{endpoint['id']}", {"filter": PRO})
+    answer = worker.exchange((), verdicts=verdicts, **offer)
+    assert not answer.claims
+    assert len(worker.exchange((), verdicts=screening.screen(db, answer.unscreened), **offer).claims) == 1
+
+
+def test_a_worker_that_dies_while_screening_loses_nothing(system, receiver):
+    app = receiver()
+    system.endpoint(app, filter=PRO)
+    event = system.emit(data={"plan": "pro"})
+    assert BareWorker(system.runtimes[0]).exchange([event["id"]]).unscreened
+    system.purge()
+    system.advance(120, step=60)
+    assert plans(app) == ["pro"]
