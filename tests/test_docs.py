@@ -15,9 +15,8 @@ from uuid import uuid4
 
 import pytest
 from psycopg.conninfo import make_conninfo
-from pydantic.alias_generators import to_camel
 
-from authwire.events.catalog import BUILT_IN
+from authwire.events.catalog import BUILT_IN, CATALOG
 from authwire.events.triggers import Trigger
 from authwire.infra.settings import Settings
 from authwire.wire.formats import all_formats
@@ -137,7 +136,7 @@ def test_the_extensions_module(system, receiver, configure, tmp_path, monkeypatc
 
 def test_the_tables_say_what_the_code_does():
     catalog = {row[0][0]: row[2] for row in rows("events.md") if len(row) == 4}
-    assert catalog == {name: [to_camel(field) for field in data.model_fields] for name, data in BUILT_IN.items()}
+    assert catalog == {name: list(data.example()) for name, data in CATALOG.items()}
 
     theirs = [all_formats()[name].names for name in ("authgear", "skygear", "authhero")]
     names = {row[0][0]: row[1:] for row in rows("formats.md") if row[0][0] in BUILT_IN}

@@ -7,7 +7,7 @@ from schemathesis import checks
 
 from authwire.api import openapi
 from authwire.api.routes import ROUTES
-from authwire.events.catalog import BUILT_IN
+from authwire.events.catalog import CATALOG
 from tests.support.writes import World
 
 CHECKS = [
@@ -27,7 +27,7 @@ def test_the_document_is_valid_and_complete(system):
     load().validate()
     operations = {(method.upper(), path) for path, methods in document["paths"].items() for method in methods}
     assert operations == {(route.method, route.path) for route in ROUTES if route.documented}
-    assert list(document["webhooks"]) == list(BUILT_IN)
+    assert list(document["webhooks"]) == list(CATALOG)
     create = document["paths"]["/api/admin/users"]["post"]
     assert create["security"] == [{"key": []}]
     assert set(create["responses"]) == {"201", "400", "401", "403", "404", "409", "413", "502", "503", "504"}

@@ -92,6 +92,7 @@ def test_tenants_and_their_settings(system):
         "audience": None,
         "hookTimeoutSeconds": 5,
         "hookChainTimeoutSeconds": 10,
+        "autoDisableHours": None,
     }
     assert acme.get("/api/admin/settings") == defaults
     system.client(tenant="acme").post("/api/auth/signup", {"email": "a@b.co", "password": "12345678"}, expect=403)
@@ -99,6 +100,9 @@ def test_tenants_and_their_settings(system):
     assert system.api.get("/api/admin/settings")["audience"] is None
     for bad in (
         {"hookChainTimeoutSeconds": 21},
+        {"autoDisableHours": 0},
+        {"autoDisableHours": 8761},
+        {"autoDisableHours": "1"},
         {"languages": []},
         {"autoLink": None},
         {"baseUrl": "/relative"},

@@ -69,7 +69,7 @@ def test_bad_fields_are_refused_by_name_and_write_nothing(system, receiver):
         ({"secret": "whsec_abc!"}, "secret: must be base64, optionally after whsec_; make one with `openssl"),
         ({"secret": base64.b64encode(b"x" * 23).decode()}, "secret: decodes to 23 bytes"),
         ({"events": ["user.craeted"]}, "did you mean 'user.created'"),
-        ({"events": ["user.*"]}, "no wildcard"),
+        ({"events": ["user*"]}, "a wildcard is `*` alone"),
         ({"events": ["after_user_create"]}, "in the bluauth format"),
         ({"events": ["before_user_create"], "format": "skygear"}, "events: "),
         ({"events": "user.created"}, "events: "),

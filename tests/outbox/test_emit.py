@@ -220,7 +220,7 @@ def test_a_registered_type_can_be_subscribed_to_and_is_held_to_its_schema(system
     system.work()
     assert app.types == ["order.paid"]
     catalog = system.api.every("/api/admin/event-types", limit=7)
-    assert len(catalog) == 16 and (catalog[-1]["schema"], catalog[-1]["builtIn"]) == (ORDER_SCHEMA, False)
+    assert len(catalog) == 20 and (catalog[-1]["schema"], catalog[-1]["builtIn"]) == (ORDER_SCHEMA, False)
 
 
 def test_a_schema_never_fetches_and_never_crashes(system, receiver):

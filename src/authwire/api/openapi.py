@@ -13,7 +13,7 @@ from pydantic_core.core_schema import WithDefaultSchema
 from authwire import __version__
 from authwire.api.errors import Error
 from authwire.api.routing import ROUTES, Answer, Route
-from authwire.events.catalog import BUILT_IN
+from authwire.events.catalog import CATALOG
 from authwire.infra.models import Json
 
 Mode = Literal["validation", "serialization"]
@@ -75,7 +75,7 @@ def document() -> Json:
     for route in ROUTES:
         if route.documented:
             paths.setdefault(route.path, {})[route.method.lower()] = _operation(route, schemas)
-    webhooks = {name: _webhook(name, schemas) for name in BUILT_IN}
+    webhooks = {name: _webhook(name, schemas) for name in CATALOG}
     errors = {
         _error_name(status): {"description": text, "content": schemas.of(Error)} for status, text in _ERRORS.items()
     }
@@ -161,7 +161,7 @@ def _responses(route: Route, schemas: _Schemas) -> Json:
 
 
 def _webhook(name: str, schemas: _Schemas) -> Json:
-    data = BUILT_IN[name]
+    data = CATALOG[name]
     properties = {
         "eventType": {"const": name},
         "aggregateId": {"type": "string", "description": f"The {data.aggregate}'s id."},

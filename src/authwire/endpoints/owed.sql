@@ -1,9 +1,42 @@
 -- The one rule for which of its tenant's events an endpoint is owed. Routing, recovery, and the types that are
 -- recorded only while subscribed to all ask here. A paused endpoint is still owed them: a recovery sends them later.
 CREATE FUNCTION routine.is_owed(endpoint authwire.endpoints, event_type text, aggregate_id text) RETURNS boolean
-LANGUAGE sql IMMUTABLE AS $$
-    SELECT endpoint.deleted_at IS NULL AND event_type = ANY (endpoint.event_types)
+LANGUAGE sql STABLE AS $$
+    SELECT endpoint.deleted_at IS NULL
+       AND (event_type = ANY (endpoint.event_types)
+            -- Wildcards are stored first, so an endpoint that has none is spared the search.
+            OR (coalesce(endpoint.event_types[1], '') LIKE '%*'
+                AND routine.wildcards_cover(endpoint.event_types, endpoint.tenant_id, event_type)))
+       AND NOT (routine.is_health_event(endpoint.tenant_id, event_type)
+                AND aggregate_id IS NOT DISTINCT FROM endpoint.id::text)
 $$;
+
+CREATE FUNCTION routine.wildcards_cover(p_names text[], p_tenant text, p_type text) RETURNS boolean
+LANGUAGE plpgsql STABLE AS $$
+DECLARE
+    wildcard text;
+BEGIN
+    FOREACH wildcard IN ARRAY p_names LOOP
+        EXIT WHEN wildcard NOT LIKE '%*';
+        IF starts_with(p_type, left(wildcard, -1)) AND p_type <> 'user.synced'
+            AND (wildcard <> '*' OR NOT (p_type = 'token.issued' OR routine.is_health_event(p_tenant, p_type))) THEN
+            RETURN true;
+        END IF;
+    END LOOP;
+    RETURN false;
+END $$;
+
+-- A tenant that registered one of these names before Authwire had them keeps its own type.
+CREATE FUNCTION routine.is_health_event(p_tenant text, p_type text) RETURNS boolean LANGUAGE sql STABLE AS $$
+    SELECT p_type IN ('endpoint.failing', 'endpoint.recovered', 'endpoint.disabled', 'delivery.failed')
+       AND NOT routine.is_registered(p_tenant, p_type)
+$$;
+
+-- Apart, because Postgres would not inline the functions above if they held a subquery.
+CREATE FUNCTION routine.is_registered(p_tenant text, p_type text) RETURNS boolean LANGUAGE plpgsql STABLE AS $$
+BEGIN
+    RETURN EXISTS (SELECT FROM authwire.event_types WHERE tenant_id = p_tenant AND name = p_type);
+END $$;
 
 -- Whether a waiting delivery may still be sent. A large pause is finished in the background, so what it covers must not
 -- go out meanwhile, even if the endpoint has been turned on again.

@@ -7,10 +7,10 @@ from pydantic import Field
 from authwire.endpoints import registry
 from authwire.endpoints.models import AttemptView
 from authwire.endpoints.targets import Endpoint
-from authwire.events.catalog import BUILT_IN
+from authwire.events.catalog import BUILT_IN, CATALOG
 from authwire.events.model import Event
 from authwire.events.snapshots import SAMPLE_ID, sample
-from authwire.infra import jsontext
+from authwire.infra import jsontext, routines
 from authwire.infra.errors import ValidationError
 from authwire.infra.models import Input, Label, new_id
 from authwire.operation import Operation
@@ -33,8 +33,7 @@ class TestResult(AttemptView):
 def send(op: Operation, endpoint_id: str, asked: TestRequest) -> TestResult:
     row = registry.row_of(op.db, endpoint_id)
     endpoint = Endpoint.of(row, op.tenant.settings.base_url)
-    subscribed = row["event_types"] or ["user.created"]
-    event = _sample(op, asked.event_type or ("user.created" if "user.created" in subscribed else subscribed[0]))
+    event = _sample(op, asked.event_type or _subscribed_type(op, endpoint_id))
     at, started = op.now(), time.monotonic()
     try:
         target = endpoint.open(op.runtime)
@@ -54,6 +53,22 @@ def send(op: Operation, endpoint_id: str, asked: TestRequest) -> TestResult:
         succeeded=reply.ok,
         event_type=event.type,
     )
+
+
+def _subscribed_type(op: Operation, endpoint_id: str) -> str:
+    """`user.created` if the endpoint is owed that or nothing at all, and otherwise the first by name."""
+    row = op.db.one(
+        f"""
+        SELECT name FROM authwire.endpoints w, (
+            SELECT unnest(%(ours)s::text[]) UNION SELECT name FROM authwire.event_types WHERE tenant_id = %(tenant)s
+        ) AS known (name)
+        WHERE w.tenant_id = %(tenant)s AND w.id = %(id)s AND {routines.name("is_owed")}(w, name, NULL)
+        ORDER BY name <> 'user.created', name COLLATE "C" LIMIT 1
+        """,
+        id=endpoint_id,
+        ours=list(CATALOG),
+    )
+    return str(row["name"]) if row else "user.created"
 
 
 def _sample(op: Operation, name: str) -> Event:

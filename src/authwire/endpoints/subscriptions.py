@@ -1,24 +1,46 @@
 """What the names in an endpoint's `events` stand for."""
 
+import re
 from difflib import get_close_matches
 
-from authwire.events.catalog import BUILT_IN
+from authwire.events.catalog import BUILT_IN, CATALOG, TokenIssued, UserSynced
 from authwire.infra.database import Scope
 from authwire.infra.errors import ValidationError
 from authwire.outbox import event_types
-from authwire.wire.formats import all_formats
+from authwire.wire.formats import Format, all_formats
+
+_WILDCARD = re.compile(r"([A-Za-z0-9][A-Za-z0-9_.:-]{0,125}\.)?\*")
 
 
 def our_names(db: Scope, names: list[str], format_name: str) -> list[str]:
+    """For `endpoints.event_types`: the wildcards first, as owed.sql expects, and then types under our names."""
     wire_format = all_formats()[format_name]
-    meanings = {name: [each for each in (name, *wire_format.ours(name)) if each in BUILT_IN] for name in names}
-    if others := [name for name in names if not meanings[name]]:
+    wildcards = [name for name in names if _WILDCARD.fullmatch(name)]
+    exact = [name for name in names if name not in wildcards]
+    meanings = {name: [each for each in (name, *wire_format.ours(name)) if each in CATALOG] for name in exact}
+    if others := [name for name in exact if not meanings[name]]:
         meanings |= {name: [name] for name in event_types.registered_among(db, others)}
-    for name in names:
+    for name in exact:
         if not meanings[name]:
-            close = get_close_matches(name, BUILT_IN, n=1)
-            hint = "there is no wildcard" if "*" in name else "see /api/admin/event-types"
-            if close and "*" not in name:
-                hint = f"did you mean {close[0]!r}?"
-            raise ValidationError(f"events: {name!r} is not an event type in the {format_name} format; {hint}")
-    return sorted({ours for each in meanings.values() for ours in each})
+            raise ValidationError(f"events: {name!r} is not an event type in the {format_name} format; {_hint(name)}")
+    meanings |= {wildcard: _built_in_under(wildcard, wire_format) for wildcard in wildcards}
+    return sorted(wildcards) + sorted({ours for each in meanings.values() for ours in each})
+
+
+def _built_in_under(wildcard: str, wire_format: Format) -> list[str]:
+    """Spelt out, because owed.sql does not know a format's own names, and workers of 0.1.0 know no wildcard."""
+    prefix = wildcard.removesuffix("*")
+    return [
+        name
+        for name in BUILT_IN
+        if name != UserSynced.event_type
+        and (prefix or name != TokenIssued.event_type)
+        and (name.startswith(prefix) or wire_format.names.get(name, name).startswith(prefix))
+    ]
+
+
+def _hint(name: str) -> str:
+    if "*" in name:
+        return "a wildcard is `*` alone, or follows a dot at the end, as in `user.*`"
+    close = get_close_matches(name, CATALOG, n=1)
+    return f"did you mean {close[0]!r}?" if close else "see /api/admin/event-types"

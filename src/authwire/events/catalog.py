@@ -10,7 +10,8 @@ from authwire.infra.models import Id, Timestamp, View
 CreatedVia = Literal["signup", "invitation", "admin"]
 RevokeReason = Literal["logout", "admin", "password_change", "expiry"]
 
-BUILT_IN: dict[str, type["EventData"]] = {}
+BUILT_IN: dict[str, type["EventData"]] = {}  # about accounts. Applications may emit these too
+HEALTH: dict[str, type["EventData"]] = {}  # about endpoints. Only history/outages.sql records these
 
 
 class EventData(View):
@@ -21,7 +22,7 @@ class EventData(View):
 
     def __init_subclass__(cls, *, named: str, aggregate: str = "user") -> None:
         cls.event_type, cls.aggregate = named, aggregate
-        BUILT_IN[named] = cls
+        (HEALTH if aggregate == "endpoint" else BUILT_IN)[named] = cls
 
     @classmethod
     def example(cls) -> dict[str, Any]:
@@ -144,13 +145,52 @@ class TokenIssued(EventData, named="token.issued", aggregate="session"):
     client_id: str | None
 
 
+class EndpointFailing(EventData, named="endpoint.failing", aggregate="endpoint"):
+    """An endpoint's outage has begun. Recorded only while subscribed to."""
+
+    webhook_id: Id
+    failing_since: Timestamp
+    error: str
+
+
+class EndpointRecovered(EventData, named="endpoint.recovered", aggregate="endpoint"):
+    """An endpoint that was failing has acknowledged an event. Recorded only while subscribed to."""
+
+    webhook_id: Id
+    failing_since: Timestamp
+
+
+class EndpointDisabled(EventData, named="endpoint.disabled", aggregate="endpoint"):
+    """Authwire turned an endpoint off. Recorded only while subscribed to."""
+
+    webhook_id: Id
+    reason: Literal["failing", "gone"] = Field(examples=["failing"])
+
+
+class DeliveryFailed(EventData, named="delivery.failed", aggregate="endpoint"):
+    """A delivery was given up. Recorded only while subscribed to."""
+
+    webhook_id: Id
+    delivery_id: Id
+    event_id: Id
+    failed_type: str = Field(alias="eventType")
+    error: str
+
+
+CATALOG = BUILT_IN | HEALTH
+
 _EXAMPLES: dict[str, Any] = {
     "changed_fields": ["name"],
     "client_id": "web",
     "created_via": "signup",
+    "delivery_id": SAMPLE_ID,
     "email": SAMPLE_USER["email"],
     "email_verified": True,
+    "error": "HTTP 503",
+    "event_id": SAMPLE_ID,
     "expires_at": SAMPLE_TIME,
+    "failed_type": "user.created",
+    "failing_since": SAMPLE_TIME,
     "invitation_id": None,
     "ip_address": "203.0.113.7",
     "linked_user_id": None,
@@ -161,4 +201,5 @@ _EXAMPLES: dict[str, Any] = {
     "user": SAMPLE_USER,
     "user_agent": "Mozilla/5.0",
     "user_id": SAMPLE_ID,
+    "webhook_id": SAMPLE_ID,
 }

@@ -5,7 +5,7 @@ from typing import Any
 
 from pydantic import Field
 
-from authwire.events.catalog import BUILT_IN
+from authwire.events.catalog import BUILT_IN, CATALOG, HEALTH
 from authwire.events.triggers import Trigger
 from authwire.infra import jsontext, pages
 from authwire.infra.database import Row, Scope
@@ -31,7 +31,7 @@ class EventType(View):
 
 
 def built_in(name: str) -> EventType:
-    data = BUILT_IN[name]
+    data = CATALOG[name]
     return EventType(
         name=name,
         description=inspect.getdoc(data),
@@ -47,23 +47,26 @@ def find(db: Scope, name: str) -> EventType | None:
     if name in BUILT_IN:
         return built_in(name)
     row = db.one("SELECT * FROM authwire.event_types WHERE tenant_id = %(tenant)s AND name = %(name)s", name=name)
-    return _registered(row) if row else None
+    if row:  # even under a health event's name, which it had before Authwire did
+        return _registered(row)
+    return built_in(name) if name in HEALTH else None
 
 
 def page(db: Scope, query: pages.PageQuery) -> pages.Page[EventType]:
     select = """
         SELECT * FROM (
-            SELECT name, seq, NULL AS description, NULL::json AS schema
+            SELECT name, seq, NULL AS description, NULL::json AS schema, true AS is_ours
             FROM unnest(%(built_in)s::text[]) WITH ORDINALITY AS ours (name, seq)
+            WHERE NOT EXISTS (SELECT FROM authwire.event_types t WHERE t.tenant_id = %(tenant)s AND t.name = ours.name)
             UNION ALL
-            SELECT name, seq + 1000, description, schema FROM authwire.event_types WHERE tenant_id = %(tenant)s
+            SELECT name, seq + 1000, description, schema, false FROM authwire.event_types WHERE tenant_id = %(tenant)s
         ) AS types WHERE true
     """
 
     def build(row: Row) -> EventType:
-        return built_in(row["name"]) if row["name"] in BUILT_IN else _registered(row)
+        return built_in(row["name"]) if row["is_ours"] else _registered(row)
 
-    return pages.fetch(db, select, query, build, built_in=list(BUILT_IN))
+    return pages.fetch(db, select, query, build, built_in=list(CATALOG))
 
 
 def registered_among(db: Scope, names: list[str]) -> set[str]:
@@ -75,7 +78,7 @@ def registered_among(db: Scope, names: list[str]) -> set[str]:
 
 
 def check_draft(draft: EventTypeDraft) -> None:
-    taken = {*BUILT_IN, *Trigger, *(name for each in all_formats().values() for name in each.names.values())}
+    taken = {*CATALOG, *Trigger, *(name for each in all_formats().values() for name in each.names.values())}
     if draft.name in taken:
         raise Conflict(f"name: {draft.name!r} is a built-in name")
     if draft.json_schema is not None:
@@ -104,6 +107,8 @@ def check_event(db: Scope, name: str, data: Any, field: str) -> None:
     event_type = find(db, name)
     if not event_type:
         raise ValidationError(f"{field}: {name[:128]!r} is neither built in nor registered at /api/admin/event-types")
+    if event_type.built_in:
+        raise ValidationError(f"{field}: {name!r} is a health event, which only Authwire records")
     if event_type.json_schema is not None:
         from authwire.outbox import schemas
 

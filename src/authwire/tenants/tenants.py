@@ -26,6 +26,7 @@ class TenantSettings(View):
     audience: str | None = None
     hook_timeout_seconds: int | float = 5
     hook_chain_timeout_seconds: int | float = 10
+    auto_disable_hours: int | float | None = None
 
 
 class SettingsChange(Input):
@@ -36,6 +37,9 @@ class SettingsChange(Input):
     audience: Label | None = None
     hook_timeout_seconds: float = Field(default_factory=lambda: 5, ge=0.1, le=20)
     hook_chain_timeout_seconds: float = Field(default_factory=lambda: 10, ge=0.1, le=20)
+    auto_disable_hours: float | None = Field(
+        None, gt=0, le=8760, description="Turns an endpoint off after failing for so long, or at once on a 410."
+    )
 
 
 class TenantDraft(Input):
