@@ -7,7 +7,7 @@ FUNCTION_BUILDS := build-ApiFunction build-WorkerFunction build-RelayFunction bu
 HOSTILE_TESTS := tests/identity tests/delivery tests/endpoints tests/history tests/outbox/test_publishing.py \
 	tests/test_jobs.py tests/test_relay.py
 
-.PHONY: demo dev test test-hostile test-deploy chaos bench bench-cold check format $(FUNCTION_BUILDS)
+.PHONY: demo dev test test-hostile test-deploy chaos bench bench-pace bench-cold check format $(FUNCTION_BUILDS)
 
 demo: .venv/.local
 	$(BIN)/authwire demo
@@ -30,6 +30,9 @@ chaos: .venv/.dev
 
 bench: .venv/.dev
 	$(BIN)/python -m tests.benchmarks $(ARGS)
+
+bench-pace: .venv/.dev
+	$(BIN)/python -m tests.benchmarks.pace $(ARGS)
 
 # Run `sam build` first.
 bench-cold: .venv/.dev

@@ -3,13 +3,16 @@
 import argparse
 import os
 import platform
+import subprocess
 import sys
 from functools import partial
 
-from tests.benchmarks import footprint, large_jobs, latency, prompt, relay, rig, scale, throughput, warm, watch
+from tests.benchmarks import footprint, large_jobs, latency, prompt, relay, rig, scale, speeds, throughput, warm, watch
+from tests.support.release import REPOSITORY
 
 MEASUREMENTS = {
     "throughput": throughput.against_pgqueuer,
+    "order": speeds.order_and_filters,
     "lone": latency.lone_event,
     "prompt": prompt.commit_to_receipt,
     "relay": relay.publishing,
@@ -32,8 +35,13 @@ def main():
     known = MEASUREMENTS | PARTS
     parser.add_argument("only", nargs="*", metavar="NAME", help=", ".join(known))
     parser.add_argument("--scale", type=float, default=1, help="below 1, shrinks the work to try the benchmark out")
+    parser.add_argument("--against", type=_commit, metavar="COMMIT", help="compare a plain endpoint's speed with it")
     options = parser.parse_args()
-    chosen = options.only or MEASUREMENTS
+    chosen = options.only
+    if options.against:
+        known["against"] = partial(speeds.against_a_commit, commit=options.against)
+        chosen = ["against", *chosen]
+    chosen = chosen or MEASUREMENTS
     if unknown := set(chosen) - set(known):
         parser.error(f"{', '.join(unknown)}: choose from {', '.join(known)}")
     if not 0 < options.scale <= 10:
@@ -47,6 +55,14 @@ def main():
                 verdict = {True: "met", False: "**missed**", None: ""}[figure.met]
                 print(f"| {figure.measure} | {figure.result} | {figure.target} | {verdict} |", file=out, flush=True)
             running.cleanup.close()
+
+
+def _commit(name):
+    """Its hash, since trees are kept by name once unpacked, and a branch moves."""
+    command = ["git", "rev-parse", "--verify", "--quiet", "--end-of-options", f"{name}^{{commit}}"]
+    if not (found := subprocess.run(command, cwd=REPOSITORY, capture_output=True, text=True).stdout.strip()):
+        raise argparse.ArgumentTypeError(f"git knows no commit {name!r}")
+    return found
 
 
 if __name__ == "__main__":

@@ -8,6 +8,7 @@ from uuid import uuid4
 
 import authwire
 from tests.benchmarks.rig import DATA, Figure, in_turn, medians, seconds
+from tests.support.release import RELEASE
 
 _QUIET_SECONDS = 0.02
 
@@ -21,7 +22,7 @@ def lone_event(rig):
         drain = rig.drained(events, *system.deliver(events))
         return drain.to_last_receipt, system.worker.billed_seconds
 
-    systems = [rig.deploy(), rig.deploy(released=True)]
+    systems = [rig.deploy(), rig.deploy(commit=RELEASE)]
     for system in systems:
         system.endpoint()
     rig.tally()

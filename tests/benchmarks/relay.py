@@ -8,6 +8,7 @@ from http.client import HTTPConnection
 
 from authwire.local import wiring
 from tests.benchmarks.rig import SLOTS, Figure, in_turn, median_of, medians, seconds, serving
+from tests.support.release import RELEASE
 
 _SNS_DELAY = 20
 _RETENTION = timedelta(days=30)
@@ -28,7 +29,7 @@ def publishing(rig):
         system.db.execute("DELETE FROM authwire.unrouted_events")  # as if a worker had seen them
         return count / taken
 
-    systems = [rig.deploy(), rig.deploy(released=True)]
+    systems = [rig.deploy(), rig.deploy(commit=RELEASE)]
     for system in systems:
         system.relay = system.process(wiring.RELAY, AWS_ENDPOINT_URL_SNS=f"http://127.0.0.1:{port}")
         publish(system, rig.sized(200))

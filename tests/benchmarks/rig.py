@@ -27,7 +27,7 @@ from authwire.local.folder import Secrets
 from authwire.local.functions import Function
 from authwire.local.postgres import Postgres
 from tests.chaos.cloud import Cloud
-from tests.chaos.process import Process, migrate_as_released
+from tests.chaos.process import Process, migrate_as
 from tests.chaos.queue import Queue
 from tests.support.system import SECRET
 
@@ -54,6 +54,7 @@ class Drain:
     seconds: float  # until everything was delivered and recorded, and every message handled
     to_last_receipt: float
     most_at_once: int
+    order: list  # the ids of the events, as they came
 
 
 @dataclass
@@ -76,10 +77,11 @@ class Rig:
         self.cleanup.callback(self._administer, f"DROP DATABASE {name} WITH (FORCE)")
         return self.postgres.url(name)
 
-    def deploy(self, *, released=False):
+    def deploy(self, *, commit=None):
+        """With `commit`, the handlers and the schema are that commit's."""
         url = self.database()
-        (migrate_as_released if released else stack.prepare_database)(url)
-        return Deployment(self, url, released)
+        migrate_as(commit, url) if commit else stack.prepare_database(url)
+        return Deployment(self, url, commit)
 
     def start(self, part):
         self.cleanup.enter_context(closing(part)).warm()
@@ -100,7 +102,7 @@ class Rig:
         assert Counter(event_id for _, event_id in arrivals) == dict.fromkeys(event_ids, copies), (
             f"{len(arrivals)} arrived, and {len(event_ids) * copies} were due"
         )
-        return Drain(ended - started, tally["last"] - started, tally["most"])
+        return Drain(ended - started, tally["last"] - started, tally["most"], [event_id for _, event_id in arrivals])
 
     def _administer(self, sql):
         with psycopg.connect(self.postgres.url(), autocommit=True) as connection:
@@ -110,22 +112,22 @@ class Rig:
 class Deployment:
     """The three handlers on a database of their own. Each is started, in its own process, when first asked for."""
 
-    def __init__(self, rig, url, released):
+    def __init__(self, rig, url, commit):
         self.rig = rig
         self.db = rig.cleanup.enter_context(psycopg.connect(url, autocommit=True))
         self.variables = stack.handler_environment(
             url, rig.cloud.messaging, rig.secrets, "https://auth.example.com"
         ) | {"AUTHWIRE_CA_FILE": str(rig.ca_file)}
-        self._released = released
+        self._commit = commit
 
     def process(self, spec, **variables):
         return self.rig.start(
-            Process(spec, released=self._released, variables=self.variables | variables, log=self.rig.log)
+            Process(spec, commit=self._commit, variables=self.variables | variables, log=self.rig.log)
         )
 
     @cached_property
     def api(self):
-        if self._released:
+        if self._commit:
             return self.process(wiring.API)
         with environment(self.variables):
             return self.rig.start(Function(wiring.API, 1))  # in this process, which saves starting one
@@ -155,16 +157,21 @@ class Deployment:
         body = {"url": f"{self.rig.receiver_url}/{path}", "events": list(events), "secret": SECRET, **fields}
         return self.call("POST", "/api/admin/webhooks", body)
 
-    def commit(self, count, types=("user.updated",), data=DATA, *, published=True, age=timedelta()):
-        """Commit this many events, of each type in turn, and return their ids and types."""
+    def commit(self, count, types=("user.updated",), data=DATA, *, published=True, age=timedelta(), per_aggregate=1):
+        """Commit this many events, of each type in turn, and return their ids and types.
+
+        An aggregate's events come one after another.
+        """
         with self.db.transaction():
             events = self.db.execute(
                 """
                 SELECT id::text, type FROM (
-                    SELECT gen_random_uuid() AS id, (%s::text[])[1 + n %% %s] AS type FROM generate_series(1, %s) AS n
-                ) AS new, LATERAL authwire.append_event(id, 'default', type, id::text, %s, %s, %s, now() - %s, now())
+                    SELECT gen_random_uuid() AS id, (%s::text[])[1 + n %% %s] AS type,
+                           md5(%s || (n - 1) / %s)::uuid::text AS aggregate
+                    FROM generate_series(1, %s) AS n
+                ) AS new, LATERAL authwire.append_event(id, 'default', type, aggregate, %s, %s, %s, now() - %s, now())
                 """,
-                (list(types), len(types), count, data, SNAPSHOT, CONTEXT, age),
+                (list(types), len(types), uuid4().hex, per_aggregate, count, data, SNAPSHOT, CONTEXT, age),
             ).fetchall()
             if published:
                 self.db.execute(

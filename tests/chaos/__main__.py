@@ -48,6 +48,9 @@ def _figures(seed, result):
         "faults": dict(sorted(result.faults.items())),
         "duplicates": dict(result.verdict.duplicates),
         "mostAtOnce": result.verdict.most_at_once,
+        "inOrder": dict(sorted(result.verdict.successions.items())),
+        "filteredOut": result.verdict.filtered_out,
+        "busiestTenSeconds": result.verdict.busiest,
         "violations": dict(result.verdict.violations),
     }
 
@@ -64,6 +67,9 @@ def _in_words(figures):
         f"  faults      {counted(figures['faults'], '{count:,} {name}')}",
         f"  duplicates  {counted(figures['duplicates'], '{count:,} by {name}')}",
         f"  at once     at most {counted(figures['mostAtOnce'], '{count} at {name}')}",
+        f"  in order    {counted(figures['inOrder'], '{count:,} after {name}')}",
+        f"  filtered    {figures['filteredOut']:,} not due",
+        f"  in 10 s     at most {counted(figures['busiestTenSeconds'], '{count} times the rate at {name}')}",
     ]
     lines += [f"  {kind}: {len(cases):,}, such as {cases[0]}" for kind, cases in figures["violations"].items()]
     return "\n".join(lines)

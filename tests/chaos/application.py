@@ -13,6 +13,7 @@ import authwire
 TYPES = ("user.created", "user.updated", "user.deleted")
 _WRITERS = 3
 _EVENTS_PER_SECOND = 150
+_EVENTS_PER_AGGREGATE = 10
 # `relayed` commits and leaves publishing to the relay.
 _WAYS = {"published": 55, "relayed": 15, "api": 20, "rolled back": 10}
 
@@ -23,19 +24,30 @@ class Emitted:
     tenant: str
     type: str
     id: str | None = None
+    aggregate: str = "alone"
 
     @property
     def data(self):
-        return {"number": self.number, "text": "Zoë " * (self.number % 50)}
+        return {"number": self.number, "size": self.number % 10, "text": "Zoë " * (self.number % 50)}
 
 
 def plan(seed, count, tenants):
-    """Transactions, as a way and its events, of which `count` events are to commit."""
+    """Transactions, as a way and its events, of which `count` events are to commit.
+
+    The writers have them in turn. An aggregate's events are close together, and all one writer's, so they commit in
+    the order of their numbers.
+    """
     chance, transactions, number = random.Random(f"{seed}:events"), [], 0
+    written = [0] * _WRITERS
     while count:
         (way,) = chance.choices(list(_WAYS), list(_WAYS.values()))
         size = 1 if way == "api" else min(count, chance.randint(1, 12))
         events = [Emitted(number + n, chance.choice(tenants), chance.choice(TYPES)) for n in range(size)]
+        writer = len(transactions) % _WRITERS
+        for each in events:
+            written[writer] += 1
+            place = written[writer] + chance.randrange(_EVENTS_PER_AGGREGATE)  # so that neighbours interleave
+            each.aggregate = f"{writer}-{place // _EVENTS_PER_AGGREGATE}"
         transactions.append((way, events))
         number += size
         count -= size * (way != "rolled back")
@@ -56,10 +68,10 @@ class Application:
             connection.execute("CREATE TABLE ledger (number integer PRIMARY KEY, event_id uuid NOT NULL)")
 
     def run(self):
-        remaining, started = iter(self._transactions), time.monotonic()
+        shares, started = [self._transactions[first::_WRITERS] for first in range(_WRITERS)], time.monotonic()
         with ThreadPoolExecutor(_WRITERS) as pool:
             try:
-                for writing in [pool.submit(self._write, remaining, started) for _ in range(_WRITERS)]:
+                for writing in [pool.submit(self._write, share, started) for share in shares]:
                     writing.result()
             finally:
                 self._stopping = True
@@ -68,9 +80,9 @@ class Application:
         with self._connect() as connection:
             self._transact(connection, "published", [Emitted(self._total, "default", TYPES[0])])
 
-    def _write(self, remaining, started):
+    def _write(self, transactions, started):
         connection = None
-        for way, events in remaining:
+        for way, events in transactions:
             time.sleep(max(0, started + events[0].number / _EVENTS_PER_SECOND - time.monotonic()))
             self.progress = max(self.progress, (events[-1].number + 1) / self._total)
             while True:
@@ -85,7 +97,7 @@ class Application:
             connection.close()
 
     def _post(self, event):
-        body = {"eventType": event.type, "aggregateId": str(event.number), "data": event.data}
+        body = {"eventType": event.type, "aggregateId": event.aggregate, "data": event.data}
         headers = {"Idempotency-Key": str(event.number)}
         response = self._stage.clients[event.tenant].raw("POST", "/api/admin/events", body, headers)
         if response.status_code == 503:
@@ -100,7 +112,7 @@ class Application:
         if not (events[0].id and connection.execute(find, [events[0].number]).rowcount):
             with connection.transaction(force_rollback=way == "rolled back"):
                 for each in events:
-                    each.id = str(authwire.emit(connection, each.type, each.number, each.data, tenant=each.tenant))
+                    each.id = str(authwire.emit(connection, each.type, each.aggregate, each.data, tenant=each.tenant))
                     self.rolled_back[each.id] = each
                     connection.execute("INSERT INTO ledger VALUES (%s, %s)", [each.number, each.id])
         if way != "rolled back":

@@ -15,9 +15,11 @@ ROOT = Path(__file__).parents[2]
 _numbers = itertools.count(1)
 _MIGRATE = """
 import sys
+import authwire
 from authwire.infra.database import Database, connect
 from authwire.infra.migrations import migrate
-assert len(migrate(Database(lambda: connect(sys.argv[1])))) == 6
+assert authwire.__file__.startswith(sys.argv[2]), authwire.__file__
+assert migrate(Database(lambda: connect(sys.argv[1])))
 """
 
 
@@ -32,8 +34,8 @@ class Raised(Exception):
 class Process:
     """Invoked like `authwire.local.functions.Function`, one call at a time."""
 
-    def __init__(self, spec, *, memory_mib=None, released=False, variables=None, log=os.devnull, receivers_port=None):
-        """With `released`, the handler is the release's and not today's.
+    def __init__(self, spec, *, memory_mib=None, commit=None, variables=None, log=os.devnull, receivers_port=None):
+        """With `commit`, the handler is that commit's and not today's.
 
         Its connections to `receivers_port` come from its `address`, which no other process has.
         """
@@ -41,14 +43,14 @@ class Process:
         self.killed = False
         self.billed_seconds = 0  # of the last invocation
         self._spec = spec
-        self._released = released
+        self._commit = commit
         self._ready = False
         sending = receivers_port and (self.address, receivers_port)
         options = json.dumps({"memory_mib": memory_mib, "log": str(log), "sending": sending})
         self._child = subprocess.Popen(
             [sys.executable, "-m", "tests.chaos.bootstrap", spec.module, options],
             cwd=ROOT,
-            env=(_of_the_release() if released else os.environ) | (variables or {}),
+            env=(_environment_of(commit) if commit else os.environ) | (variables or {}),
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
         )
@@ -57,7 +59,7 @@ class Process:
     def warm(self):
         if not self._ready:
             package = Path(self._read()["package"])
-            assert not self._released or package.is_relative_to(release.unpacked()), package
+            assert not self._commit or package.is_relative_to(release.unpacked(self._commit)), package
             self._ready = True
 
     def invoke(self, event, *, seconds=None):
@@ -89,9 +91,13 @@ class Process:
         return json.loads(line)
 
 
-def migrate_as_released(database_url):
-    subprocess.run([sys.executable, "-c", _MIGRATE, database_url], env=_of_the_release(), check=True)
+def migrate_as(commit, database_url):
+    subprocess.run(
+        [sys.executable, "-c", _MIGRATE, database_url, release.python_path(commit)],
+        env=_environment_of(commit),
+        check=True,
+    )
 
 
-def _of_the_release():
-    return os.environ | {"PYTHONPATH": release.python_path()}
+def _environment_of(commit):
+    return os.environ | {"PYTHONPATH": release.python_path(commit)}

@@ -2,10 +2,12 @@
 
 import asyncio
 import hashlib
+import math
 import socket
 import threading
 import time
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from aiohttp import web
@@ -24,9 +26,30 @@ class Endpoint:
     max_concurrency: int | None = None
     answer_seconds: float = 0
     refusing: float = 0  # the share of events that it answers with 503, once or twice, before it takes them
+    rejecting: float = 0  # the share that it never takes
+    max_attempts: int | None = None  # of the exponential schedule. None: the fixed one
+    ordered: bool = False
+    rate_limit: float | None = None
+    filter: dict | None = None
+    passes: Callable = lambda event: True  # what `filter` means, said without Authwire's matcher
+
+    @property
+    def attempts(self):
+        return self.max_attempts or 4
+
+    @property
+    def shortest_wait(self):
+        """Before a retry, in seconds of the schedule."""
+        return 8 if self.max_attempts else 60
+
+    def subscribes_to(self, event):
+        return event.tenant == self.tenant and event.type in self.events
 
     def wants(self, event):
-        return event.tenant == self.tenant and event.type in self.events
+        return self.subscribes_to(event) and self.passes(event)
+
+    def rejects(self, number):
+        return 99 - number % 100 < self.rejecting * 100
 
 
 @dataclass(frozen=True)
@@ -103,5 +126,7 @@ class Receivers:
 
 
 def _refusals(endpoint, number):
-    """Never so many that the schedule's four attempts run out."""
+    """Unless it rejects the event, never so many that the schedule's attempts run out."""
+    if endpoint.rejects(number):
+        return math.inf
     return 1 + (number % 7 == 0) if number % 100 < endpoint.refusing * 100 else 0

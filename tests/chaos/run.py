@@ -19,14 +19,24 @@ from tests.chaos.verdict import Evidence, Verdict, judge
 
 FAULTS = ("kills", "postgres", "calls", "messages")
 SPEED = 60
+_SMALL_AND_ALIVE = {
+    "filter": {"eventType": [{"anything-but": "user.deleted"}], "data": {"size": [{"numeric": ["<", 4]}]}},
+    "passes": lambda event: event.type != "user.deleted" and event.data["size"] < 4,
+}
 # Each takes a moment to answer, or its requests could never be seen to overlap.
-ENDPOINTS = (
+_UNPACED = (
     Endpoint("quick", TYPES, answer_seconds=0.01),
     Endpoint("slow", TYPES[:2], format="authgear", answer_seconds=0.1),
     Endpoint("flaky", TYPES[1:], format="skygear", answer_seconds=0.01, refusing=0.1),
     Endpoint("token", TYPES[:1], format="authhero", answer_seconds=0.01),
     Endpoint("neighbour", TYPES, tenant="other", answer_seconds=0.01),
     Endpoint("narrow", TYPES[:1], tenant="other", timeout_seconds=5, max_concurrency=3, answer_seconds=0.15),
+    Endpoint("ordered", TYPES[:2], ordered=True, answer_seconds=0.02, refusing=0.1, rejecting=0.04, max_attempts=3),
+    Endpoint("filtered", TYPES, format="authgear", answer_seconds=0.01, **_SMALL_AND_ALIVE),
+)
+_PACED = (
+    Endpoint("paced", TYPES[:1], answer_seconds=0.01, refusing=0.1),
+    Endpoint("choosy", TYPES, ordered=True, answer_seconds=0.01, refusing=0.1, **_SMALL_AND_ALIVE),
 )
 _TENANTS = ("default",) * 4 + ("other",)
 _UNFINISHED = """
@@ -49,7 +59,10 @@ def run(seed, *, events, faults, workers, patience, sabotage=None):
     broken = {}
     if sabotage:
         broken[sabotage] = replace(getattr(wiring, sabotage.upper()), module=f"tests.chaos.sabotage.{sabotage}")
-    with staged(ENDPOINTS, workers=workers, relays=2, speed=SPEED, seed=seed, **broken) as stage:
+    # Low enough for a backlog that lasts over ten seconds, and high enough not to prolong the run by much.
+    rate = min(30, max(5, events // 60))
+    endpoints = (*_UNPACED, *(replace(each, rate_limit=rate) for each in _PACED))
+    with staged(endpoints, workers=workers, relays=2, speed=SPEED, seed=seed, **broken) as stage:
         started = time.monotonic()
         deadline = started + 200 + events / 15
         mischief, blows = stage.cloud.mischief, Blows(stage, seed)
@@ -63,14 +76,14 @@ def run(seed, *, events, faults, workers, patience, sabotage=None):
         at_rest = at_rest and _wait_for_rest(stage, patience, deadline)
 
         evidence = Evidence(
-            ENDPOINTS,
+            endpoints,
             app.committed,
             app.rolled_back,
             list(stage.receivers.arrivals),
             {json.loads(message)["eventId"] for message in stage.cloud.published},
             list(stage.workers.invocations),
             blows.outages,
-            retry_seconds=60 / SPEED,
+            speed=SPEED,
             default_concurrency=5 * workers,
         )
         verdict = judge(evidence)

@@ -17,9 +17,10 @@ from authwire.local.postgres import Postgres
 from tests.chaos.cloud import Cloud
 from tests.chaos.fleet import Relays, Workers
 from tests.chaos.mischief import Mischief
-from tests.chaos.process import Process, migrate_as_released
+from tests.chaos.process import Process, migrate_as
 from tests.chaos.queue import Queue
 from tests.chaos.receivers import Receivers
+from tests.support.release import RELEASE
 from tests.support.system import Client
 
 
@@ -37,7 +38,7 @@ class Stage:
 def staged(endpoints, *, workers, relays=1, speed=1, seed=0, worker=wiring.WORKER, relay=wiring.RELAY, released=False):
     """With `released`, the handlers and the schema are the release's."""
     logger.setLevel("CRITICAL")
-    secrets = Secrets.generate()
+    secrets, commit = Secrets.generate(), RELEASE if released else None
     with ExitStack() as started:
 
         def start(part):
@@ -62,10 +63,10 @@ def staged(endpoints, *, workers, relays=1, speed=1, seed=0, worker=wiring.WORKE
         started.enter_context(environment(variables | chosen))
 
         receivers = start(Receivers(endpoints))
-        worker_fleet = start(Workers(worker, workers, cloud.queue, released=released, receivers_port=receivers.port))
+        worker_fleet = start(Workers(worker, workers, cloud.queue, commit=commit, receivers_port=receivers.port))
         postgres.wait()
-        (migrate_as_released if released else stack.prepare_database)(postgres.url())
-        relay_fleet = start(Relays(relay, relays, wiring.RELAY_INTERVAL_SECONDS / speed, released=released))
+        migrate_as(commit, postgres.url()) if commit else stack.prepare_database(postgres.url())
+        relay_fleet = start(Relays(relay, relays, wiring.RELAY_INTERVAL_SECONDS / speed, commit=commit))
         clients = {each.tenant: Client(gateway.url, secrets.root_key, each.tenant) for each in endpoints}
         for tenant in clients.keys() - {"default"}:
             Client(gateway.url, secrets.root_key).post("/api/admin/tenants", {"id": tenant})
@@ -87,7 +88,7 @@ class _ReleasedApi:
 
     def invoke(self, event):
         with self._turn:
-            self._process = self._process or Process(wiring.API, released=True)
+            self._process = self._process or Process(wiring.API, commit=RELEASE)
             return self._process.invoke(event)
 
     def close(self):
@@ -103,6 +104,12 @@ def _register(client, endpoint, receivers):
         "format": endpoint.format,
         "timeoutSeconds": endpoint.timeout_seconds,
     }
-    if endpoint.max_concurrency:
-        fields["maxConcurrency"] = endpoint.max_concurrency
-    client.post("/api/admin/webhooks", fields)
+    optional = {
+        "maxConcurrency": endpoint.max_concurrency,
+        "retryPolicy": endpoint.max_attempts and "exponential",
+        "maxAttempts": endpoint.max_attempts,
+        "ordered": endpoint.ordered,
+        "rateLimit": endpoint.rate_limit,
+        "filter": endpoint.filter,
+    }
+    client.post("/api/admin/webhooks", fields | {name: value for name, value in optional.items() if value})

@@ -6,6 +6,8 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from itertools import accumulate, pairwise
 
+from tests.chaos import flow
+
 LEASE_MARGIN_SECONDS = 14
 RECORDING_SECONDS = 5  # a fault that comes later than this after an answer does not excuse its loss
 
@@ -19,7 +21,7 @@ class Evidence:
     published: set  # the ids that the topic had
     invocations: list  # of workers
     outages: list
-    retry_seconds: float  # the schedule's shortest wait
+    speed: float  # of schedules
     default_concurrency: int
 
 
@@ -28,6 +30,9 @@ class Verdict:
     expected: int = 0
     duplicates: Counter = field(default_factory=Counter)  # by cause
     most_at_once: dict = field(default_factory=dict)  # requests from live workers, by endpoint
+    busiest: dict = field(default_factory=dict)  # requests in ten seconds as a multiple of the rate limit, by endpoint
+    successions: Counter = field(default_factory=Counter)  # events that kept their order, by what they followed
+    filtered_out: int = 0
     violations: defaultdict = field(default_factory=lambda: defaultdict(list))  # by kind
 
 
@@ -70,6 +75,10 @@ def judge(evidence):
         most = verdict.most_at_once[endpoint.name] = most_at_once(spans)
         if most > (limit := endpoint.max_concurrency or evidence.default_concurrency):
             violations["over maxConcurrency"].append(f"{most} at once at {endpoint.name}, which allows {limit}")
+        if endpoint.rate_limit:
+            _judge_pace(verdict, endpoint, evidence.arrivals)
+        if endpoint.ordered:
+            _judge_order(verdict, endpoint, evidence.committed.values(), histories)
 
     for event_id in evidence.committed.keys() - evidence.published:
         violations["never published"].append(event_id)
@@ -77,16 +86,18 @@ def judge(evidence):
         violations["published but not committed"].append(event_id)
 
     for event_id, event in evidence.committed.items():
+        verdict.filtered_out += sum(each.subscribes_to(event) and not each.wants(event) for each in evidence.endpoints)
         for endpoint in (each for each in evidence.endpoints if each.wants(event)):
             verdict.expected += 1
             history, where = histories[event_id, endpoint.name], f"{event_id} at {endpoint.name}"
-            if not any(each.acknowledged for each in history):
+            given_up = endpoint.rejects(event.number) and len(history) >= endpoint.attempts
+            if not (given_up or any(each.acknowledged for each in history)):
                 violations["lost"].append(where)
             if len({each.digest for each in history}) > 1:
                 violations["body changed"].append(where)
             for earlier, later in pairwise(history):
                 if not earlier.acknowledged:
-                    if later.at - earlier.at < evidence.retry_seconds:
+                    if later.at - earlier.at < endpoint.shortest_wait / evidence.speed:
                         violations["retried early"].append(where)
                 elif cause := _cause(earlier, later, endpoint, senders.of(earlier), evidence.outages):
                     verdict.duplicates[cause] += 1
@@ -101,6 +112,25 @@ def most_at_once(spans):
     return max(accumulate(step for _, step in changes), default=0)
 
 
+def _judge_pace(verdict, endpoint, arrivals):
+    most = flow.busiest_window(each for each in arrivals if each.endpoint == endpoint.name)
+    verdict.busiest[endpoint.name] = round(most / endpoint.rate_limit, 2)
+    if most > flow.MOST_IN_A_WINDOW * endpoint.rate_limit:
+        case = f"{most} in ten seconds at {endpoint.name}, which allows {endpoint.rate_limit} a second"
+        verdict.violations["over rateLimit"].append(case)
+
+
+def _judge_order(verdict, endpoint, events, histories):
+    """No request at all may come before the event ahead is finished, and so no acknowledgement can."""
+    for earlier, later in flow.successions(filter(endpoint.wants, events)):
+        ahead, behind = (histories[each.id, endpoint.name] for each in (earlier, later))
+        if behind and behind[0].at < flow.finished_at(ahead, endpoint.attempts):
+            verdict.violations["out of order"].append(f"{later.id} did not wait for {earlier.id} at {endpoint.name}")
+        elif behind:
+            taken = [each.acknowledged for each in ahead]
+            verdict.successions["an acknowledgement" if taken[0] else "a retry" if any(taken) else "a dead letter"] += 1
+
+
 def _fault_in(arrival, endpoint, evidence):
     if arrival.data is None:
         return "bad signature"
@@ -108,8 +138,10 @@ def _fault_in(arrival, endpoint, evidence):
         return "rolled back but sent"
     if not (event := evidence.committed.get(arrival.event_id)):
         return "never emitted"
-    if not endpoint.wants(event):
+    if not endpoint.subscribes_to(event):
         return "not subscribed"
+    if not endpoint.wants(event):
+        return "filtered out but sent"
     return "wrong data" if arrival.data != event.data else None
 
 

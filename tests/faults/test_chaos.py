@@ -29,6 +29,8 @@ def test_nothing_is_lost_under_every_kind_of_fault():
     }
     assert figures["duplicates"]["kill"]
     assert figures["mostAtOnce"]["narrow"] == 3
+    assert set(figures["inOrder"]) == {"an acknowledgement", "a retry", "a dead letter"}
+    assert figures["filteredOut"] and set(figures["busiestTenSeconds"]) == {"paced", "choosy"}
 
 
 def test_a_broken_relay_fails_the_run():

@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import pytest
 
-from tests.chaos.application import Emitted
+from tests.chaos.application import Emitted, plan
 from tests.chaos.blows import Outage
 from tests.chaos.fleet import Invocation
+from tests.chaos.flow import successions
 from tests.chaos.receivers import Arrival, Endpoint
 from tests.chaos.verdict import Evidence, judge
 
@@ -24,7 +25,7 @@ CLEAN = Evidence(
     published={"e"},
     invocations=[HOLDER, REPEATER],
     outages=[],
-    retry_seconds=1,
+    speed=60,
     default_concurrency=50,
 )
 
@@ -115,3 +116,92 @@ def test_a_receiver_may_see_its_max_concurrency_and_no_more():
 def test_a_request_counts_until_its_sender_dies(killed_at, judged):
     invocations = [HOLDER, Invocation("b", started=100, ended=killed_at, killed=True)]
     assert crowd(4, limit=3, invocations=invocations, first=replace(FIRST, at=100.41, sender="b")) == judged
+
+
+def judged(events, requests, **fields):
+    """A request is its event's number, when it came, whether it was taken, and perhaps when it was signed."""
+    by_number = {each.number: replace(each, id=str(each.number)) for each in events}
+
+    def arrival(number, at, acknowledged, sent=None):
+        data = by_number[number].data
+        return Arrival("app", str(number), data, b"", sent or int(at), at, acknowledged, at + 0.01, "z")
+
+    committed = {each.id: each for each in by_number.values()}
+    evidence = replace(
+        CLEAN,
+        endpoints=(replace(CLEAN.endpoints[0], **fields),),
+        committed=committed,
+        published=set(committed),
+        arrivals=[arrival(*each) for each in requests],
+    )
+    return judge(evidence)
+
+
+SECOND = replace(EVENT, number=2)
+
+
+@pytest.mark.parametrize(
+    ("second", "requests", "kinds"),
+    [
+        (SECOND, [(1, 110, True), (2, 111, True)], []),
+        (SECOND, [(2, 110, True), (1, 111, True)], ["out of order"]),
+        (SECOND, [(1, 110, True), (2, 110.005, True)], ["out of order"]),  # the first had no answer yet
+        (SECOND, [(1, 110, False), (1, 112, True), (2, 113, True)], []),
+        (SECOND, [(1, 110, False), (2, 111, True), (1, 112, True)], ["out of order"]),
+        (SECOND, [(2, 110, False), (1, 111, True), (2, 112, True)], ["out of order"]),
+        (SECOND, [(2, 110, True)], ["out of order", "lost"]),
+        (SECOND, [(1, 110, True)], ["lost"]),
+        (replace(SECOND, aggregate="another"), [(2, 110, True), (1, 111, True)], []),
+        (replace(SECOND, number=0, type="user.deleted"), [(1, 110, True)], []),
+    ],
+)
+def test_an_event_waits_for_the_one_ahead_in_its_aggregate(second, requests, kinds):
+    assert list(judged([EVENT, second], requests, ordered=True).violations) == kinds
+    assert "out of order" not in judged([EVENT, second], requests).violations
+
+
+@pytest.mark.parametrize(
+    ("requests", "kinds"),
+    [
+        ([(99, 110, False), (99, 111, False), (100, 112, True)], []),
+        ([(99, 110, False), (100, 111, True), (99, 112, False)], ["out of order"]),
+        ([(99, 110, False), (100, 111, True)], ["out of order", "lost"]),
+        ([(99, 110, False), (99, 111, False)], ["lost"]),
+        ([(99, 110, False), (99, 111, False), (100, 112, False), (100, 113, False)], ["lost"]),
+        ([(99, 110, False), (99, 110.1, False), (100, 112, True)], ["retried early"]),
+    ],
+)
+def test_a_delivery_that_is_given_up_unblocks_the_next(requests, kinds):
+    events = [replace(EVENT, number=number) for number in (99, 100)]
+    assert list(judged(events, requests, ordered=True, rejecting=0.01, max_attempts=2).violations) == kinds
+
+
+@pytest.mark.parametrize(("numbers", "kinds"), [([1], []), ([1, 2], ["filtered out but sent"]), ([], ["lost"])])
+def test_a_filter_lets_through_what_matches_and_nothing_else(numbers, kinds):
+    requests = [(number, 110, True) for number in numbers]
+    verdict = judged([EVENT, SECOND], requests, passes=lambda event: event.number == 1)
+    assert (list(verdict.violations), verdict.filtered_out) == (kinds, 1)
+
+
+STEADY = [(number, 110 + number / 5, True) for number in range(100)]
+
+
+@pytest.mark.parametrize(
+    ("requests", "busiest", "kinds"),
+    [
+        (STEADY, 10, []),
+        (STEADY + [(100 + n, 117.5, True) for n in range(5)], 11, []),
+        (STEADY + [(100 + n, 117.5, True) for n in range(6)], 11.2, ["over rateLimit"]),
+        ([(n, 105.5, False) for n in range(31)] + STEADY, 11.2, ["over rateLimit"]),  # refused requests count too
+        ([(n, max(at, 115), True, int(at)) for n, at, _ in STEADY], 10, []),  # the receiver stood still
+        ([(n, max(at, 115), True) for n, at, _ in STEADY], 15, ["over rateLimit"]),  # the sender did
+    ],
+)
+def test_no_ten_seconds_hold_over_eleven_times_the_rate(requests, busiest, kinds):
+    verdict = judged([replace(EVENT, number=each[0]) for each in requests], requests, rate_limit=5)
+    assert (verdict.busiest, list(verdict.violations)) == ({"app": busiest}, kinds)
+
+
+def test_most_events_follow_another_of_their_aggregate_closely():
+    events = [each for way, events in plan(1, 500, ["default"]) if way != "rolled back" for each in events]
+    assert sum(later.number - earlier.number < 30 for earlier, later in successions(events)) > 400

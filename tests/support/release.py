@@ -13,15 +13,15 @@ REPOSITORY = Path(__file__).resolve().parents[2]
 
 
 @functools.cache
-def unpacked() -> Path:
-    """The root of the release's tree. It is unpacked once, into a folder that git ignores."""
-    root = REPOSITORY / ".releases" / RELEASE
+def unpacked(commit: str = RELEASE) -> Path:
+    """The root of the release's tree, or another commit's. It is unpacked once, into a folder that git ignores."""
+    root = REPOSITORY / ".releases" / commit
     if not root.exists():
         root.parent.mkdir(exist_ok=True)
         (root.parent / ".gitignore").write_text("*\n")
         with tempfile.TemporaryDirectory(dir=root.parent) as scratch:
             tree = Path(scratch, "tree")
-            with tarfile.open(fileobj=io.BytesIO(_archive())) as archive:
+            with tarfile.open(fileobj=io.BytesIO(_archive(commit))) as archive:
                 archive.extractall(tree, filter="data")
             try:
                 tree.rename(root)  # In one step, so that no other process sees half a tree.
@@ -31,16 +31,16 @@ def unpacked() -> Path:
     return root
 
 
-def python_path() -> str:
-    """A `PYTHONPATH` under which `import authwire` finds the release, ahead of the installed package."""
-    return os.fspath(unpacked() / "src")
+def python_path(commit: str = RELEASE) -> str:
+    """A `PYTHONPATH` under which `import authwire` finds that commit, ahead of the installed package."""
+    return os.fspath(unpacked(commit) / "src")
 
 
-def _archive() -> bytes:
-    done = subprocess.run(["git", "archive", RELEASE], cwd=REPOSITORY, capture_output=True)
+def _archive(commit: str) -> bytes:
+    done = subprocess.run(["git", "archive", commit], cwd=REPOSITORY, capture_output=True)
     if done.returncode:
         raise RuntimeError(
-            f"The released commit {RELEASE} is needed, and git cannot find it here. Use a full clone, or run "
+            f"The commit {commit} is needed, and git cannot find it here. Use a full clone, or run "
             f"`git fetch --unshallow`. git said: {done.stderr.decode().strip()}"
         )
     return done.stdout
