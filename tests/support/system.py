@@ -1,5 +1,6 @@
 """The real handlers on real Postgres and moto, behind a real socket, with time and the queue moved by hand."""
 
+import io
 import json
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -30,7 +31,10 @@ PASSWORD = "correct horse battery"
 
 
 class FaultyAws(LocalAws):
-    """`down` holds the services that answer 500, and `stalled` those that don't answer until `release`."""
+    """`down` holds the services that answer 500, and `stalled` those that don't answer until `release`.
+
+    `intercept` is shown each request, and may return a response in moto's place.
+    """
 
     def __init__(self):
         self.reset()
@@ -38,9 +42,15 @@ class FaultyAws(LocalAws):
 
     def reset(self):
         self.down, self.stalled, self.release = set(), set(), threading.Event()
+        self.intercept = None
 
     def __call__(self, environ, start_response):
         service = environ["HTTP_AUTHORIZATION"].split("/")[3]
+        if self.intercept:
+            request = Request(environ)
+            environ["wsgi.input"] = io.BytesIO(request.get_data())
+            if response := self.intercept(request):
+                return response(environ, start_response)
         if service in self.stalled:
             self.release.wait()
         elif service not in self.down:

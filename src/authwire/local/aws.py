@@ -1,4 +1,4 @@
-"""SNS, SQS and KMS from moto, and a stand-in for invoking tenants' functions, on one loopback port."""
+"""AWS's services from moto, and a stand-in for invoking tenants' functions, on one loopback port."""
 
 import base64
 import json

@@ -43,7 +43,7 @@ class Arn(NamedTuple):
 class Session:
     client: Any
     age: Stopwatch
-    seen: dict[str, Stopwatch] = field(default_factory=dict)  # destinations found to exist, and how long ago
+    looks: dict[str, tuple[Future[None], Stopwatch]] = field(default_factory=dict)  # whether each destination exists
 
 
 class AssumedRole(Transport):

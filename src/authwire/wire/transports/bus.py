@@ -54,15 +54,23 @@ class Bus(AssumedRole):
 
 
 async def _require_bus(session: Session, bus: str) -> None:
-    """PutEvents reports success for a bus that does not exist, and drops the event."""
-    if bus in session.seen and session.seen[bus].seconds < _LOOK_AGAIN_SECONDS:
-        return
+    """PutEvents reports success for a bus that does not exist, and drops the event.
+
+    Requests share a look, since the quota for DescribeEventBus is far below that for PutEvents.
+    """
+    look, age = session.looks.get(bus, (None, Stopwatch()))
+    if not look or (look.done() and (look.exception() or age.seconds > _LOOK_AGAIN_SECONDS)):
+        look = detach(partial(_describe, session, bus))
+        session.looks[bus] = look, Stopwatch()
+    await asyncio.wrap_future(look)
+
+
+def _describe(session: Session, bus: str) -> None:
     try:
-        await asyncio.wrap_future(detach(partial(session.client.describe_event_bus, Name=bus)))
+        session.client.describe_event_bus(Name=bus)
     except ClientError as error:
         if not parts(error)[1].startswith("AccessDenied"):  # a role that may only put events goes without the check
             raise
-    session.seen[bus] = Stopwatch()
 
 
 TRANSPORT = Bus
