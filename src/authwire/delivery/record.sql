@@ -5,21 +5,22 @@ CREATE FUNCTION routine.status_after(
     SELECT CASE
         WHEN p_step = 'done' AND p_round >= d.resend_round THEN 'succeeded'
         WHEN d.round <> p_round THEN d.status  -- it was restarted during the attempt, and the restart stands
-        WHEN p_step = 'give_up' THEN 'failed'
+        WHEN p_step = 'give_up' OR (p_attempted AND d.probe_round = p_round) THEN 'failed'
         WHEN NOT p_wanted THEN 'cancelled'
         WHEN p_attempted THEN 'retrying'
         ELSE d.status END
 $$;
 
--- Stores outcomes and ends their leases, where the worker still holds them. Returns the new dead letters.
--- Repeating it stores nothing twice.
+-- Stores outcomes and ends their leases, where the worker still holds them. Returns the new dead letters, which
+-- a failed probe is not. Repeating it stores nothing twice.
 CREATE FUNCTION routine.record(
     p_outcomes json, p_worker uuid, p_now timestamptz,
     p_events uuid[],  -- those whose messages this worker holds
     p_grace interval
 ) RETURNS uuid[] LANGUAGE plpgsql AS $$
 DECLARE
-    dead uuid[];
+    dead  uuid[];
+    notes authwire.health_notes[];
 BEGIN
     WITH outcome AS MATERIALIZED (
         -- The worker is a column here, or the planner would look for its leases by reading every delivery.
@@ -55,13 +56,25 @@ BEGIN
                 ) AS due)
         FROM outcome o
         WHERE o.step <> 'discard' AND d.id = o.id AND d.lease_owner = o.worker AND d.attempt_count = o.attempt_count
-        RETURNING d.id, d.tenant_id, d.attempt_count, d.status, o.at, o.status_code, o.error, o.snippet, o.duration_ms
+        RETURNING d.id, d.tenant_id, d.attempt_count, d.status, o.at, o.status_code, o.error, o.snippet, o.duration_ms,
+                  d.target_id, d.destination, d.event_id, d.round_started_at, o.step = 'done' AS is_success,
+                  d.probe_round IS NOT DISTINCT FROM o.round AS is_probe
     ), history AS (
         INSERT INTO authwire.attempts (delivery_id, number, tenant_id, at, status_code, error, response_snippet, duration_ms)
         SELECT s.id, s.attempt_count, s.tenant_id, s.at, s.status_code, s.error, s.snippet, s.duration_ms
         FROM stored s WHERE s.at IS NOT NULL
     )
-    SELECT ARRAY(SELECT s.id FROM stored s WHERE s.status = 'failed') INTO dead;
+    SELECT coalesce(array_agg(s.id) FILTER (WHERE s.status = 'failed' AND NOT s.is_probe), '{}'),
+           array_agg((s.target_id, s.tenant_id, s.id, s.event_id, p_now, s.at, s.round_started_at,
+                      s.is_success, s.status = 'failed', s.is_probe, s.status_code, s.error)::authwire.health_notes)
+               FILTER (WHERE s.destination IS NULL AND (s.at IS NOT NULL OR s.status = 'failed'))
+    INTO dead, notes FROM stored s
+    -- The usual result, a first attempt that a healthy endpoint acknowledged, costs only this lookup.
+    WHERE NOT s.is_success OR s.attempt_count > 1
+       OR (SELECT true FROM authwire.endpoint_health h WHERE h.endpoint_id = s.target_id);
+    IF notes IS NOT NULL THEN
+        PERFORM routine.note_results(notes, p_now);
+    END IF;
     RETURN dead;
 END $$;
 

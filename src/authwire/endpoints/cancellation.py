@@ -32,7 +32,8 @@ def start(runtime: Runtime, tx: Commit, endpoint_id: str) -> None:
     """Call it with the endpoint locked. It ends any recovery, and takes over from an earlier cancellation."""
     jobs.end_all(tx, endpoint_id)
     tx.run(
-        "UPDATE authwire.endpoints SET cancel_before = greatest(%(now)s, cancel_before + interval '1 microsecond')"
+        "UPDATE authwire.endpoints SET paused_at = %(now)s,"
+        " cancel_before = greatest(%(now)s, cancel_before + interval '1 microsecond')"
         " WHERE tenant_id = %(tenant)s AND id = %(id)s",
         id=endpoint_id,
         now=runtime.clock.now(),  # later than `tx.now`: it must cover what committed while this waited for locks

@@ -13,7 +13,7 @@ from pathlib import Path
 from authwire.infra.database import Database
 
 _PACKAGE = Path(__file__).parents[1]
-_FOLDERS = ("endpoints", "delivery", "outbox")
+_FOLDERS = ("endpoints", "delivery", "history", "outbox")
 _VERSIONS_KEPT = 5
 
 

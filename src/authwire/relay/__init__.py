@@ -12,7 +12,7 @@ from functools import partial
 from authwire import jobs
 from authwire.delivery import requeue
 from authwire.endpoints import cancellation
-from authwire.history import recovery, retention
+from authwire.history import healing, outages, recovery, retention
 from authwire.identity import cleanup, sessions
 from authwire.infra.errors import describe
 from authwire.infra.telemetry import logger, put_metrics
@@ -22,7 +22,7 @@ from authwire.runtime import Runtime
 from authwire.tenants import audit
 
 BATCH = 100
-JOBS = (cancellation.KIND, recovery.KIND)
+JOBS = (cancellation.KIND, recovery.KIND, healing.KIND)
 
 # Handles at most so many things, and says how many it did. Fewer means that it has finished.
 Step = Callable[[int], int]
@@ -40,6 +40,7 @@ def draining(runtime: Runtime, started: datetime) -> dict[str, Step]:
     outbox = backlog.Backlog(runtime, started)
     return {
         "sessionsExpired": partial(sessions.expire, runtime, started),
+        "endpointsReviewed": outages.Reviews(runtime).review_next,
         "eventsPublished": outbox.publish_next,
         "eventsQueued": outbox.queue_next,
         "jobRowsHandled": jobs.Turns(runtime, JOBS).advance_next,

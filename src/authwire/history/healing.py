@@ -1,0 +1,90 @@
+"""`autoRecover`: the probe that finds out whether an outage is over, and the job that then resends what it cost.
+
+outages.sql stores the job when the endpoint recovers.
+"""
+
+from datetime import datetime
+
+from authwire import jobs
+from authwire.history import restarts
+from authwire.infra import routines
+from authwire.operation import Commit
+from authwire.runtime import Runtime
+
+# Whether the outage cost the endpoint the delivery `d`.
+_IS_LOST = """CASE d.status
+    WHEN 'failed' THEN d.failed_at BETWEEN %(since)s::timestamptz AND %(until)s::timestamptz
+    WHEN 'cancelled' THEN coalesce(d.restarted_at, d.created_at) <@ ANY (%(cancelled)s::tstzrange[]) END"""
+
+_ABANDONED = """
+    authwire.deliveries d
+    WHERE d.tenant_id = %(tenant)s AND d.target_id = %(id)s AND d.status IN ('failed', 'cancelled')
+"""
+
+
+def probe(runtime: Runtime, tx: Commit, endpoint_id: str, since: datetime, cancelled: str) -> str | None:
+    """Give the outage's oldest dead letter a single attempt. Returns its id, if there is one.
+
+    One that was never attempted, or that has outlived a recovery already, may fail whatever the receiver's state.
+    The first kind is never chosen, and the second only if there is no other.
+    """
+    outage = {"id": endpoint_id, "since": since, "until": "infinity", "cancelled": cancelled}
+    for which in ("d.healed_at IS NULL", "true"):
+        oldest = tx.all(
+            f"SELECT d.id FROM {_ABANDONED} AND {_IS_LOST} AND (d.status = 'cancelled' OR d.round_attempts > 0)"
+            f" AND {which} AND {_is_owed()} ORDER BY d.event_seq LIMIT 1",
+            **outage,
+        )
+        if oldest:
+            restarted = _restart(runtime, tx, [oldest[0]["id"]], "probe_round = d.round + 1", "true", **outage)
+            return next(iter(restarted), None)
+    return None
+
+
+def _advance(runtime: Runtime, tx: Commit, job: jobs.Job, limit: int) -> jobs.Progress:
+    # Lost or not, so that a slice's cost does not depend on how few are.
+    rows = tx.all(
+        f"""
+        SELECT d.id, d.event_seq FROM {_ABANDONED} AND d.event_seq > %(reached)s
+          AND (SELECT is_active AND auto_recover FROM authwire.endpoints WHERE id = %(id)s)
+        ORDER BY d.event_seq LIMIT %(limit)s
+        """,
+        id=job.endpoint_id,
+        reached=job.state["reached"],
+        limit=limit,
+    )
+    # An event that the receiver always rejects must not come back after every success. So one that was restarted
+    # before is restarted again only with proof that the outage was real: a probe ended it, or it led to disabling.
+    once = "(d.healed_at IS NULL OR (%(repeats)s AND d.healed_at < %(ended_at)s::timestamptz))"
+    marked = "healed_at = greatest(%(now)s, %(ended_at)s::timestamptz)"
+    _restart(runtime, tx, [row["id"] for row in rows], marked, once, **job.state)
+    return jobs.Progress(len(rows), job.state | {"reached": rows[-1]["event_seq"]} if len(rows) == limit else None)
+
+
+def _restart(runtime: Runtime, tx: Commit, ids: list[str], also: str, which: str, **outage: object) -> list[str]:
+    """Holding the events keeps retention from removing them."""
+    rows = tx.all(
+        f"""
+        UPDATE authwire.deliveries d SET {restarts.ASSIGNMENTS}, {also}
+        WHERE d.id = ANY (%(ids)s::uuid[]) AND (
+            -- A subquery, so that the planner can't prefer an index on one of these columns to the ids.
+            SELECT d.tenant_id = %(tenant)s AND {_IS_LOST} AND {which} AND {_is_owed("FOR KEY SHARE OF e")})
+        RETURNING d.id
+        """,
+        **outage,
+        ids=ids,
+        now=tx.now,
+    )
+    restarted = [row["id"] for row in rows]
+    restarts.wake_worker(runtime, tx, restarted)
+    return restarted
+
+
+def _is_owed(locking: str = "") -> str:
+    return f"""EXISTS (
+        SELECT FROM authwire.outbound_events e, authwire.endpoints w
+        WHERE e.id = d.event_id AND w.id = d.target_id AND {routines.name("is_owed")}(w, e.event_type, e.aggregate_id)
+        OFFSET 0 {locking})"""
+
+
+KIND = jobs.Kind("healing", _advance)
