@@ -257,3 +257,18 @@ def test_a_deleted_endpoint_is_forgotten(system, receiver, watcher):
     system.api.delete(f"/api/admin/webhooks/{endpoint['id']}")
     system.advance(600)
     assert watcher.types == [] and system.count("endpoint_health") == 0
+
+
+def test_an_ordered_endpoint_is_healed_in_order(system, receiver, monkeypatch):
+    monkeypatch.setattr(jobs, "SLICE", 2)
+    app = receiver(500)
+    endpoint = system.endpoint(app, autoRecover=True, ordered=True, **ONE_ATTEMPT)
+    for number in range(6):
+        system.emit(aggregate_id="ada", data={"number": number})
+    system.work()
+    system.advance(901)
+    assert statuses(system, endpoint) == ["failed"] * 6
+    app.answer(200)
+    before = len(app.requests)
+    system.advance(1802, step=901)
+    assert [body["data"]["number"] for body in app.bodies[before:]] == list(range(6))
