@@ -68,8 +68,11 @@ def test_the_message_is_replaced_before_it_wears_out(system, receiver, configure
     backlog(system, 90)
     system.work()
     for _ in range(4):
-        system.advance(60, step=5, relay=False)
+        system.advance(55, step=5, relay=False)
+        system.skip(2)  # so that the fresh message comes while the old one is hidden
         assert system.relay()["counts"]["deliveriesQueued"] == 1
+        system.work()
+        system.advance(3, relay=False)
     assert len(app.requests) == pytest.approx(1 + 240 * 0.2, abs=1)
 
 

@@ -34,6 +34,16 @@ def test_a_match_behind_many_others_is_found_at_once_and_only_it_takes_a_turn(sy
     assert plans(app) == ["pro"] and system.count("deliveries") == 1
 
 
+def test_when_time_allows_only_one_event_at_once_an_ordered_endpoint_still_gets_all(system, receiver, monkeypatch):
+    monkeypatch.setattr(screening, "_SECONDS_AT_ONCE", -1)
+    app = receiver()
+    system.endpoint(app, filter=PRO, ordered=True)
+    for number in range(8):
+        system.emit(aggregate_id="a", data={"plan": "pro", "n": number})
+    system.work()
+    assert [body["data"]["n"] for body in app.bodies] == list(range(8))
+
+
 def test_a_verdict_on_a_filter_that_has_changed_is_not_used(system, receiver):
     endpoint = system.endpoint(receiver(), filter=FREE)
     event = system.emit(data={"plan": "pro"})

@@ -40,6 +40,25 @@ def test_a_delivery_is_not_left_parked_behind_one_that_ends_at_that_moment(
     assert [each.event.id for each in claimed + workers[1].claim()] == [later]
 
 
+def test_a_blocked_delivery_that_cannot_be_parked_is_not_claimed(system, receiver, workers):
+    system.endpoint(receiver(), ordered=True)
+    workers[0].claim(system.emit(aggregate_id="a")["id"])
+    with system.connect() as holder:
+        holder.execute("SELECT FROM authwire.deliveries FOR UPDATE")
+        assert workers[1].claim(system.emit(aggregate_id="a")["id"]) == []
+
+
+def test_when_two_earlier_deliveries_end_at_once_the_third_is_freed(system, race, receiver, workers):
+    endpoint = system.endpoint(receiver())
+    claims = [each.claim(system.emit(aggregate_id="a")["id"])[0] for each in workers]
+    system.api.patch(f"/api/admin/webhooks/{endpoint['id']}", {"ordered": True})
+    third = system.emit(aggregate_id="a")["id"]
+    assert workers[0].claim(third) == []
+    first, second = (acknowledge(system, *each) for each in zip(workers, claims, strict=True))
+    race.overlap(race.before("commit", "UPDATE", "deliveries"), second, first)
+    assert [each.event.id for each in workers[0].claim()] == [third]
+
+
 def test_a_turn_is_taken_once(system, race, receiver, workers):
     system.endpoint(receiver(), rateLimit=0.01)
     claims = (lambda each=each: each.claim(system.emit()["id"]) for each in workers)

@@ -42,7 +42,7 @@ class DueDeliveries:
                 break
             for line in lines:
                 self._after = line["target_id"]
-                queued += _queue(runtime, line["delivery_ids"], due_by=self._started)
+                queued += _queue(runtime, line["delivery_ids"], due_by=line["due_by"])
                 if queued >= limit:
                     break
         return queued

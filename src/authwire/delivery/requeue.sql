@@ -1,24 +1,26 @@
 -- For each of the next p_lines targets, the deliveries near its head that the relay should queue a message for.
 CREATE FUNCTION routine.unwoken(p_after uuid, p_lines integer, p_most integer, p_now timestamptz, p_ahead interval)
-RETURNS TABLE (target_id uuid, delivery_ids text[]) LANGUAGE plpgsql STABLE
+RETURNS TABLE (target_id uuid, due_by timestamptz, delivery_ids text[]) LANGUAGE plpgsql STABLE
 SET enable_seqscan = off SET enable_bitmapscan = off SET jit = off AS $$
 DECLARE
     heads CONSTANT authwire.deliveries[] := routine.heads(p_after, p_lines);
     under_way CONSTANT jsonb := routine.under_way(ARRAY(SELECT DISTINCT h.tenant_id FROM unnest(heads) AS h), p_now);
 BEGIN
     RETURN QUERY
-    SELECT h.target_id, ARRAY(
+    SELECT h.target_id, line.due_by, ARRAY(
         SELECT soon.id::text FROM (
             SELECT d.id, d.relay_at FROM authwire.deliveries d
             WHERE d.target_id = h.target_id AND d.due_at IS NOT NULL AND routine.ready_at(d) <= p_now + p_ahead
-              -- What is due already needs no message while a worker is on this line. But the message that
-              -- keeps a slow pace comes back so often that it wears out, so a paced line always gets a fresh one.
+              -- What is due already needs no message while a worker is on this line.
               AND routine.ready_at(d) > CASE WHEN under_way ? h.target_id::text AND NOT is_paced THEN p_now ELSE '-infinity' END
             ORDER BY routine.ready_at(d), d.event_seq LIMIT p_most) AS soon
-        WHERE soon.relay_at <= p_now
+        WHERE soon.relay_at <= line.due_by
         -- Only a few workers may carry slow targets, and one can keep a pace, so more messages would only bounce.
         LIMIT CASE WHEN routine.ready_at(h) <= p_now AND (is_paced OR routine.is_slow(h.target_id, p_now)) THEN 1 END)
-    FROM unnest(heads) AS h, routine.is_paced(h.target_id, p_now) AS is_paced ORDER BY 1;
+    FROM unnest(heads) AS h, routine.is_paced(h.target_id, p_now) AS is_paced, LATERAL (
+        -- The message that keeps a slow pace comes back so often that it wears out, so each pass sends a fresh one.
+        SELECT CASE WHEN is_paced AND routine.ready_at(h) <= p_now THEN p_now + p_ahead ELSE p_now END AS due_by) AS line
+    ORDER BY 1;
 END $$;
 
 CREATE FUNCTION routine.oldest_due(p_now timestamptz, p_default_concurrency integer)

@@ -1,6 +1,8 @@
 """Applies endpoints' filters to events that are waiting to be routed. Nothing is stored until they are routed."""
 
+import time
 from collections import defaultdict
+from collections.abc import Iterator
 
 from authwire.endpoints import filters
 from authwire.events.model import Event
@@ -11,22 +13,35 @@ Unscreened = dict[str, list[str]]  # by filter, the ids of the events that it mu
 Verdicts = dict[str, dict[str, bool]]  # by filter and event id, whether it matches
 
 _EVENTS_AT_ONCE = 50  # up to 256 KiB each
+_SECONDS_AT_ONCE = 0.25  # results of requests wait meanwhile
 
 
 def screen(db: Database, unscreened: Unscreened) -> Verdicts:
+    """Oldest first, for as long as time allows. Routing asks again for the others."""
     patterns_of = defaultdict(list)
     for pattern, event_ids in unscreened.items():
         for event_id in event_ids:
             patterns_of[event_id].append(pattern)
-    verdicts: Verdicts = {pattern: {} for pattern in unscreened}
-    ids = list(patterns_of)
-    for start in range(0, len(ids), _EVENTS_AT_ONCE):
-        for row in db.all(
-            f"SELECT {EVENT_COLUMNS} FROM authwire.outbound_events e WHERE e.id = ANY (%(ids)s::uuid[])",
-            ids=ids[start : start + _EVENTS_AT_ONCE],
-        ):
-            event = Event(**row)
-            patterns = patterns_of[event.id]
-            for pattern, matches in zip(patterns, filters.verdicts(event, patterns), strict=True):
-                verdicts[pattern][event.id] = matches
+    verdicts: Verdicts = defaultdict(dict)
+    until = time.monotonic() + _SECONDS_AT_ONCE
+    for event in _events(db, list(patterns_of)):
+        patterns = patterns_of[event.id]
+        for pattern, matches in zip(patterns, filters.verdicts(event, patterns), strict=True):
+            verdicts[pattern][event.id] = matches
+        if time.monotonic() > until:
+            break
     return verdicts
+
+
+def _events(db: Database, ids: list[str]) -> Iterator[Event]:
+    while ids:
+        rows = db.all(
+            f"""
+            SELECT {EVENT_COLUMNS} FROM (
+                SELECT * FROM authwire.outbound_events WHERE id = ANY (%(ids)s::uuid[]) OFFSET 0) AS e
+            ORDER BY e.seq LIMIT {_EVENTS_AT_ONCE}
+            """,
+            ids=ids,
+        )
+        yield from (Event(**row) for row in rows)
+        ids = list(set(ids) - {row["id"] for row in rows}) if rows else []
