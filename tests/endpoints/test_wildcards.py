@@ -75,3 +75,12 @@ def test_a_health_event_has_a_schema_and_a_sample_and_is_not_for_applications(sy
     system.api.post("/api/admin/event-types", {"name": name}, expect=409)
     refused = system.api.post("/api/admin/events", {"eventType": name, "aggregateId": "a", "data": {}}, expect=400)
     assert "only Authwire records" in refused["error"]["message"]
+
+
+def test_a_program_can_still_register_and_emit_a_health_events_name(system, receiver):
+    app = receiver()
+    system.api.post("/api/admin/event-types", {"name": "delivery.failed"})
+    system.endpoint(app, ["delivery.failed"])
+    system.emit("delivery.failed", "parcel-7")
+    system.work()
+    assert app.types == ["delivery.failed"]

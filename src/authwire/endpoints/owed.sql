@@ -26,7 +26,7 @@ BEGIN
     RETURN false;
 END $$;
 
--- A tenant that registered one of these names before Authwire had them keeps its own type.
+-- A tenant that has registered one of these names keeps its own type.
 CREATE FUNCTION routine.is_health_event(p_tenant text, p_type text) RETURNS boolean LANGUAGE sql STABLE AS $$
     SELECT p_type IN ('endpoint.failing', 'endpoint.recovered', 'endpoint.disabled', 'delivery.failed')
        AND NOT routine.is_registered(p_tenant, p_type)

@@ -47,7 +47,7 @@ def find(db: Scope, name: str) -> EventType | None:
     if name in BUILT_IN:
         return built_in(name)
     row = db.one("SELECT * FROM authwire.event_types WHERE tenant_id = %(tenant)s AND name = %(name)s", name=name)
-    if row:  # even under a health event's name, which it had before Authwire did
+    if row:  # even under a health event's name
         return _registered(row)
     return built_in(name) if name in HEALTH else None
 
@@ -78,7 +78,7 @@ def registered_among(db: Scope, names: list[str]) -> set[str]:
 
 
 def check_draft(draft: EventTypeDraft) -> None:
-    taken = {*CATALOG, *Trigger, *(name for each in all_formats().values() for name in each.names.values())}
+    taken = {*BUILT_IN, *Trigger, *(name for each in all_formats().values() for name in each.names.values())}
     if draft.name in taken:
         raise Conflict(f"name: {draft.name!r} is a built-in name")
     if draft.json_schema is not None:
@@ -88,6 +88,9 @@ def check_draft(draft: EventTypeDraft) -> None:
 
 
 def insert(tx: Scope, draft: EventTypeDraft) -> EventType:
+    """A health event's name stays free, as it was in 0.1.0, unless an endpoint relies on that event."""
+    if draft.name in HEALTH and not registered_among(tx, [draft.name]) and _is_named(tx, draft.name):
+        raise Conflict(f"name: {draft.name!r} is a health event that an endpoint subscribes to")
     row = tx.one(
         "INSERT INTO authwire.event_types (tenant_id, name, description, schema)"
         " VALUES (%(tenant)s, %(name)s, %(description)s, %(schema)s) ON CONFLICT DO NOTHING RETURNING *",
@@ -113,6 +116,16 @@ def check_event(db: Scope, name: str, data: Any, field: str) -> None:
         from authwire.outbox import schemas
 
         schemas.check_data(event_type.json_schema, data)
+
+
+def _is_named(db: Scope, name: str) -> bool:
+    return bool(
+        db.one(
+            "SELECT 1 FROM authwire.endpoints"
+            " WHERE tenant_id = %(tenant)s AND deleted_at IS NULL AND %(name)s = ANY (event_types) LIMIT 1",
+            name=name,
+        )
+    )
 
 
 def _registered(row: Row) -> EventType:
