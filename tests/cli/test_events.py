@@ -121,6 +121,6 @@ def test_trigger_refuses_what_it_cannot_send(cli, system):
     system.api.post("/api/admin/event-types", {"name": "order.paid"})
     assert "did you mean user.created?" in cli("trigger", "user.create", expect=2).err
     assert "Give --data" in cli("trigger", "order.paid", expect=2).err
-    assert "not JSON" in cli("trigger", "order.paid", "--data", "{'a': 1}", expect=2).err
+    assert "not valid JSON" in cli("trigger", "order.paid", "--data", "{'a': 1}", expect=2).err
     assert "JSON object" in cli("trigger", "order.paid", "--data", "[]", expect=2).err
     assert system.events() == []

@@ -31,7 +31,7 @@ def test_it_registers_itself_prints_what_comes_and_removes_itself(listen, system
     listener = listen()
     (endpoint,) = endpoints(system)
     assert endpoint["url"] == listener.url
-    assert "session.created" in endpoint["events"] and "user.synced" not in endpoint["events"]
+    assert endpoint["events"] == ["*"]
     system.user("ada@example.com")
     system.work()
     listener.wait_for(lambda: '"email": "ada@example.com"' in listener.out)
@@ -96,17 +96,24 @@ def test_bad_options_register_nothing(cli, system, receiver):
     assert system.count("endpoints") == 0
 
 
-def test_it_takes_up_types_that_come_later_with_their_first_events(listen, system, working):
+def test_it_takes_up_types_that_come_later_with_their_first_events(listen, system):
     listener = listen("--json")
-    listener.popen.send_signal(signal.SIGSTOP)  # so that the event is routed before it can subscribe
     system.api.post("/api/admin/event-types", {"name": "order.paid"})
     system.api.post("/api/admin/events", {"eventType": "order.paid", "aggregateId": "1", "data": {}})
     system.work()
-    listener.popen.send_signal(signal.SIGCONT)
-    working()
     listener.wait_for(lambda: listener.out.endswith("\n"))
     arrival = listener.stop().json
     assert arrival["verified"] and json.loads(arrival["body"])["eventType"] == "order.paid"
+
+
+def test_it_can_watch_the_health_of_other_endpoints(listen, system, receiver, dead_letter):
+    failing = system.endpoint(receiver(500))
+    listener = listen("-e", "endpoint.*,delivery.*", "--filter", '{"eventType": ["endpoint.failing"]}')
+    dead_letter()
+    system.advance(1)
+    listener.wait_for(lambda: failing["id"] in listener.out)
+    shown = listener.stop().out
+    assert "endpoint.failing  ✓ verified" in shown and "delivery.failed" not in shown
 
 
 def test_it_forwards_unchanged_and_answers_as_the_server_does(listen, system, receiver):

@@ -15,6 +15,7 @@ from authwire.cli.commands import (
     doctor,
     endpoints,
     events,
+    filters,
     hooks,
     keys,
     listen,
@@ -41,6 +42,7 @@ app.command()(upkeep.relay)
 app.add_typer(endpoints.app, name="endpoints")
 app.add_typer(deliveries.app, name="deliveries")
 app.add_typer(events.app, name="events")
+app.add_typer(filters.app, name="filters")
 app.add_typer(hooks.app, name="hooks")
 app.add_typer(keys.app, name="keys")
 
@@ -64,7 +66,7 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name that the terminal can't show is no reason to stop
     try:
-        app()
+        app(windows_expand_args=False)  # or `-e '*'` would become the folder's files there
     except Failure as failure:
         terminal.complain(str(failure))
         sys.exit(failure.code)

@@ -16,6 +16,8 @@ import typer
 from authwire.cli import terminal, times
 from authwire.cli.client import Api, Json, base_url
 from authwire.cli.errors import Code, Failure
+from authwire.infra import jsontext
+from authwire.infra.errors import ValidationError
 from authwire.verification import SECRET_PREFIX
 
 DEFAULT_PORT = 8400
@@ -40,6 +42,14 @@ def duration(name: str, explanation: str) -> Any:
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")]
 EndpointId = Annotated[str, typer.Argument(metavar="ENDPOINT", help="Its id, or the start of it.")]
+Filter = Annotated[
+    str | None,
+    typer.Option("--filter", metavar="JSON", help="Only events that match this EventBridge pattern: JSON, @FILE or -."),
+]
+Format = Annotated[
+    str | None,
+    typer.Option("--format", metavar="NAME", parser=lower_case, help="bluauth, authgear, skygear or authhero."),
+]
 Limit = Annotated[int, typer.Option(min=1, metavar="N", help="Show at most this many.")]
 Overlap = Annotated[
     int | None, duration("--overlap", "How long the old secret still works: 10m unless given. 0 ends it at once.")
@@ -124,6 +134,20 @@ def or_file(value: str, option: str) -> str:
         raise Failure(
             f"{option}: can't read {value[1:]!r}: {getattr(error, 'strerror', error)}", Code.INVALID
         ) from None
+
+
+def json_object(value: str, option: str) -> Json:
+    """From JSON, `@name` or `-`. It is read as the API reads it, so a repeated key is refused and not dropped."""
+    try:
+        parsed = jsontext.parse(or_file(value, option).encode(errors="surrogateescape"), option)
+    except ValidationError as error:
+        cause = str(error).removeprefix(f"{option}: ")
+        is_file = os.path.isfile(value)  # noqa: PTH113 - Path raises for a name as long as JSON can be
+        hint = f". To read that file, write @{value}" if is_file else ""
+        raise Failure(f"{option}: {cause}{hint}", Code.INVALID) from None
+    if not isinstance(parsed, dict):
+        raise Failure(f"{option} must be a JSON object", Code.INVALID)
+    return parsed
 
 
 def _decoded(content: bytes, source: str) -> str:

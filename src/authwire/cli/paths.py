@@ -10,8 +10,10 @@ DELIVERIES = "/api/admin/deliveries"
 ENDPOINTS = "/api/admin/webhooks"
 EVENT_TYPES = "/api/admin/event-types"
 EVENTS = "/api/admin/events"
+FILTER_TEST = "/api/admin/filters/test"
 HOOKS = "/api/admin/hooks"
 KEYS = "/api/admin/keys"
+SETTINGS = "/api/admin/settings"
 USERS = "/api/admin/users"
 
 _SHORTEST_PREFIX = 4

@@ -13,4 +13,6 @@ def rotate(api: Api, path: str, secret: str | None, overlap: int | None, *, as_j
     terminal.say(f"Set the secret of {changed['url'] or changed['id']}")
     if until := changed.get("overlapUntil"):
         terminal.say(f"The old one works until {times.exact(until)}")
+    if public_key := changed.get("publicKey"):
+        terminal.say(f"Its public key is now {public_key}")
     views.shown_once("The new secret", generated)

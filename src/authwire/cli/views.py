@@ -15,7 +15,7 @@ CROSS = ("✗ ", "red")
 _COLOURS = {
     **dict.fromkeys(("succeeded", "healthy", "active"), "green"),
     **dict.fromkeys(("retrying", "degraded"), "yellow"),
-    **dict.fromkeys(("failed", "failing"), "red"),
+    **dict.fromkeys(("failed", "failing", "disabled"), "red"),
 }
 _MARKS = {"succeeded": "✓", "failed": "✗", "retrying": "↻", "pending": "·", "cancelled": "-"}
 
@@ -60,6 +60,8 @@ def deliveries(rows: Sequence[Json], *, empty: str) -> None:
 
 def trouble(delivery: Json) -> Text | None:
     """Why a delivery has not succeeded, and what happens next."""
+    if earlier := delivery.get("waitingFor"):
+        return text((f"to {target(delivery)}: ", "dim"), f"waiting for the delivery {earlier}")
     if delivery["status"] == "succeeded" or not delivery["error"]:
         return None
     facts = [f"to {target(delivery)}", counted(len(delivery["attempts"]), "attempt", "attempts")]
@@ -88,6 +90,8 @@ def deleted(thing: Json, words: str, *, as_json: bool) -> None:
 
 def unknown_type(name: str, known: Iterable[str]) -> str:
     by_lower_case = {each.lower(): each for each in known}
+    if name.endswith("*") and (under := [each for each in by_lower_case.values() if each.startswith(name[:-1])]):
+        return f"{name!r} is a wildcard, which only a subscription takes; name one type, such as {', '.join(under[:3])}"
     close = get_close_matches(name.lower(), by_lower_case, n=1)
     hint = f"did you mean {by_lower_case[close[0]]}?" if close else "`authwire events types` lists them"
     return f"{name!r} is not an event type; {hint}"

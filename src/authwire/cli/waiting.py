@@ -1,13 +1,22 @@
 """Waits for deliveries to be attempted, with a progress bar where there is a terminal."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
-from authwire.cli import terminal, views
+from authwire.cli import paths, terminal, views
+from authwire.cli.client import Api, Json
 from authwire.cli.errors import Failure
 
 _STALL_SECONDS = 300  # several relay passes
 _PAUSE_SECONDS = 0.25
+
+
+def still_to_go(api: Api, deliveries: Iterable[Json]) -> set[str]:
+    """The ids of those worth waiting for. One that is held behind another's retries may be held for days."""
+    pending = {each["id"]: each.get("waitingFor") for each in deliveries if each["status"] == "pending"}
+    earlier = {each for each in pending.values() if each and each not in pending}
+    retrying = {each for each in earlier if api.get(f"{paths.DELIVERIES}/{each}")["status"] == "retrying"}
+    return {key for key, blocker in pending.items() if blocker not in retrying}
 
 
 def until_attempted(total: int, pending: Callable[[], int]) -> None:

@@ -65,6 +65,7 @@ def show(
             "Endpoint": delivery["webhookId"],
             "Destination": delivery["destination"],
             "Status": views.status(delivery["status"]),
+            "Waiting for": _blocker(api, delivery),
             "Cause": None if delivery["status"] == "succeeded" else delivery["error"],
             "Next attempt": delivery["nextRetryAt"] and times.exact(delivery["nextRetryAt"]),
         }
@@ -85,3 +86,10 @@ def show(
     if delivery["status"] in ("retrying", "failed", "cancelled"):
         say()
         terminal.remark(f"To send it again now: authwire replay {delivery['id']}")
+
+
+def _blocker(api: Api, delivery: Json) -> str | None:
+    if not delivery.get("waitingFor"):
+        return None
+    earlier = api.get(f"{paths.DELIVERIES}/{delivery['waitingFor']}")
+    return f"{earlier['id']} (an earlier {earlier['eventType']} of the same aggregate, {earlier['status']})"

@@ -1,33 +1,21 @@
 """`authwire endpoints`."""
 
+import math
 from typing import Annotated
 
 import typer
 
-from authwire.cli import options, paths, rotation, terminal, times, views
+from authwire.cli import endpoint_view, options, paths, rotation, terminal, views
 from authwire.cli.client import Api, Json
+from authwire.cli.endpoint_settings import ClientId, with_settings
 from authwire.cli.errors import Code, Failure
 from authwire.cli.options import AsJson, EndpointId, Overlap, Secret, Yes, connected
-from authwire.cli.terminal import Part, Row, say
+from authwire.cli.terminal import say
 
-app = typer.Typer(no_args_is_help=True, help="Register and manage the URLs that get webhooks.")
+app = typer.Typer(no_args_is_help=True, help="Register and manage the URLs, queues and buses that get webhooks.")
 
-_EVENT = typer.Option("--event", "-e", metavar="TYPE", help="An event type to send. Repeatable.")
-ClientId = Annotated[str | None, typer.Option(metavar="LABEL", help="A label to list it by.")]
-Description = Annotated[str | None, typer.Option(metavar="TEXT", help="A note for people.")]
-Format = Annotated[
-    str | None,
-    typer.Option("--format", metavar="NAME", parser=options.lower_case, help="bluauth, authgear, skygear or authhero."),
-]
-Headers = Annotated[
-    list[str] | None, typer.Option("--header", "-H", metavar="'NAME: VALUE'", help="An extra header. Repeatable.")
-]
-MaxAttempts = Annotated[int | None, typer.Option(metavar="N", help="Only with the exponential policy.")]
-MaxConcurrency = Annotated[
-    str | None, typer.Option(metavar="N", help="Requests under way at once, from 1 to 1000. '' is the default.")
-]
-RetryPolicy = Annotated[str | None, typer.Option(metavar="NAME", help="fixed or exponential.")]
-Timeout = Annotated[int | None, options.duration("--timeout", "For one attempt, from 1 to 60 seconds.")]
+_EVENT = typer.Option("--event", "-e", metavar="TYPE", help="An event type to send, '*' or 'user.*'. Repeatable.")
+_TARGET = "HTTPS, a path under the base URL, or the ARN of a function, an SQS queue or an EventBridge bus."
 
 
 @app.command("list")
@@ -37,15 +25,9 @@ def list_(api: Api, client_id: ClientId = None, as_json: AsJson = False) -> None
     endpoints = list(api.every(paths.ENDPOINTS, clientId=client_id))
     if as_json:
         return terminal.print_json(endpoints)
-
-    def row(each: Json) -> Row:
-        events = each["events"][0] if len(each["events"]) == 1 else f"{len(each['events'])} types"
-        recent = views.marks(each["health"]["recent"][-8:])
-        return Row([views.short(each["id"]), each["url"], events, _state(each), recent])
-
     return terminal.table(
         ("Id", "URL", "Events", "Health", "Recent"),
-        [*map(row, endpoints)],
+        [*map(endpoint_view.row, endpoints)],
         empty="No endpoints. Add one with `authwire endpoints create URL --event user.created`.",
         elastic={"URL", "Events"},
     )
@@ -53,57 +35,45 @@ def list_(api: Api, client_id: ClientId = None, as_json: AsJson = False) -> None
 
 @app.command()
 @connected
+@with_settings
 def create(
     api: Api,
-    target: Annotated[str, typer.Argument(metavar="URL", help="HTTPS, a path under the base URL, or a function ARN.")],
+    target: Annotated[str, typer.Argument(metavar="URL", help=_TARGET)],
     events: Annotated[list[str], _EVENT],
     secret: Secret = None,
-    description: Description = None,
-    client_id: ClientId = None,
-    wire_format: Format = None,
-    retry_policy: RetryPolicy = None,
-    max_attempts: MaxAttempts = None,
-    timeout: Timeout = None,
-    max_concurrency: MaxConcurrency = None,
-    headers: Headers = None,
+    *,
+    settings: Json,
     as_json: AsJson = False,
 ) -> None:
     """Register an endpoint."""
-    draft = _fields(target, events, description, client_id, wire_format, retry_policy, max_attempts, timeout, headers)
-    draft |= _limits(max_concurrency)
-    _show(api.post(paths.ENDPOINTS, draft | options.given(secret=options.secret_in(secret))), as_json)
+    draft = options.given(url=target, events=options.names(events), secret=options.secret_in(secret))
+    endpoint_view.show(api.post(paths.ENDPOINTS, draft | settings), as_json=as_json)
 
 
 @app.command()
 @connected
 def show(api: Api, endpoint: EndpointId, as_json: AsJson = False) -> None:
     """Show an endpoint."""
-    _show(api.get(paths.endpoint(api, endpoint)), as_json)
+    endpoint_view.show(api.get(paths.endpoint(api, endpoint)), as_json=as_json)
 
 
 @app.command()
 @connected
+@with_settings
 def update(
     api: Api,
     endpoint: EndpointId,
     target: Annotated[str | None, typer.Option("--target", metavar="URL", help="Send here instead.")] = None,
     events: Annotated[list[str] | None, _EVENT] = None,
-    description: Description = None,
-    client_id: ClientId = None,
-    wire_format: Format = None,
-    retry_policy: RetryPolicy = None,
-    max_attempts: MaxAttempts = None,
-    timeout: Timeout = None,
-    max_concurrency: MaxConcurrency = None,
-    headers: Headers = None,
+    *,
+    settings: Json,
     as_json: AsJson = False,
 ) -> None:
     """Change what is given. Events and headers replace the old ones; '' clears."""
-    change = _fields(target, events, description, client_id, wire_format, retry_policy, max_attempts, timeout, headers)
-    change |= _limits(max_concurrency)
+    change = settings | options.given(url=target, events=options.names(events) if events else None)
     if not change:
         raise Failure("Nothing to change. The endpoint's own URL is --target; --help lists the rest", Code.INVALID)
-    _show(api.patch(paths.endpoint(api, endpoint), change), as_json)
+    endpoint_view.show(api.patch(paths.endpoint(api, endpoint), change), as_json=as_json)
 
 
 @app.command()
@@ -119,7 +89,7 @@ def pause(api: Api, endpoint: EndpointId, as_json: AsJson = False) -> None:
 @app.command()
 @connected
 def resume(api: Api, endpoint: EndpointId, as_json: AsJson = False) -> None:
-    """Send new events to a paused endpoint again."""
+    """Send new events to a paused or disabled endpoint again."""
     resumed = api.patch(paths.endpoint(api, endpoint), {"isActive": True})
     if as_json:
         return terminal.print_json(resumed)
@@ -168,72 +138,34 @@ def delete(api: Api, endpoint: EndpointId, yes: Yes = False, as_json: AsJson = F
     views.deleted(doomed, f"the endpoint {doomed['url']}", as_json=as_json)
 
 
-def _fields(
-    url: str | None,
-    events: list[str] | None,
-    description: str | None,
-    client_id: str | None,
-    wire_format: str | None,
-    retry_policy: str | None,
-    max_attempts: int | None,
-    timeout: int | None,
-    headers: list[str] | None,
-) -> Json:
-    labels = options.given(description=description, clientId=client_id)
-    return {name: value or None for name, value in labels.items()} | options.given(
-        url=url,
-        events=options.names(events) if events else None,
-        format=wire_format,
-        retryPolicy=retry_policy,
-        maxAttempts=max_attempts,
-        timeoutSeconds=timeout,
-        headers=dict(_header(each) for each in headers if each) if headers else None,
-    )
-
-
-def _limits(max_concurrency: str | None) -> Json:
-    if max_concurrency is None:
-        return {}
-    try:
-        return {"maxConcurrency": int(max_concurrency) if max_concurrency else None}
-    except ValueError:
-        raise Failure("--max-concurrency must be a whole number, or '' for the default", Code.INVALID) from None
-
-
-def _header(typed: str) -> tuple[str, str]:
-    name, colon, value = typed.partition(":")
-    if not colon:
-        raise Failure("--header must look like 'Name: value'", Code.INVALID)  # not quoted: it may hold a secret
-    return name.strip(), value.strip()
-
-
-def _state(endpoint: Json) -> Part:
-    return views.status(endpoint["health"]["state"] if endpoint["isActive"] else "paused")
-
-
-def _show(endpoint: Json, as_json: bool) -> None:
+@app.command("auto-disable")
+@connected
+def auto_disable(
+    api: Api,
+    hours: Annotated[str | None, typer.Argument(metavar="[HOURS|off]", help="Leave it out to see the setting.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Disable any of the tenant's endpoints that fails for so long, or answers 410."""
+    if hours is None:
+        settings = api.get(paths.SETTINGS)
+    else:
+        settings = api.patch(paths.SETTINGS, {"autoDisableHours": _hours(hours)})
+    limit = settings.get("autoDisableHours")
     if as_json:
-        terminal.print_json(endpoint)
-        return
-    most, recent, overlap = endpoint["maxAttempts"], endpoint["health"]["recent"], endpoint["overlapUntil"]
-    at_once, to_recover = endpoint.get("maxConcurrency"), endpoint.get("eventsToRecover")
-    terminal.fields(
-        {
-            "Endpoint": endpoint["id"],
-            "URL": endpoint["url"],
-            "Description": endpoint["description"],
-            "Client id": endpoint["clientId"],
-            "Events": ", ".join(endpoint["events"]) or "none",
-            "Health": _state(endpoint),
-            "Recent": views.marks(recent) if recent else None,
-            "Format": endpoint["format"],
-            "Retries": endpoint["retryPolicy"] + (f", at most {most} attempts" if most else ""),
-            "Timeout": f"{endpoint['timeoutSeconds']} s",
-            "Concurrency": f"at most {views.counted(at_once, 'request', 'requests')} at once" if at_once else None,
-            "Recovering": f"{views.counted(to_recover, 'event', 'events')} to go" if to_recover else None,
-            "Headers": ", ".join(endpoint["headers"]) or None,
-            "Old secret": overlap and f"works until {times.exact(overlap)}",
-            "Created": times.exact(endpoint["createdAt"]),
-        }
-    )
-    views.shown_once("Its secret", endpoint.get("secret"))
+        terminal.print_json({"autoDisableHours": limit})
+    elif limit is None:
+        say("Endpoints are never disabled automatically")
+    else:
+        say(f"An endpoint is disabled after failing for {limit:g} h, or at once if it answers 410")
+
+
+def _hours(typed: str) -> float | None:
+    if options.lower_case(typed) in ("off", ""):
+        return None
+    try:
+        hours = float(options.lower_case(typed).removesuffix("h"))
+    except ValueError:
+        hours = math.nan
+    if not math.isfinite(hours):
+        raise Failure(f"Give a number of hours or `off`, not {typed!r}", Code.INVALID)
+    return int(hours) if hours.is_integer() else hours

@@ -3,18 +3,18 @@
 import json
 import math
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager, nullcontext, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from queue import Empty
 from typing import Annotated
 
 import typer
 
-from authwire.cli import local_stack, options, paths, signals, subscription, terminal, times, views
+from authwire.cli import local_stack, options, paths, signals, terminal, times, views
 from authwire.cli.client import Api, Json
 from authwire.cli.errors import Code, Failure
 from authwire.cli.forwarding import Forwarder
-from authwire.cli.options import AsJson, connected
+from authwire.cli.options import AsJson, Filter, Format, connected
 from authwire.cli.receiver import Arrival, Receiver
 from authwire.cli.terminal import remark, say
 from authwire.verification import decode_secret
@@ -26,14 +26,11 @@ _TYPE_FIELDS = ("eventType", "type", "trigger_id")  # where the formats put it
 def listen(
     api: Api,
     events: Annotated[
-        list[str] | None, typer.Option("--event", "-e", metavar="TYPE", help="Only this event type. Repeatable.")
+        list[str] | None,
+        typer.Option("--event", "-e", metavar="TYPE", help="Only this type, or such as 'endpoint.*'. Repeatable."),
     ] = None,
-    wire_format: Annotated[
-        str | None,
-        typer.Option(
-            "--format", metavar="NAME", parser=options.lower_case, help="bluauth, authgear, skygear or authhero."
-        ),
-    ] = None,
+    pattern: Filter = None,
+    wire_format: Format = None,
     fail: Annotated[
         str | None, typer.Option(metavar="N|always", help="Answer 500 to the first N webhooks, or to all.")
     ] = None,
@@ -62,13 +59,15 @@ def listen(
 
     It registers itself as an endpoint, and removes that endpoint when it stops.
     """
-    if secret is not None and (events or wire_format or public_url or sign_with or data):
+    if secret is not None and (events or pattern or wire_format or public_url or sign_with or data):
         raise Failure(
-            "With --secret nothing is registered, so --event, --format, --public-url, --sign-with or --data is no use",
+            "With --secret nothing is registered, so there is no use for"
+            " --event, --filter, --format, --public-url, --sign-with or --data",
             Code.INVALID,
         )
     option, given = ("--sign-with", sign_with) if secret is None else ("--secret", secret)
     key = options.new_secret() if given is None else _checked(options.or_stdin(given, option), option)
+    only = options.json_object(pattern, "--filter") if pattern else None
     forwarder = None if forward_to is None else Forwarder(forward_to)
     if forwarder and forwarder.host in ("127.0.0.1", "localhost") and forwarder.port == port:
         raise Failure("--forward-to is the address of this command itself; give --port another number", Code.INVALID)
@@ -80,7 +79,7 @@ def listen(
             closing(Receiver(key, port=port, failures=_failures(fail), forwarder=forwarder))
         )
         if secret is None:
-            draft = options.given(url=public_url or receiver.url, secret=key, format=wire_format)
+            draft = options.given(url=public_url or receiver.url, secret=key, format=wire_format, filter=only)
             endpoint = started.enter_context(_registered(api, draft, options.names(events or [])))
             if forwarder:
                 forwarder.seconds = endpoint["timeoutSeconds"] - 0.5
@@ -95,7 +94,7 @@ def listen(
 
 @contextmanager
 def _registered(api: Api, draft: Json, chosen: list[str]) -> Iterator[Json]:
-    events = chosen or subscription.usual_types(api)
+    events = chosen or ["*"]
     try:
         endpoint = api.post(paths.ENDPOINTS, draft | {"events": events, "description": "Made by `authwire listen`"})
     except Failure as failure:
@@ -107,8 +106,9 @@ def _registered(api: Api, draft: Json, chosen: list[str]) -> Iterator[Json]:
     try:
         subscribed = ", ".join(events) if len(events) <= 3 else f"{len(events)} event types"
         remark(f"Registered the endpoint {name} for {subscribed}.")
-        with nullcontext() if chosen else subscription.following(api, path, events):
-            yield endpoint
+        if not chosen:
+            remark("Health events, user.synced and token.issued come only when asked for, as with -e '*,endpoint.*'.")
+        yield endpoint
     finally:
         try:
             api.delete(path)

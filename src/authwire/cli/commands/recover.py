@@ -34,7 +34,9 @@ def recover(
     if start < datetime.fromisoformat(recovery["retainedSince"]):
         terminal.remark(f"Events from before {times.exact(recovery['retainedSince'])} may have been removed.")
     if not as_json:
-        say(f"Queued {views.counted(count, 'delivery', 'deliveries')}" if count else "It missed nothing in that time")
+        queued = views.counted(count, "delivery", "deliveries")
+        bound = "at most " if api.get(path).get("filter") else ""  # the count may include what the filter leaves out
+        say(f"Queued {bound}{queued}" if count else "It missed nothing in that time")
 
     failures: list[Json] = []
     if wait and count:
@@ -44,12 +46,18 @@ def recover(
         terminal.print_json(recovery | {"unacknowledged": len(failures) if wait else None})
     elif failures:
         say(views.CROSS, views.counted(len(failures), "was not acknowledged", "were not acknowledged"))
-        for cause, often in Counter(each["error"] or each["status"] for each in failures).most_common(_CAUSES_SHOWN):
+        for cause, often in Counter(map(_cause, failures)).most_common(_CAUSES_SHOWN):
             say(f"{often:>7,}  ", cause)
     elif wait and count:
         say(views.TICK, "All acknowledged")
     if failures:
         raise typer.Exit(Code.FAILED)
+
+
+def _cause(delivery: Json) -> str:
+    if delivery.get("waitingFor"):
+        return "Waiting for an earlier event of the same aggregate"
+    return str(delivery["error"] or delivery["status"])
 
 
 def _drain(api: Api, endpoint: str, count: int) -> None:
@@ -60,7 +68,7 @@ def _drain(api: Api, endpoint: str, count: int) -> None:
         nonlocal queued
         if queued is None and (to_queue := api.get(endpoint).get("eventsToRecover")):
             return count + int(to_queue)  # none counts as attempted yet, but the number falls as the job moves
-        now = {each["id"] for each in api.every(f"{endpoint}/deliveries", status="pending")}
+        now = waiting.still_to_go(api, api.every(f"{endpoint}/deliveries", status="pending"))
         queued = now if queued is None else queued & now
         return len(queued)
 
@@ -71,6 +79,9 @@ def _unacknowledged(api: Api, endpoint: str, start: datetime, end: datetime | No
     deliveries = {
         each["eventId"]: each for status in _UNSUCCESSFUL for each in api.every(f"{endpoint}/deliveries", status=status)
     }
+    unsuccessful = {each["id"] for each in deliveries.values()}
+    pending = api.every(f"{endpoint}/deliveries", status="pending") if unsuccessful else ()
+    deliveries |= {each["eventId"]: each for each in pending if each.get("waitingFor") in unsuccessful}
     if not deliveries:
         return []
     # A delivery does not say when its event happened.

@@ -24,7 +24,7 @@ def replay(
     def pending() -> int:
         for key in [key for key, each in deliveries.items() if each["status"] == "pending"]:
             deliveries[key] = api.get(f"{paths.DELIVERIES}/{key}")
-        return sum(each["status"] == "pending" for each in deliveries.values())
+        return len(waiting.still_to_go(api, deliveries.values()))
 
     if wait:
         waiting.until_attempted(len(deliveries), pending)
@@ -71,6 +71,9 @@ def _unless_missing(api: Api, path: str) -> Json | None:
 
 def _report(delivery: Json) -> None:
     what = f"{delivery['eventType']} to {views.target(delivery)}: "
+    if earlier := delivery.get("waitingFor"):
+        say(what, f"queued, and waiting for the delivery {earlier}")
+        return
     if delivery["status"] in ("pending", "cancelled") or not delivery["attempts"]:
         say(what, "queued" if delivery["status"] == "pending" else views.status(delivery["status"]))
         return

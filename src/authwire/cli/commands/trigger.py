@@ -5,11 +5,10 @@ from uuid import uuid4
 
 import typer
 
-from authwire.cli import options, paths, terminal, views
-from authwire.cli.client import Api, Json
-from authwire.cli.errors import Code, Failure
+from authwire.cli import options, paths, samples, terminal
+from authwire.cli.client import Api
+from authwire.cli.errors import Failure
 from authwire.cli.options import AsJson, connected
-from authwire.infra import jsontext
 
 
 @connected
@@ -26,31 +25,21 @@ def trigger(
     as_json: AsJson = False,
 ) -> None:
     """Record a sample event, which every subscriber really gets."""
-    content = _sample(api, event_type) if data is None else _parsed(options.or_file(data, "--data"))
+    if data is None or "*" in event_type:  # a wildcard is refused there, with the types that it stands for
+        content = samples.data_of(api, event_type, otherwise="--data")
+    else:
+        content = options.json_object(data, "--data")
     about = str(uuid4()) if aggregate_id is None else aggregate_id
-    event = api.post(paths.EVENTS, {"eventType": event_type, "aggregateId": about, "data": content})
+    try:
+        event = api.post(paths.EVENTS, {"eventType": event_type, "aggregateId": about, "data": content})
+    except Failure as failure:
+        if "is a health event" not in str(failure):
+            raise
+        advice = f"To send one endpoint a sample: authwire endpoints test ENDPOINT --event {event_type}"
+        raise Failure(f"{failure}\n{advice}", failure.code) from None
     if as_json:
         terminal.print_json(event)
         return
     terminal.say("Recorded ", (event["eventType"], "bold"))
     terminal.body(terminal.json_text(event["data"]))
     terminal.remark(f"Its deliveries: authwire events show {event['id']}")
-
-
-def _sample(api: Api, name: str) -> Json:
-    examples: dict[str, Json | None] = {each["name"]: each["example"] for each in api.every(paths.EVENT_TYPES)}
-    if name not in examples:
-        raise Failure(views.unknown_type(name, examples), Code.INVALID)
-    if (example := examples[name]) is None:
-        raise Failure(f"{name} has no sample. Give --data, or register its schema with `examples`", Code.INVALID)
-    return example
-
-
-def _parsed(data: str) -> Json:
-    try:
-        parsed = jsontext.loads_exact(data)
-    except (ValueError, RecursionError) as error:
-        raise Failure(f"--data is not JSON: {error}", Code.INVALID) from None
-    if not isinstance(parsed, dict):
-        raise Failure("--data must be a JSON object", Code.INVALID)
-    return parsed

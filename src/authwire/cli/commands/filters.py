@@ -1,0 +1,67 @@
+"""`authwire filters`."""
+
+import re
+from datetime import UTC, datetime
+from typing import Annotated
+from uuid import uuid4
+
+import typer
+
+from authwire.cli import options, paths, samples, terminal, views
+from authwire.cli.client import Api, Json
+from authwire.cli.errors import Code, Failure
+from authwire.cli.options import AsJson, connected
+from authwire.infra.clock import iso
+
+app = typer.Typer(no_args_is_help=True, help="Try the patterns that choose an endpoint's events.")
+
+_START_OF_ID = re.compile(r"[0-9a-f][0-9a-f-]*", re.IGNORECASE)
+_WHOLE_ID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}", re.IGNORECASE)
+_TYPE_NAME = re.compile(r"[\w*][\w.:*-]*")
+_ENVELOPE = ("eventType", "aggregateId", "timestamp", "data")
+_STANDARD_INPUT = ("-", "@-")
+
+
+@app.command()
+@connected
+def test(
+    api: Api,
+    pattern: Annotated[
+        str, typer.Argument(metavar="FILTER", help="JSON, @FILE, - for standard input, or an endpoint's id.")
+    ],
+    event: Annotated[
+        str, typer.Argument(metavar="EVENT", help="A type for its sample, an event's id, JSON, @FILE, or -.")
+    ],
+    as_json: AsJson = False,
+) -> None:
+    """Say whether a filter lets an event through. Exits 1 if not. Nothing is sent or recorded."""
+    if pattern in _STANDARD_INPUT and event in _STANDARD_INPUT:
+        raise Failure("Only one of FILTER and EVENT can come from standard input", Code.INVALID)
+    trial = {"filter": _filter(api, pattern.strip()), "event": _event(api, event.strip())}
+    verdict = api.post(paths.FILTER_TEST, trial)
+    if as_json:
+        terminal.print_json(verdict)
+    else:
+        terminal.say(*((views.TICK, "It matches") if verdict["matches"] else (views.CROSS, "It does not match")))
+        terminal.body(terminal.json_text(trial["event"]))
+    if not verdict["matches"]:
+        raise typer.Exit(Code.FAILED)
+
+
+def _filter(api: Api, typed: str) -> Json:
+    if not _START_OF_ID.fullmatch(typed):
+        return options.json_object(typed, "FILTER")
+    pattern: Json | None = api.get(paths.endpoint(api, typed)).get("filter")
+    if pattern is None:
+        raise Failure("That endpoint has no filter, so it gets every event that it subscribes to", Code.INVALID)
+    return pattern
+
+
+def _event(api: Api, typed: str) -> Json:
+    if _WHOLE_ID.fullmatch(typed):
+        stored = api.get(f"{paths.EVENTS}/{paths.whole_id(typed)}")
+        return {name: stored[name] for name in _ENVELOPE}
+    if _TYPE_NAME.fullmatch(typed):
+        data = samples.data_of(api, typed, otherwise="an event as JSON")
+        return {"eventType": typed, "aggregateId": str(uuid4()), "timestamp": iso(datetime.now(UTC)), "data": data}
+    return options.json_object(typed, "EVENT")

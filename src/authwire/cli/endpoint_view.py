@@ -1,0 +1,64 @@
+"""How an endpoint is put into words."""
+
+from authwire.cli import terminal, times, views
+from authwire.cli.client import Json
+from authwire.cli.terminal import Part, Row
+
+_WHY_DISABLED = {"failing": "it kept failing", "gone": "it answered 410 Gone"}
+
+
+def row(endpoint: Json) -> Row:
+    events = endpoint["events"]
+    named = ", ".join(events) if len(events) == 1 or any("*" in each for each in events) else f"{len(events)} types"
+    recent = views.marks(endpoint["health"]["recent"][-8:])
+    return Row([views.short(endpoint["id"]), endpoint["url"], named, _state(endpoint), recent])
+
+
+def show(endpoint: Json, *, as_json: bool) -> None:
+    if as_json:
+        terminal.print_json(endpoint)
+        return
+    most, recent, overlap = endpoint["maxAttempts"], endpoint["health"]["recent"], endpoint["overlapUntil"]
+    # An installation that has not been upgraded yet has none of these.
+    at_once, rate, pattern = endpoint.get("maxConcurrency"), endpoint.get("rateLimit"), endpoint.get("filter")
+    to_recover, reason = endpoint.get("eventsToRecover"), endpoint.get("disabledReason")
+    terminal.fields(
+        {
+            "Endpoint": endpoint["id"],
+            "URL": endpoint["url"],
+            "Role": endpoint.get("roleArn"),
+            "External id": endpoint.get("externalId"),
+            "Description": endpoint["description"],
+            "Client id": endpoint["clientId"],
+            "Events": ", ".join(endpoint["events"]) or "none",
+            "Filter": None if pattern is None else terminal.json_text(pattern),
+            "Health": _state(endpoint),
+            "Disabled": reason and f"because {_WHY_DISABLED.get(reason, reason)}",
+            "Recent": views.marks(recent) if recent else None,
+            "Format": endpoint["format"],
+            "Retries": endpoint["retryPolicy"] + (f", at most {most} attempts" if most else ""),
+            "Timeout": f"{endpoint['timeoutSeconds']} s",
+            "Concurrency": f"at most {views.counted(at_once, 'request', 'requests')} at once" if at_once else None,
+            "Rate limit": rate and _pace(rate),
+            "Order": "each aggregate's events in order" if endpoint.get("ordered") else None,
+            "Recovery": "automatic, after an outage" if endpoint.get("autoRecover") else None,
+            "Recovering": f"{views.counted(to_recover, 'event', 'events')} to go" if to_recover else None,
+            "Headers": ", ".join(endpoint["headers"]) or None,
+            "Public key": endpoint.get("publicKey"),
+            "Old secret": overlap and f"works until {times.exact(overlap)}",
+            "Created": times.exact(endpoint["createdAt"]),
+        }
+    )
+    views.shown_once("Its secret", endpoint.get("secret"))
+    if reason:
+        terminal.remark(f"Once the receiver is mended: authwire endpoints resume {views.short(endpoint['id'])}")
+
+
+def _state(endpoint: Json) -> Part:
+    if endpoint["isActive"]:
+        return views.status(endpoint["health"]["state"])
+    return views.status("disabled" if endpoint.get("disabledReason") else "paused")
+
+
+def _pace(rate: float) -> str:
+    return f"{rate:,g} a second" if rate >= 1 else f"{rate:.3g} a second, or one every {1 / rate:.3g} s"
