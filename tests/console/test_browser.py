@@ -81,7 +81,8 @@ def test_the_limit_on_requests_at_once_can_be_set_and_cleared(console, system, r
     console.open(page_of(endpoint))
     for typed, limit in (("3", 3), ("", None)):
         console.button("Edit").click()
-        console.page.get_by_text("Format, retries and headers").click()
+        if limit:  # a group that is in use starts unfolded
+            console.page.get_by_text("Pace, order and recovery").click()
         console.page.get_by_label("Most requests at once").fill(typed)
         console.confirm("Save changes")
         expect(console.main.get_by_text("At most 3 requests at once")).to_have_count(1 if limit else 0)

@@ -48,7 +48,7 @@ export function endpointActions(endpoint) {
     test: { label: "Send test", icon: "send", run: () => sendTest(endpoint) },
     edit: { label: "Edit", icon: "edit", run: () => editEndpoint(endpoint) },
     recover: endpoint.isActive && { label: "Recover events", icon: "recover", run: () => recover(endpoint) },
-    rotate: { label: "Rotate secret", icon: "key", run: () => rotateSecret(path) },
+    rotate: { label: "Rotate secret", icon: "key", run: () => rotateSecret(path, endpoint) },
     toggle: endpoint.isActive
       ? { label: "Pause", icon: "pause", run: pause }
       : { label: "Resume", icon: "play", run: resume },

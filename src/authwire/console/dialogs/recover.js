@@ -30,7 +30,8 @@ export function recover(endpoint) {
     button(label, () => ([since.value, until.value] = [hoursAgo(hours), ""]), { kind: "small" });
 
   function report({ count: queued, retainedSince }) {
-    toast(queued ? `${count(queued, "event")} queued` : "Nothing was missed in that span");
+    const bound = endpoint.filter ? "At most " : ""; // the count may include what the filter leaves out
+    toast(queued ? `${bound}${count(queued, "event")} queued` : "Nothing was missed in that span");
     if (instant(since) >= retainedSince) return;
     toast(`Events from before ${new Date(retainedSince).toLocaleDateString()} may have been removed already.`, "warn");
   }

@@ -34,13 +34,16 @@ export function showSecret(secret) {
 }
 
 /** `path` is an endpoint's or a hook's. */
-export function rotateSecret(path) {
+export function rotateSecret(path, { publicKey } = {}) {
   // Made once: if an answer is lost and the operator submits again, the API sees the same secret and changes nothing.
   const secret = generateSecret();
   const overlap = select({ name: "overlapSeconds" }, OVERLAPS);
   openDialog({
     title: "Rotate the signing secret",
-    text: "A new secret is generated and shown once. While the two overlap, a receiver that holds either succeeds.",
+    text: [
+      "A new secret is generated and shown once. While the two overlap, a receiver that holds either succeeds.",
+      publicKey && " The public key changes too, and the endpoint's page then shows the new one.",
+    ],
     body: field("Keep the old secret working for", overlap),
     action: "Rotate secret",
     submit: () => api.patch(path, { secret, overlapSeconds: Number(overlap.value) }),

@@ -3,16 +3,15 @@
 import { api } from "../lib/api.js";
 import { fill, h } from "../lib/dom.js";
 import { duration } from "../lib/format.js";
+import { typicalType } from "../lib/subscriptions.js";
 import { answerOf, diagnosis, statusCode } from "../ui/attempts.js";
 import { openDialog } from "../ui/dialog.js";
 import { field, select } from "../ui/fields.js";
 
 export async function sendTest(endpoint) {
   const types = await api.eventTypes();
-  const subscribed = ({ name, aliases }) =>
-    endpoint.events.includes(name) || endpoint.events.includes(aliases[endpoint.format]);
   const type = select(
-    { name: "eventType", value: types.find(subscribed)?.name },
+    { name: "eventType", value: typicalType(types, endpoint).name },
     types.map(({ name }) => name),
   );
   const outcome = h("div.outcome", { role: "status" });

@@ -1,5 +1,11 @@
 // What to try next, for each way in which an attempt fails.
 
+// A queue's or a bus's failures have statuses too, but there is no receiver to check.
+const AWS = /^(SQS|EventBridge|STS) |^The role |^The body is too large for /;
+const BY_AWS_CAUSE = [
+  [/^(SQS|EventBridge) answered (AccessDenied|NotAuthorized)/, "Check that the role may send to this queue or bus."],
+  [/^(SQS|EventBridge) answered \S*(NonExistent|DoesNotExist|NotFound)/, "Check the ARN's region, account and name."],
+];
 const BY_STATUS = [
   [/^3/, "Change the endpoint's URL to the address that it redirects to."],
   [
@@ -27,6 +33,7 @@ const BY_CAUSE = [
 ];
 
 export function adviceFor({ statusCode, error }) {
+  if (AWS.test(error)) return BY_AWS_CAUSE.find(([pattern]) => pattern.test(error))?.[1];
   const [table, subject] = statusCode ? [BY_STATUS, statusCode] : [BY_CAUSE, error];
   return table.find(([pattern]) => pattern.test(subject))?.[1];
 }

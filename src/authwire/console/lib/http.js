@@ -11,6 +11,26 @@ export class ApiError extends Error {
   }
 }
 
+/** A field of a request that goes as it was typed, so that the API sees every digit, and any repeated key. */
+export class JsonText {
+  constructor(name, text) {
+    try {
+      JSON.parse(text);
+    } catch (error) {
+      throw new Error(`${name}: is not JSON. ${error.message}`);
+    }
+    this.text = text;
+  }
+}
+
+function serialise(body) {
+  const textOf = (value) => (value instanceof JsonText ? value.text : JSON.stringify(value));
+  const fields = Object.entries(body)
+    .filter(([, value]) => value !== undefined)
+    .map(([name, value]) => `${JSON.stringify(name)}:${textOf(value)}`);
+  return `{${fields.join(",")}}`;
+}
+
 export async function request(method, path, { key, tenant, query = {}, body }) {
   const search = new URLSearchParams(Object.entries(query).filter(([, value]) => value));
   const headers = { Authorization: `Bearer ${key}` };
@@ -19,7 +39,7 @@ export async function request(method, path, { key, tenant, query = {}, body }) {
 
   let response, text;
   try {
-    const options = { method, headers, body: body && JSON.stringify(body), signal: AbortSignal.timeout(TIMEOUT_MS) };
+    const options = { method, headers, body: body && serialise(body), signal: AbortSignal.timeout(TIMEOUT_MS) };
     response = await fetch(search.size ? `${path}?${search}` : path, options);
     text = await response.text();
   } catch {
@@ -31,7 +51,7 @@ export async function request(method, path, { key, tenant, query = {}, body }) {
   throw new ApiError(response.status, message, response.headers.get("X-Request-Id"));
 }
 
-/** Within `data`, puts each number's own text in its place. The API's other numbers are for calculating with. */
+/** Within `data` or a filter, puts each number's own text in its place. The API's other numbers are for calculating with. */
 function restoreDigits(holder, sources) {
   for (const [name, value] of Object.entries(holder)) {
     const source = sources.get(holder)?.get(name);
@@ -48,7 +68,8 @@ function parse(text) {
     if (context && typeof value === "number" && String(value) !== context.source) {
       sources.set(this, (sources.get(this) ?? new Map()).set(name, context.source));
     }
-    if (name === "data" && value && "eventType" in this && sources.size) restoreDigits(value, sources);
+    const isUsers = (name === "data" && "eventType" in this) || (name === "filter" && "retryPolicy" in this);
+    if (isUsers && value && sources.size) restoreDigits(value, sources);
     return value;
   }
   try {

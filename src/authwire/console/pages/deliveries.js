@@ -7,16 +7,14 @@ import { count, duration, relativeTime } from "../lib/format.js";
 import { address, param } from "../lib/router.js";
 import { session } from "../lib/session.js";
 import { deliveryPane } from "../panes/delivery.js";
+import { settings, warnings } from "../panes/endpoint.js";
 import { browser, entry } from "../ui/browser.js";
 import { button, copyButton } from "../ui/button.js";
 import { choiceFilter, STATUS_OPTIONS } from "../ui/filters.js";
 import { icon } from "../ui/icons.js";
-import { badge, healthChart, stateOf, statusMark, tag } from "../ui/marks.js";
+import { badge, healthChart, stateOf, statusMark } from "../ui/marks.js";
 import { menu } from "../ui/menu.js";
-import { facts } from "../ui/parts.js";
-import { emptyState, liveRegion, noMatches, notice } from "../ui/states.js";
-
-const MOST_TAGS = 4;
+import { emptyState, liveRegion, noMatches } from "../ui/states.js";
 
 export function deliveriesPage(signal, id) {
   const [title, actions, notices] = [h("div"), h("div.actions"), h("div.notices")];
@@ -55,44 +53,6 @@ function controls(endpoint) {
   return [shown, menu("More actions", Object.values(others))];
 }
 
-const warnings = ({ isActive, overlapUntil }) => [
-  !isActive &&
-    notice(
-      "plain",
-      "This endpoint is paused, and nothing can be replayed to it. Resume it, then recover what it missed.",
-    ),
-  overlapUntil &&
-    notice(
-      "busy",
-      "The secret is being rotated. The old one stops working ",
-      relativeTime(overlapUntil, { awaited: true }),
-      ".",
-    ),
-];
-
-function settings(endpoint) {
-  const { events, format, retryPolicy, maxAttempts, timeoutSeconds, headers, clientId } = endpoint;
-  const { maxConcurrency, eventsToRecover } = endpoint;
-  const exponential = `Exponential, ${maxAttempts ? count(maxAttempts, "attempt") : "3 days"}`;
-  return facts(
-    ["Events", subscriptions(events)],
-    ["Format", format],
-    ["Retries", retryPolicy === "fixed" ? "After 1, 5, 15 min" : exponential],
-    ["Timeout", `${timeoutSeconds} s`],
-    maxConcurrency > 0 && ["Concurrency", `At most ${count(maxConcurrency, "request")} at once`],
-    eventsToRecover > 0 && ["Recovering", `${count(eventsToRecover, "event")} to go`],
-    headers.length > 0 && ["Headers", h("div.tags", headers.map(tag))],
-    clientId && ["Client ID", clientId],
-  );
-}
-
-/** A long list is folded, or it would push the deliveries off the screen. */
-function subscriptions(events) {
-  if (!events.length) return "None";
-  const tags = h("div.tags", events.map(tag));
-  return events.length > MOST_TAGS ? h("details", h("summary", count(events.length, "type")), tags) : tags;
-}
-
 function deliveryBrowser(signal, id, endpoint) {
   const deliveries = browser(signal, {
     name: "delivery",
@@ -114,7 +74,7 @@ function deliveryBrowser(signal, id, endpoint) {
   return h("div", h("div.toolbar", h("h2", "Deliveries"), filter), deliveries.element);
 }
 
-function row({ status, eventType, createdAt, attempts, error, nextRetryAt }) {
+function row({ status, eventType, createdAt, attempts, error, nextRetryAt, waitingFor }) {
   const last = attempts.at(-1);
   const success = last && `${last.statusCode ? `HTTP ${last.statusCode}` : "Done"} in ${duration(last.durationMs)}`;
   const outcomes = { succeeded: success, pending: error ?? "Waiting to be sent", cancelled: "Cancelled" };
@@ -122,7 +82,7 @@ function row({ status, eventType, createdAt, attempts, error, nextRetryAt }) {
     mark: statusMark(status),
     title: eventType,
     aside: relativeTime(createdAt),
-    text: outcomes[status] ?? error,
+    text: waitingFor ? "Waiting for an earlier event" : (outcomes[status] ?? error),
     note: nextRetryAt
       ? ["Retry ", relativeTime(nextRetryAt, { awaited: true })]
       : attempts.length > 1 && count(attempts.length, "attempt"),

@@ -1,5 +1,6 @@
 // Every endpoint, with its health.
 
+import { editAutoDisable } from "../dialogs/auto-disable.js";
 import { endpointActions } from "../dialogs/endpoint-actions.js";
 import { addEndpoint } from "../dialogs/endpoint-form.js";
 import { api } from "../lib/api.js";
@@ -15,7 +16,7 @@ import { menu } from "../ui/menu.js";
 import { pageHeader } from "../ui/parts.js";
 import { emptyState, noMatches } from "../ui/states.js";
 
-const STATES = ["failing", "degraded", "healthy", "idle", "paused"];
+const STATES = ["disabled", "failing", "degraded", "healthy", "idle", "paused"];
 const TAGS_SHOWN = 2;
 
 export function endpointsPage(signal) {
@@ -57,8 +58,9 @@ export function endpointsPage(signal) {
   });
 
   const add = session.canWrite && button("Add endpoint", addEndpoint, { kind: "primary", icon: "plus", shortcut: "N" });
+  const autoDisable = session.canWrite && button("Automatic disabling", editAutoDisable, { kind: "quiet" });
   return [
-    pageHeader("Endpoints", "Where events are sent, as signed webhooks.", add),
+    pageHeader("Endpoints", "Where events are sent, as signed webhooks.", autoDisable, add),
     toolbar,
     h("div.card", list.element),
   ];

@@ -12,7 +12,7 @@ import { button } from "../ui/button.js";
 import { codeBlock } from "../ui/code.js";
 import { badge } from "../ui/marks.js";
 import { facts, identifier, section } from "../ui/parts.js";
-import { liveRegion } from "../ui/states.js";
+import { liveRegion, notice } from "../ui/states.js";
 import { toast } from "../ui/toast.js";
 
 async function replayDelivery(id) {
@@ -27,13 +27,28 @@ export function whyItFailed({ status, error, attempts }) {
   return diagnosis(last?.error === error ? last : { error }, status === "failed" ? "bad" : "warn");
 }
 
-export function progressOf({ status, attempts, nextRetryAt }) {
+export function progressOf({ status, attempts, nextRetryAt, waitingFor, webhookId }) {
+  if (waitingFor) {
+    const href = address(`/admin/webhooks/${webhookId}/deliveries`, { delivery: waitingFor });
+    return ["Waiting for ", h("a", { href, "data-key": `earlier-${waitingFor}` }, "an earlier delivery"), "."];
+  }
   const made = count(attempts.length, "attempt");
+  if (status === "retrying" && !nextRetryAt) return `${made} so far.`;
   if (status === "retrying") return [`${made} so far. Next retry `, relativeTime(nextRetryAt, { awaited: true }), "."];
   if (status === "pending") return "Waiting to be sent.";
-  if (status === "cancelled") return "Its endpoint was paused or deleted before it arrived.";
+  if (status === "cancelled") return "Its endpoint was paused, disabled or deleted before it arrived.";
   return status === "failed" ? `Gave up after ${made}.` : `Acknowledged after ${made}.`;
 }
+
+/** What holds a delivery back at an ordered endpoint. */
+const blocker = (earlier) =>
+  notice(
+    "busy",
+    h("strong", "This endpoint gets each aggregate's events in order"),
+    h("p", `This one goes once the earlier ${earlier.eventType} is acknowledged or given up.`),
+    earlier.error && h("p", `That one last failed with: ${earlier.error}`),
+    earlier.nextRetryAt && h("p", "Its next retry is ", relativeTime(earlier.nextRetryAt, { awaited: true }), "."),
+  );
 
 /** `endpoint()` gives the endpoint as last loaded. */
 export function deliveryPane(signal, id, endpoint) {
@@ -41,7 +56,7 @@ export function deliveryPane(signal, id, endpoint) {
   const opened = new Map();
   const announcer = h("span.unseen", { role: "status" });
   const announce = painter(announcer, (status) => `Delivery ${status}`);
-  const paint = painter(content, ({ delivery, paused }) => {
+  const paint = painter(content, ({ delivery, earlier, paused }) => {
     const { eventType, eventId, status, attempts, body, createdAt, nextRetryAt } = delivery;
     const style = {
       kind: status === "succeeded" ? "" : "primary",
@@ -55,6 +70,7 @@ export function deliveryPane(signal, id, endpoint) {
         h("div", h("div.titled", h("h2", eventType), badge(status)), h("p.muted", progressOf(delivery))),
         session.canWrite && button("Replay", () => replayDelivery(id), style),
       ),
+      earlier && blocker(earlier),
       whyItFailed(delivery),
       attempts.length > 0 && section("Attempts", attemptList(attempts, opened)),
       body && section("Request body", codeBlock("Request body", body)),
@@ -70,11 +86,12 @@ export function deliveryPane(signal, id, endpoint) {
   async function load() {
     const delivery = await api.get(path`/api/admin/deliveries/${id}`);
     if (delivery.webhookId !== endpoint().id) throw new ApiError(404, "This endpoint has no such delivery");
-    return delivery;
+    const earlier = delivery.waitingFor && (await api.get(path`/api/admin/deliveries/${delivery.waitingFor}`));
+    return { delivery, earlier };
   }
 
-  function show(delivery) {
-    paint({ delivery, paused: !endpoint().isActive });
+  function show({ delivery, earlier }) {
+    paint({ delivery, earlier, paused: !endpoint().isActive });
     announce(delivery.status);
   }
 

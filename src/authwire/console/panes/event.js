@@ -8,7 +8,7 @@ import { address } from "../lib/router.js";
 import { session } from "../lib/session.js";
 import { button } from "../ui/button.js";
 import { codeBlock, jsonBlock } from "../ui/code.js";
-import { badge, statusMark } from "../ui/marks.js";
+import { badge, stateOf, statusMark } from "../ui/marks.js";
 import { facts, identifier, section } from "../ui/parts.js";
 import { liveRegion, notice } from "../ui/states.js";
 import { toast } from "../ui/toast.js";
@@ -88,7 +88,7 @@ function target([delivery, endpoint]) {
       "div.target",
       statusMark(delivery.status),
       name,
-      endpoint?.isActive === false && badge("paused"),
+      endpoint?.isActive === false && badge(stateOf(endpoint)),
       h("span.muted", progressOf(delivery)),
     ),
     cause,

@@ -12,7 +12,7 @@ import { notice } from "./states.js";
 export function openDialog({ title, text, body, action, submit, then, stays, danger, wide, dismiss = "Cancel" }) {
   const opener = document.activeElement;
   const titleId = uniqueId();
-  const problem = h("div.dialog-problem", { role: "alert" });
+  const problem = h("div.dialog-problem", { role: "alert", id: uniqueId() });
   const confirm = submit && h(`button.button.${danger ? "danger" : "primary"}`, action);
   const form = h(
     "form",
@@ -42,6 +42,8 @@ export function openDialog({ title, text, body, action, submit, then, stays, dan
     event.preventDefault();
     if (!submit) return;
     fill(problem);
+    form.lastChild.before(problem);
+    for (const each of form.elements) each.ariaInvalid = null;
     const run = async () => {
       const result = await submit(form);
       if (!stays) close();
@@ -50,14 +52,18 @@ export function openDialog({ title, text, body, action, submit, then, stays, dan
     press(confirm, () => change(run), showProblem);
   }
 
-  /** The API's messages begin with the field's name, which is also the name of its control. */
+  /** The API's messages begin with the field's name, which is also the name of its control. They go beside it. */
   function showProblem(error) {
-    fill(problem, notice("bad", error.message));
     const control = form.elements.namedItem(error.message.match(/^\w*/)[0]);
-    if (!(control instanceof HTMLElement)) return;
+    const field = control instanceof HTMLElement && !control.closest("[hidden]") && control.closest(".field");
+    if (!field) return fill(problem, notice("bad", error.message));
+    field.append(problem);
+    fill(problem, h("p.field-problem", error.message));
     control.closest("details")?.setAttribute("open", "");
     control.ariaInvalid = "true";
+    control.setAttribute("aria-errormessage", problem.id);
     control.focus();
+    problem.scrollIntoView({ block: "nearest" });
   }
 
   document.body.append(dialog);

@@ -30,6 +30,13 @@ export function select(attributes, options) {
 
 export const checkbox = (label, attributes) => h("label.check", h("input", { type: "checkbox", ...attributes }), label);
 
+/** Like `field`, for a checkbox. */
+export function switchField(label, control, hint) {
+  const id = uniqueId();
+  control.setAttribute("aria-describedby", id);
+  return h("div.field.switch", h("label.check", control, label), h("p.hint", { id }, hint));
+}
+
 export const numberIn = (control) => (control.value === "" ? null : Number(control.value));
 
 /** Only what the operator changed, so that saving can't undo someone else's edit to another field. */

@@ -11,6 +11,7 @@ const TONES = {
   degraded: "warn",
   failed: "bad",
   failing: "bad",
+  disabled: "bad",
   pending: "busy",
 };
 const CHART_BARS = 30;
@@ -28,7 +29,10 @@ export const statusMark = (status) =>
 
 export const tag = (text) => h("span.tag", text);
 
-export const stateOf = (endpoint) => (endpoint.isActive ? endpoint.health.state : "paused");
+export function stateOf({ isActive, disabledReason, health }) {
+  if (isActive) return health.state;
+  return disabledReason ? "disabled" : "paused";
+}
 
 /** A bar for each recent delivery, newest last. Failures stand taller than successes. */
 export function healthChart({ recent }) {

@@ -1,0 +1,70 @@
+// An endpoint's settings and warnings, as they stand above its deliveries.
+
+import { h } from "../lib/dom.js";
+import { count, relativeTime } from "../lib/format.js";
+import { isWildcard } from "../lib/subscriptions.js";
+import { jsonBlock } from "../ui/code.js";
+import { tag } from "../ui/marks.js";
+import { facts, identifier } from "../ui/parts.js";
+import { notice } from "../ui/states.js";
+
+const MOST_TAGS = 4;
+const WHY_DISABLED = { failing: "it kept failing", gone: "it answered 410 Gone" };
+
+export const warnings = ({ isActive, disabledReason, overlapUntil }) => [
+  disabledReason &&
+    notice(
+      "bad",
+      h("strong", `Authwire disabled this endpoint because ${WHY_DISABLED[disabledReason]}. `),
+      "Mend the receiver and resume the endpoint, then recover what it missed.",
+    ),
+  !isActive &&
+    !disabledReason &&
+    notice(
+      "plain",
+      "This endpoint is paused, and nothing can be replayed to it. Resume it, then recover what it missed.",
+    ),
+  overlapUntil &&
+    notice(
+      "busy",
+      "The secret is being rotated. The old one stops working ",
+      relativeTime(overlapUntil, { awaited: true }),
+      ".",
+    ),
+];
+
+export function settings(endpoint) {
+  const { events, format, retryPolicy, maxAttempts, timeoutSeconds, headers, clientId, filter } = endpoint;
+  const { maxConcurrency, rateLimit, ordered, autoRecover, eventsToRecover } = endpoint;
+  const { roleArn, externalId, publicKey } = endpoint;
+  const exponential = `Exponential, ${maxAttempts ? count(maxAttempts, "attempt") : "3 days"}`;
+  return facts(
+    ["Events", subscriptions(events)],
+    filter && ["Filter", h("details", h("summary", "Pattern"), jsonBlock("Filter", filter))],
+    ["Format", format],
+    ["Retries", retryPolicy === "fixed" ? "After 1, 5, 15 min" : exponential],
+    ["Timeout", `${timeoutSeconds} s`],
+    rateLimit > 0 && ["Rate limit", `${count(rateLimit, "request")} a second`],
+    maxConcurrency > 0 && ["Concurrency", `At most ${count(maxConcurrency, "request")} at once`],
+    ordered && ["Order", "Kept for each aggregate"],
+    autoRecover && ["Recovery", "Automatic"],
+    eventsToRecover > 0 && ["Recovering", `${count(eventsToRecover, "event")} to go`],
+    headers.length > 0 && ["Headers", h("div.tags", headers.map(tag))],
+    clientId && ["Client ID", clientId],
+    roleArn && ["Role", identifier("role ARN", roleArn)],
+    externalId && ["External ID", identifier("external ID", externalId)],
+    publicKey && ["Public key", identifier("public key", publicKey)],
+    publicKey && ["Signed endpoint ID", identifier("endpoint ID", endpoint.id)],
+  );
+}
+
+/** A long list is folded, or it would push the deliveries off the screen. */
+function subscriptions(events) {
+  if (!events.length) return "None";
+  const tags = h("div.tags", events.map(tag));
+  if (events.length <= MOST_TAGS) return tags;
+  const wildcards = events.filter(isWildcard);
+  const types = count(events.length - wildcards.length, "type");
+  const tally = wildcards.length ? `${count(wildcards.length, "wildcard")}, ${types}` : types;
+  return h("details", h("summary", tally), tags);
+}
