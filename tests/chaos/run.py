@@ -60,7 +60,7 @@ def run(seed, *, events, faults, workers, patience, sabotage=None):
     if sabotage:
         broken[sabotage] = replace(getattr(wiring, sabotage.upper()), module=f"tests.chaos.sabotage.{sabotage}")
     # Low enough for a backlog that lasts over ten seconds, and high enough not to prolong the run by much.
-    rate = min(30, max(5, events // 60))
+    rate = min(20, max(8, events // 200))
     endpoints = (*_UNPACED, *(replace(each, rate_limit=rate) for each in _PACED))
     with staged(endpoints, workers=workers, relays=2, speed=SPEED, seed=seed, **broken) as stage:
         started = time.monotonic()
