@@ -1,13 +1,22 @@
 """An endpoint's `rateLimit`. The clock is frozen and moved by hand, so the counts are exact on any machine."""
 
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from datetime import timedelta
+
 import pytest
 
 from authwire.delivery import requeue
 from authwire.delivery.claims import Attempt, Outcome
 from authwire.delivery.exchange import Room
 from authwire.delivery.policy import Done
+from authwire.endpoints.targets import Endpoint
 from authwire.wire.reply import Reply
+from tests.support.receiver import wait_until
 from tests.support.workers import BareWorker
+
+LEASED = "SELECT 1 FROM authwire.deliveries WHERE lease_owner IS NOT NULL"
 
 
 def backlog(system, count):
@@ -108,6 +117,26 @@ def test_a_worker_stays_for_a_brisk_rate(system, receiver):
     backlog(system, 10)
     system.poller.dispatch(system.poller.receive())
     assert len(app.requests) == 10
+
+
+def test_turns_taken_while_kms_is_slow_are_not_sent_together(system, receiver, monkeypatch):
+    app = receiver()
+    endpoint = system.endpoint(app, rateLimit=1)
+    backlog(system, 5)
+    system.clock.freeze()
+    answers, real = threading.Event(), Endpoint.open
+    monkeypatch.setattr(Endpoint, "open", lambda *args: answers.wait(60) and real(*args))
+    with ThreadPoolExecutor(1) as pool:
+        working = pool.submit(system.poller.dispatch, system.poller.receive())
+        for turns in (1, 2, 3):
+            wait_until(lambda turns=turns: len(system.sql(LEASED)) == turns)
+            system.clock.skipped += timedelta(seconds=turns < 3)
+        time.sleep(0.4)
+        answers.set()
+        working.result()
+    assert not app.requests and not system.sql(LEASED)
+    system.advance(12, step=2, relay=False)
+    assert [len(each["attempts"]) for each in system.deliveries(endpoint)] == [1] * 5
 
 
 def test_nothing_is_reserved_ahead_of_its_turn(system, receiver):

@@ -18,10 +18,15 @@ from authwire.wire.transports import NotTaken
 
 # An attempt that starts later than this after its claim could outlive its lease.
 READY_SECONDS = 8
+_TURN_SECONDS = 0.3  # how long KMS may hold up a request to an endpoint that has a rate limit
 
 
 class Unrenderable(Exception):
     """No retry would help, so the delivery is set aside at once."""
+
+
+class TurnMissed(Exception):
+    """Sent now, it would go out together with the requests of later turns."""
 
 
 class Attempts:
@@ -34,13 +39,16 @@ class Attempts:
         # By all of its settings, since a delivery reserved by an earlier claim may carry older ones.
         self._targets: dict[Endpoint, Target | asyncio.Future[Target]] = {}
 
-    async def make(self, claim: Claim) -> Outcome:
+    async def make(self, claim: Claim) -> Outcome | None:
+        """None if the claim is to be handed back, as if it had never been made."""
         clock = self._runtime.clock
         if policy.is_crash_loop(claim.crashes, since=claim.fault_since, now=clock.now(), scale=clock.scaled):
             cause = f"The worker crashed or timed out {claim.crashes} times in a row while it held this delivery"
             return Outcome(claim, policy.GiveUp(), error=cause)
         try:
             attempt = await self._send(claim)
+        except TurnMissed:
+            return None
         except Unrenderable as error:
             return Outcome(claim, policy.GiveUp(), error=f"The event could not be rendered: {error}")
         except Exception as error:
@@ -87,7 +95,13 @@ class Attempts:
     async def _target(self, endpoint: Endpoint) -> Target:
         if (target := self._targets.get(endpoint)) is None:
             target = self._targets[endpoint] = self._open(endpoint)
-        return target if isinstance(target, Target) else await target
+        if isinstance(target, Target):
+            return target
+        asked = time.monotonic()
+        opened = await target
+        if endpoint.is_rate_limited and time.monotonic() - asked > _TURN_SECONDS:
+            raise TurnMissed
+        return opened
 
     def _open(self, endpoint: Endpoint) -> Target | asyncio.Future[Target]:
         if endpoint.opens_without_kms(self._runtime):

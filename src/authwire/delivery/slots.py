@@ -24,7 +24,7 @@ _LINGER_SECONDS = 0.01  # how long a result waits for others to be recorded with
 _WORTHWHILE_BATCH = 50
 
 
-Make = Callable[[Claim], Awaitable[Outcome]]
+Make = Callable[[Claim], Awaitable[Outcome | None]]
 
 
 class Load(NamedTuple):
@@ -42,6 +42,7 @@ class Slots:
         self._tasks: set[asyncio.Task[None]] = set()
         self._make: Make
         self._finished: list[Outcome] = []
+        self._unused: list[Claim] = []
         self._some_finished = asyncio.Event()
         self._enough_finished = asyncio.Event()
 
@@ -58,11 +59,11 @@ class Slots:
             task.add_done_callback(self._tasks.discard)
 
     def collect(self) -> tuple[list[Outcome], list[Claim]]:
-        """The results since the last call, and the reserved claims that can't be used."""
-        finished, self._finished = self._finished, []
+        """The results since the last call, and the claims that can't be used."""
+        finished, unused, self._finished, self._unused = self._finished, self._unused, [], []
         self._some_finished.clear()
         self._enough_finished.clear()
-        return finished, self.reserve.settle(is_idle=not self._under_way)
+        return finished, unused + self.reserve.settle(is_idle=not self._under_way)
 
     async def wait(self) -> None:
         """Until there are results worth recording, or it is time to look for new work anyway."""
@@ -103,7 +104,10 @@ class Slots:
                 outcome = await self._make(claim)
             finally:
                 self._under_way.pop(claim.id, None)
-            self._finished.append(outcome)
+            if outcome:
+                self._finished.append(outcome)
+            else:
+                self._unused.append(claim)
             self._some_finished.set()
             if len(self._finished) >= min(len(self._under_way), _WORTHWHILE_BATCH):
                 self._enough_finished.set()

@@ -42,6 +42,7 @@ class Endpoint:
     destination: str | None = None  # its name, if it is a destination in the deployer's code
     sealed_keys: Sealed = _NO_KEYS  # the private keys, which share the secrets' overlap
     role_arn: str | None = None
+    is_rate_limited: bool = False
 
     @classmethod
     def of(cls, row: Row, base_url: str | None) -> Self:
@@ -59,6 +60,7 @@ class Endpoint:
             sealed_headers=_binary(row["headers"]),
             sealed_keys=Sealed(_binary(row["private_key"]), _binary(row["old_private_key"]), until),
             role_arn=row["role_arn"],
+            is_rate_limited=row["rate_limit"] is not None,
         )
 
     @classmethod
