@@ -11,7 +11,7 @@ WRITES = [
     route
     for route in ROUTES
     if route.method not in ("GET", "PUT")
-    and route.function.__name__ not in ("send_test_webhook", "run_checks", "try_filter")
+    and route.function.__name__ not in ("send_test_webhook", "send_test_hook", "run_checks", "try_filter")
 ]
 
 

@@ -14,6 +14,8 @@ class World:
         system.emit()
         system.work()
         self.delivery = system.delivery(self.endpoint)
+        self.aggregate_id = api.get(f"/api/admin/events/{self.delivery['eventId']}")["aggregateId"]
+        self.event_type = api.post("/api/admin/event-types", {"name": "order.placed"})
         self.user = system.user("ada@example.com", password=PASSWORD, emailVerified=True)
         self.identity = api.post(f"/api/admin/users/{self.user['id']}/identities", {"provider": "git", "subject": "1"})
         self.linked = system.social_user("ada@example.com")
@@ -38,6 +40,7 @@ class World:
             event_id=self.delivery["eventId"],
             hook_id=self.hook["id"],
             key_id=self.key["id"],
+            name=self.event_type["name"],
         )
 
     def body(self, route):
@@ -46,6 +49,7 @@ class World:
         return {
             "accept_invitation": {"token": self.invitation["token"], "password": PASSWORD},
             "add_identity": {"provider": "apple", "subject": "2"},
+            "change_event_type": {"description": "Changed"},
             "change_hook": {"onFailure": "allow"},
             "change_me": {"name": "Changed"},
             "change_password": {"currentPassword": PASSWORD, "newPassword": "another password"},
@@ -58,12 +62,16 @@ class World:
             "create_hook": {"trigger": "user.pre_delete", "url": self.gate.url},
             "create_invitation": {"email": "another@example.com"},
             "create_key": {"role": "admin"},
+            "create_portal_link": {},
             "create_session": {},
             "create_tenant": {"id": "acme"},
             "create_user": {"email": "new@example.com"},
             "create_webhook": {"url": self.app.url, "events": []},
+            "erase": {"aggregateId": self.aggregate_id, "types": ["user.created"]},
             "log_in": {"email": "ada@example.com", "password": PASSWORD},
             "recover_webhook": {"since": "2000-01-01T00:00:00Z"},
+            "replay_deliveries": {},
+            "send_test_hook": {},
             "send_test_webhook": {},
             "sign_up": {"email": "new@example.com", "password": PASSWORD},
             "try_filter": {"filter": {"eventType": ["user.created"]}, "event": {}},

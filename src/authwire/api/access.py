@@ -6,7 +6,7 @@ from authwire.api.request import Request
 from authwire.api.routing import Principal, Route
 from authwire.infra import bearer
 from authwire.infra.errors import Forbidden, Unauthorized
-from authwire.infra.models import View
+from authwire.infra.models import Id, View
 from authwire.runtime import Runtime
 from authwire.tenants import keys, tenants
 
@@ -14,6 +14,7 @@ from authwire.tenants import keys, tenants
 class Caller(View):
     role: Principal
     tenant_id: str
+    webhook_id: Id | None = None  # the one endpoint that a portal link is limited to
 
 
 def named_tenant(request: Request) -> str:

@@ -47,3 +47,8 @@ LANGUAGE sql IMMUTABLE AS $$
             AND coalesce(delivery.restarted_at, delivery.created_at) > coalesce(endpoint.cancel_before, '-infinity'),
         false)
 $$;
+
+-- An erased event is never sent again, unless it is the news of a deletion, which needs no personal data.
+CREATE FUNCTION routine.can_be_sent(event authwire.outbound_events) RETURNS boolean LANGUAGE sql IMMUTABLE AS $$
+    SELECT event.erased_at IS NULL OR event.event_type LIKE '%.deleted'
+$$;

@@ -1,6 +1,22 @@
 """Every route. Importing a module adds its routes to the table."""
 
-from authwire.api.routes import auth, checks, console, events, filters, hooks, public, tenants, users, webhooks
+from authwire.api.routes import (
+    auth,
+    checks,
+    console,
+    deliveries,
+    erasures,
+    event_types,
+    events,
+    filters,
+    hooks,
+    portal,
+    public,
+    stats,
+    tenants,
+    users,
+    webhooks,
+)
 from authwire.api.routing import ROUTES
 
 __all__ = [
@@ -8,10 +24,15 @@ __all__ = [
     "auth",
     "checks",
     "console",
+    "deliveries",
+    "erasures",
+    "event_types",
     "events",
     "filters",
     "hooks",
+    "portal",
     "public",
+    "stats",
     "tenants",
     "users",
     "webhooks",

@@ -1,4 +1,4 @@
-"""Events, event types and dead letters."""
+"""Events and dead letters."""
 
 from __future__ import annotations  # so that no `Page[...]` class is built before its route is called
 
@@ -11,7 +11,7 @@ from authwire.api.routing import Answer, route
 from authwire.events.model import NewEvent
 from authwire.history import dead_letters, deliveries, feed, replay
 from authwire.infra.models import Id, Input, Json, Label, View
-from authwire.infra.pages import Page, PageQuery
+from authwire.infra.pages import Page
 from authwire.operation import Operation
 from authwire.outbox import event_types, idempotency, store
 
@@ -77,20 +77,6 @@ def retry_event(op: Operation, event_id: str) -> feed.EventView:
     """Publish an event if that failed, and attempt its unacknowledged deliveries now."""
     replay.retry_event(op, event_id)
     return feed.get(op.db, event_id)
-
-
-@route("GET", "/api/admin/event-types")
-def list_event_types(op: Operation, query: PageQuery) -> Page[event_types.EventType]:
-    """Read the catalog: the built-in types, then the tenant's own."""
-    return event_types.page(op.db, query)
-
-
-@route("POST", "/api/admin/event-types", status=201, errors=(409,))
-def create_event_type(op: Operation, body: event_types.EventTypeDraft) -> event_types.EventType:
-    """Register a type for an application's own events."""
-    event_types.check_draft(body)
-    with op.commit() as tx:
-        return event_types.insert(tx, body)
 
 
 @route("GET", "/api/v2/failed-events")
