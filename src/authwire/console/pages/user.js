@@ -1,0 +1,5 @@
+// Their sessions and events.
+
+import { pageHeader } from "../ui/parts.js";
+
+export const userPage = () => pageHeader("User", "Their sessions and events.");
