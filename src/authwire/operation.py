@@ -1,6 +1,6 @@
 """The mechanism behind every write: prepare with no transaction open, commit, then publish."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict
 from datetime import datetime
@@ -13,7 +13,7 @@ from authwire.infra.telemetry import logger
 from authwire.outbox import publisher, store
 from authwire.runtime import Runtime
 from authwire.tenants import audit
-from authwire.tenants.audit import LogType
+from authwire.tenants.audit import Actor, LogType, Outcome
 from authwire.tenants.tenants import Tenant
 
 
@@ -36,6 +36,9 @@ class Operation:
         self.tenant = tenant
         self.origin = origin
         self.db = Scope(runtime.db, tenant.id)
+        # These two are for the audit log alone. They are no part of `origin`, which goes out in events.
+        self.actor: Actor | None = None
+        self.changed_fields: Sequence[str] = ()
 
     def now(self) -> datetime:
         """The time, to the millisecond that answers and events show."""
@@ -46,9 +49,21 @@ class Operation:
         language = languages.best_match(self.origin.preferred_languages, self.tenant.settings.languages)
         return {**asdict(self.origin), "language": language}
 
-    def audit(self, kind: LogType, description: str, user_id: str | None = None) -> None:
+    def audit(
+        self, kind: LogType, description: str, user_id: str | None = None, *, outcome: Outcome | None = None
+    ) -> None:
         """Inside `commit` the entry shares the change's fate. Outside, it is written at once."""
-        audit.write(self.db, self.origin, self.now(), kind, description, user_id)
+        audit.write(
+            self.db,
+            self.origin,
+            self.now(),
+            kind,
+            description,
+            user_id=user_id,
+            outcome=outcome or kind.usual_outcome,
+            actor=self.actor,
+            changed_fields=self.changed_fields if kind is LogType.ADMIN_WRITE else (),
+        )
 
     @contextmanager
     def commit(self) -> Iterator[Commit]:

@@ -15,6 +15,7 @@ class Caller(View):
     role: Principal
     tenant_id: str
     webhook_id: Id | None = None  # the one endpoint that a portal link is limited to
+    event_types: list[str] | None = None  # all that a publisher key may emit, if it is limited
 
 
 def named_tenant(request: Request) -> str:

@@ -1,12 +1,19 @@
 """The audit log. It is a table of its own, so nothing in it can reach the topic or a webhook."""
 
+import re
+from collections.abc import Sequence
 from datetime import datetime
 from enum import StrEnum
+from typing import Literal, Self
+
+from pydantic import Field
 
 from authwire.events.model import Origin
 from authwire.infra import pages
-from authwire.infra.database import Database, Scope
+from authwire.infra.database import Database, Row, Scope
 from authwire.infra.models import Id, Timestamp, View
+
+Outcome = Literal["succeeded", "refused", "failed"]
 
 
 class LogType(StrEnum):
@@ -18,7 +25,21 @@ class LogType(StrEnum):
     USER_DELETED = "sdu"
     PASSWORD_CHANGED = "scp"
     ADMIN_WRITE = "sapi"
-    HOOK_FAILED = "fh"
+    HOOK_FAILED = "fh"  # a hook's refusal too, which `outcome` tells apart
+
+    @property
+    def usual_outcome(self) -> Outcome:
+        return "failed" if self in (self.SIGN_UP_FAILED, self.SIGN_IN_FAILED, self.HOOK_FAILED) else "succeeded"
+
+
+# Version 0.1.0 stored no outcome, but began every entry for a hook's refusal like this.
+_RELEASED_REFUSAL = re.compile(r"(Hook \S+|A hook of the deployment) refused ")
+
+
+class Actor(View):
+    kind: Literal["root", "key", "portal"]
+    id: Id | None = Field(None, description="The key's or the portal link's.")
+    name: str | None = Field(None, description="The key's, at that time.")
 
 
 class LogEntry(View):
@@ -29,6 +50,18 @@ class LogEntry(View):
     user_id: Id | None
     ip: str | None
     user_agent: str | None
+    outcome: Outcome
+    actor: Actor | None = Field(description="Null for what users did themselves, and what Authwire did by itself.")
+    changed_fields: list[str] = Field(description="The names of the fields that it set or changed.")
+
+    @classmethod
+    def of(cls, row: Row) -> Self:
+        kind = LogType(row["type"])
+        is_refusal = kind is LogType.HOOK_FAILED and _RELEASED_REFUSAL.match(row["description"])
+        actor = row["actor_kind"] and Actor(kind=row["actor_kind"], id=row["actor_id"], name=row["actor_name"])
+        outcome = row["outcome"] or ("refused" if is_refusal else kind.usual_outcome)
+        fields = row["changed_fields"] or []
+        return cls.model_validate(row | {"outcome": outcome, "actor": actor, "changed_fields": fields})
 
 
 class LogQuery(pages.PageQuery):
@@ -36,16 +69,36 @@ class LogQuery(pages.PageQuery):
     user_id: Id | None = None
 
 
-def write(db: Scope, origin: Origin, now: datetime, kind: LogType, description: str, user_id: str | None) -> None:
+def write(
+    db: Scope,
+    origin: Origin,
+    now: datetime,
+    kind: LogType,
+    description: str,
+    *,
+    user_id: str | None,
+    outcome: Outcome,
+    actor: Actor | None,
+    changed_fields: Sequence[str],
+) -> None:
     db.run(
-        "INSERT INTO authwire.audit_logs (tenant_id, type, date, description, user_id, ip, user_agent)"
-        " VALUES (%(tenant)s, %(type)s, %(now)s, %(description)s, %(user_id)s, %(ip)s, %(user_agent)s)",
+        """
+        INSERT INTO authwire.audit_logs (tenant_id, type, date, description, user_id, ip, user_agent,
+            outcome, actor_kind, actor_id, actor_name, changed_fields)
+        VALUES (%(tenant)s, %(type)s, %(now)s, %(description)s, %(user_id)s, %(ip)s, %(user_agent)s,
+            %(outcome)s, %(actor_kind)s, %(actor_id)s, %(actor_name)s, %(changed_fields)s)
+        """,
         type=kind.value,
         now=now,
         description=description[:1000],
         user_id=user_id,
         ip=origin.ip,
         user_agent=origin.user_agent,
+        outcome=outcome,
+        actor_kind=actor and actor.kind,
+        actor_id=actor and actor.id,
+        actor_name=actor and actor.name,
+        changed_fields=sorted(changed_fields),
     )
 
 
@@ -56,7 +109,7 @@ def page(db: Scope, query: LogQuery) -> pages.Page[LogEntry]:
           AND (%(user_id)s::uuid IS NULL OR user_id = %(user_id)s)
     """
     kind = query.type.value if query.type else None
-    return pages.fetch(db, select, query, LogEntry.model_validate, newest_first=True, type=kind, user_id=query.user_id)
+    return pages.fetch(db, select, query, LogEntry.of, newest_first=True, type=kind, user_id=query.user_id)
 
 
 def delete_older(db: Database, cutoff: datetime, limit: int) -> int:
