@@ -1,8 +1,23 @@
 """The console as an operator uses it: by roles, labels and visible words."""
 
+from axe_playwright_python.base import AXE_SCRIPT
 from playwright.sync_api import expect
 
 PATIENCE_MS = 30_000  # only stops a broken test; it measures nothing
+
+# Only the colours differ between the themes. Preloading would fetch the style sheets again, for a rule on rotation.
+AUDIT = """async () => {
+    const { dataset } = document.documentElement;
+    const [chosen, found] = [dataset.theme, []];
+    for (const [theme, rules] of [["light", {}], ["dark", { runOnly: ["color-contrast", "link-in-text-block"] }]]) {
+        dataset.theme = theme;
+        const { violations } = await axe.run({ preload: false, resultTypes: ["violations"], ...rules });
+        for (const { id, nodes } of violations)
+            found.push(...nodes.map((node) => `${theme}: ${id}: ${node.html}: ${node.failureSummary}`));
+    }
+    dataset.theme = chosen;
+    return found;
+}"""
 
 
 class Console:
@@ -22,14 +37,29 @@ class Console:
     def open(self, path="/admin/webhooks", key=None):
         self.page.goto(self._system.url + path)
         self.sign_in(key or self._system.root_key)
-        expect(self.page.get_by_role("navigation")).to_be_visible()
+        expect(self.page.get_by_role("navigation", name="Sections")).to_be_visible()
 
     def sign_in(self, key):
         self.page.get_by_label("API key").fill(key)
         self.page.keyboard.press("Enter")
 
     def go(self, section):
-        self.page.get_by_role("navigation").get_by_role("link", name=section).click()
+        navigation = self.page.get_by_role("navigation", name="Sections")
+        folded = navigation.get_by_role("button", name="Menu", expanded=False)
+        if folded.is_visible():
+            folded.click()
+        navigation.get_by_role("link", name=section).click()
+
+    def search(self, text):
+        self.page.get_by_label("Search everything").fill(text)
+        self.page.keyboard.press("Enter")
+
+    def check_accessibility(self):
+        """Run axe-core on what is on the screen, in the light theme and the dark."""
+        expect(self.page.get_by_role("status", name="Loading")).to_have_count(0)
+        if not self.page.evaluate("'axe' in window"):
+            self.page.evaluate(AXE_SCRIPT)
+        assert self.page.evaluate(AUDIT) == []
 
     def button(self, name):
         return self.main.get_by_role("button", name=name, exact=True)

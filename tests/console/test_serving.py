@@ -14,16 +14,18 @@ def script_of(system):
 def test_the_short_addresses_lead_to_the_console(system):
     for path in ("/", "/admin", "/admin/"):
         answer = system.public.raw("GET", path, allow_redirects=False)
-        assert (answer.status_code, answer.headers["Location"]) == (302, "/admin/webhooks")
+        assert (answer.status_code, answer.headers["Location"]) == (302, "/admin/overview")
 
 
 def test_every_page_is_served_without_a_key_under_a_strict_policy(system):
-    sections = [f"/admin/{name}" for name in ("webhooks", "events", "dead-letters", "hooks", "catalog", "audit/")]
-    statuses = dict.fromkeys([*sections, ENDPOINT, f"{ENDPOINT}/deliveries"], 200) | {"/admin/nothing": 404}
+    names = ("overview", "search", "webhooks", "events", "dead-letters", "users/7", "hooks", "catalog", "audit/")
+    pages = [*(f"/admin/{name}" for name in names), ENDPOINT, f"{ENDPOINT}/deliveries", "/portal", "/portal/verify"]
+    statuses = dict.fromkeys(pages, 200) | {"/admin/nothing": 404, "/portal/keys": 404}
     for path, status in statuses.items():
         answer = system.public.raw("GET", path)
         assert (answer.status_code, answer.headers["Content-Type"]) == (status, "text/html; charset=utf-8")
         assert answer.headers["Cache-Control"] == "no-store"
+        assert answer.headers["Referrer-Policy"] == "no-referrer"
         policy = dict(part.split(" ", 1) for part in answer.headers["Content-Security-Policy"].split("; "))
         assert policy.pop("require-trusted-types-for") == "'script'"
         assert set(policy.values()) == {"'none'", "'self'"}
@@ -48,4 +50,4 @@ def test_only_the_consoles_own_files_are_served(system, name):
 def test_the_console_is_not_in_the_openapi_document(system):
     paths = system.public.get("/openapi.json")["paths"]
     assert "/health" in paths
-    assert [path for path in paths if path == "/" or path.startswith("/admin")] == []
+    assert [path for path in paths if path == "/" or path.startswith(("/admin", "/portal"))] == []

@@ -1,4 +1,4 @@
-"""The console's page and files. They are public: the data comes from the admin API, with the operator's key."""
+"""The console's and portal's page and files. They are public: the data comes from the admin API, with a key."""
 
 import hashlib
 from functools import cache
@@ -10,7 +10,19 @@ from authwire.api.routing import route
 from authwire.infra.errors import NotFound
 
 _FOLDER = Path(__file__).parents[2] / "console"
-_SECTIONS = ("webhooks", "events", "dead-letters", "hooks", "catalog", "audit")
+_SHARED_SECTIONS = {"webhooks", "deliveries", "catalog"}
+_PORTAL_SECTIONS = _SHARED_SECTIONS | {"verify"}
+_SECTIONS = _SHARED_SECTIONS | {
+    "overview",
+    "search",
+    "events",
+    "dead-letters",
+    "users",
+    "hooks",
+    "keys",
+    "settings",
+    "audit",
+}
 _CONTENT_TYPES = {
     ".css": "text/css; charset=utf-8",
     ".html": "text/html; charset=utf-8",
@@ -42,7 +54,7 @@ _HEADERS = {
 @route("GET", "/admin/", documented=False)
 def open_console() -> Response[str]:
     """Send a visitor to the console's first page."""
-    return Response(302, body="", headers={"Location": "/admin/webhooks"})
+    return Response(302, body="", headers={"Location": "/admin/overview"})
 
 
 @route("GET", "/admin/{section}", documented=False)
@@ -54,9 +66,20 @@ def get_console_section(section: str) -> Response[str]:
 
 @route("GET", "/admin/webhooks/{webhook}", documented=False)
 @route("GET", "/admin/webhooks/{webhook}/deliveries", documented=False)
-def get_console_deliveries() -> Response[str]:
-    """Serve the same page at an endpoint's address."""
+@route("GET", "/admin/users/{user}", documented=False)
+@route("GET", "/portal", documented=False)
+@route("GET", "/portal/", documented=False)
+@route("GET", "/portal/webhooks/{webhook}", documented=False)
+@route("GET", "/portal/webhooks/{webhook}/deliveries", documented=False)
+def get_console_page() -> Response[str]:
+    """Serve the same page at an endpoint's or a user's address, and at the portal's."""
     return _page(200)
+
+
+@route("GET", "/portal/{section}", documented=False)
+def get_portal_section(section: str) -> Response[str]:
+    """Serve the same page at the address of one of the portal's sections."""
+    return _page(200 if section in _PORTAL_SECTIONS else 404)
 
 
 @route("GET", "/admin/assets/{version}/{folder}/{name}", documented=False)

@@ -1,39 +1,27 @@
-// Starts the console, and draws the page that the address names.
+// Starts the console or the portal, and draws the page that the address names.
 
 import { h } from "../lib/dom.js";
 import { keepTimesFresh } from "../lib/format.js";
-import { navigate, onNavigate } from "../lib/router.js";
+import { address, consolePath, navigate, onNavigate } from "../lib/router.js";
 import { onSessionChange, resume, session } from "../lib/session.js";
-import { auditPage } from "../pages/audit.js";
-import { catalogPage } from "../pages/catalog.js";
-import { deadLettersPage } from "../pages/dead-letters.js";
-import { deliveriesPage } from "../pages/deliveries.js";
-import { endpointsPage } from "../pages/endpoints.js";
-import { eventsPage } from "../pages/events.js";
-import { hooksPage } from "../pages/hooks.js";
-import { signInPage } from "../pages/sign-in.js";
+import { closedPortalPage, signInPage } from "../pages/sign-in.js";
 import { buttonLink } from "../ui/button.js";
 import { closeDialogs } from "../ui/dialog.js";
 import { emptyState, errorState } from "../ui/states.js";
+import { pageAt, sections } from "./sections.js";
 import { createShell } from "./shell.js";
 import { listenForShortcuts } from "./shortcuts.js";
 import { applyTheme } from "./theme.js";
 
-const SECTIONS = [
-  { path: "/admin/webhooks", title: "Endpoints", icon: "endpoint", key: "w", page: endpointsPage },
-  { path: "/admin/events", title: "Events", icon: "event", key: "e", page: eventsPage },
-  { path: "/admin/dead-letters", title: "Dead letters", icon: "tray", key: "d", page: deadLettersPage },
-  { path: "/admin/hooks", title: "Hooks", icon: "hook", key: "h", page: hooksPage },
-  { path: "/admin/catalog", title: "Catalog", icon: "book", key: "c", page: catalogPage },
-  { path: "/admin/audit", title: "Audit log", icon: "list", key: "a", page: auditPage },
-];
+const NOT_FOUND = { title: "Page not found", page: notFoundPage };
 
 const root = document.getElementById("app");
 let shell = null;
 let visit = new AbortController();
 
 function notFoundPage() {
-  const back = buttonLink("Go to the endpoints", SECTIONS[0].path);
+  const [first] = sections();
+  const back = buttonLink(`Go to the ${first.title.toLowerCase()}`, address(first.path));
   return [
     h("h1", "Page not found"),
     h("div.card.spaced", emptyState("search", "Nothing is at this address", "", back)),
@@ -46,25 +34,25 @@ function draw() {
   closeDialogs();
   if (!session.role) {
     shell = null;
-    document.title = "Sign in · Authwire";
-    root.replaceChildren(signInPage());
-    root.querySelector("[name=key]").focus();
+    document.title = `${session.isPortal ? "Portal" : "Sign in"} · Authwire`;
+    root.replaceChildren(session.isPortal ? closedPortalPage() : signInPage());
+    root.querySelector("[name=key]")?.focus();
     return;
   }
 
-  const path = location.pathname.replace(/\/$/, "");
-  const [, endpointId, rest] = path.match(/^\/admin\/webhooks\/([^/]+)(\/deliveries)?$/) ?? [];
-  if (endpointId && !rest) return navigate(`${path}/deliveries${location.search}`, { replace: true });
-  const section = endpointId ? SECTIONS[0] : SECTIONS.find((each) => each.path === path);
-  const page = endpointId ? deliveriesPage : (section?.page ?? notFoundPage);
-  document.title = `${endpointId ? "Deliveries" : (section?.title ?? "Page not found")} · Authwire`;
-  if (!shell) root.replaceChildren((shell = createShell(SECTIONS)).element);
-  shell.show(section, page(visit.signal, endpointId), visit.signal);
+  const { redirect, section, title, page, id } = pageAt(consolePath()) ?? NOT_FOUND;
+  if (redirect) {
+    const params = Object.fromEntries(new URLSearchParams(location.search));
+    return navigate(address(redirect, params), { replace: true });
+  }
+  document.title = `${title} · Authwire`;
+  if (!shell) root.replaceChildren((shell = createShell(sections())).element);
+  shell.show(section, page(visit.signal, id), visit.signal);
 }
 
 applyTheme();
 keepTimesFresh();
-listenForShortcuts(SECTIONS);
+listenForShortcuts();
 try {
   await resume();
   onNavigate(draw);

@@ -1,51 +1,88 @@
-// What surrounds every page: the sections, the tenant and the key's menu.
+// What surrounds every page: the sections, the search box, the tenant and the key's menu.
 
 import { api } from "../lib/api.js";
 import { fill, h } from "../lib/dom.js";
+import { relativeTime } from "../lib/format.js";
 import { watch } from "../lib/polling.js";
-import { address, navigate } from "../lib/router.js";
+import { address, consolePath, navigate, param } from "../lib/router.js";
 import { session, signOut } from "../lib/session.js";
+import { input } from "../ui/fields.js";
 import { icon, logo } from "../ui/icons.js";
 import { menu } from "../ui/menu.js";
 import { toast } from "../ui/toast.js";
 import { showShortcuts } from "./shortcuts.js";
 import { chooseTheme, currentTheme } from "./theme.js";
 
-const ROLES = { root: "Root key", admin: "Admin key", viewer: "Read-only key" };
+const ROLES = { root: "Root key", admin: "Admin key", viewer: "Read-only key", portal: "Portal link" };
 
 export function createShell(sections) {
   const main = h("main", { tabindex: -1 });
-  const nav = h("nav", { "aria-label": "Sections" });
-  const deadLetters = h("span.count", { hidden: true });
-  const tenant = tenantPicker(() => nav.querySelector("[aria-current]")?.pathname ?? sections[0].path);
+  const nav = navigation(sections);
+  const parts = session.isPortal ? [] : [tenantPicker(nav.currentPath), searchBox()];
   const element = h(
     "div.shell",
-    h("button.skip.button", { type: "button", onclick: () => main.focus() }, "Skip to the content"),
-    h("header.sidebar", h("div.brand", logo(), h("span", "Authwire")), tenant.element, nav, keyMenu()),
+    h(
+      "header.sidebar",
+      h("button.skip.button", { type: "button", onclick: () => main.focus() }, "Skip to the content"),
+      h("div.brand", logo(), h("span", session.isPortal ? "Webhook portal" : "Authwire")),
+      parts.map((part) => part.element),
+      nav.element,
+      session.isPortal && linkNote(),
+      keyMenu(),
+    ),
     main,
   );
+
+  function show(current, page, signal) {
+    nav.update(current, signal);
+    for (const part of parts) part.update();
+    fill(main, h("div.page", page));
+    main.focus({ preventScroll: true });
+    scrollTo(0, 0);
+  }
+
+  return { element, show };
+}
+
+/** On a narrow screen the links fold behind a button. */
+function navigation(sections) {
+  const links = h("div.nav-links");
+  const deadLetters = h("span.count", { hidden: true });
+  const setOpen = (isOpen) => (opener.ariaExpanded = String(isOpen));
+  const opener = h(
+    "button.button.nav-opener",
+    { type: "button", onclick: () => setOpen(opener.ariaExpanded !== "true") },
+    icon("menu"),
+    "Menu",
+  );
+  let currentPath;
+
+  function onkeydown({ key }) {
+    if (key !== "Escape") return;
+    setOpen(false);
+    opener.focus();
+  }
 
   function showCount({ length }) {
     deadLetters.hidden = !length;
     deadLetters.textContent = length > 999 ? "999+" : length;
   }
 
-  function show(current, page, signal) {
-    const links = sections.map((section) =>
+  function update(current, signal) {
+    const link = ({ path, title, icon: symbol, group }) => [
+      group && h("span.nav-group", group),
       h(
         "a",
-        { href: address(section.path), "aria-current": section === current && "page" },
-        icon(section.icon),
-        section.title,
-        section.path.endsWith("dead-letters") && deadLetters,
+        { href: address(path), "aria-current": path === current?.path && "page" },
+        icon(symbol),
+        title,
+        path.endsWith("dead-letters") && deadLetters,
       ),
-    );
-    fill(nav, links);
-    tenant.update();
-    fill(main, h("div.page", page));
-    main.focus({ preventScroll: true });
-    nav.querySelector("[aria-current]")?.scrollIntoView({ block: "nearest", inline: "center" });
-    scrollTo(0, 0);
+    ];
+    currentPath = (current ?? sections[0]).path;
+    fill(links, sections.map(link));
+    setOpen(false);
+    if (session.isPortal) return;
     watch(signal, {
       load: () => api.get("/api/v2/failed-events", { per_page: 1, include_totals: true }),
       show: showCount,
@@ -54,8 +91,35 @@ export function createShell(sections) {
     });
   }
 
-  return { element, show };
+  const element = h("nav", { "aria-label": "Sections", onkeydown }, opener, links);
+  return { element, update, currentPath: () => currentPath };
 }
+
+function searchBox() {
+  const control = input({
+    placeholder: "Search email or ID",
+    maxlength: 320,
+    enterkeyhint: "search",
+    "aria-label": "Search everything",
+    "aria-keyshortcuts": "S",
+  });
+  function onsubmit(event) {
+    event.preventDefault();
+    navigate(address("/admin/search", { q: control.value.trim() }));
+  }
+  return {
+    element: h("form.finder", { role: "search", onsubmit }, icon("search"), control, h("kbd", "s")),
+    update: () => (control.value = consolePath() === "/admin/search" ? param("q") : ""),
+  };
+}
+
+const linkNote = () =>
+  h(
+    "p.link-note.hint",
+    session.readOnly ? "This link is read-only. It expires " : "This link expires ",
+    relativeTime(session.expiresAt, { awaited: true }),
+    ".",
+  );
 
 function tenantPicker(sectionPath) {
   if (session.role !== "root") {
@@ -95,7 +159,7 @@ function keyMenu() {
     theme("light", "Light theme", "sun"),
     theme("dark", "Dark theme", "moon"),
     { label: "Keyboard shortcuts", icon: "keyboard", run: showShortcuts, divided: true },
-    { label: "Sign out", icon: "leave", run: () => signOut() },
+    { label: session.isPortal ? "Close the portal" : "Sign out", icon: "leave", run: () => signOut() },
   ];
   return h("div.account", menu(ROLES[session.role], items, { icon: "key", labelled: true }));
 }

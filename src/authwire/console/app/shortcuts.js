@@ -5,15 +5,14 @@ import { address, navigate } from "../lib/router.js";
 import { session } from "../lib/session.js";
 import { openDialog } from "../ui/dialog.js";
 import { checkbox } from "../ui/fields.js";
+import { sections } from "./sections.js";
 
 const TURNED_OFF = "authwire.shortcuts-off";
-const CLAIMS = { "/": "/", n: "N", R: "Shift+R" };
-let sections = [];
+const CLAIMS = { "/": "/", n: "N", s: "S", R: "Shift+R" };
 
 const visible = (selector) => [...document.querySelectorAll(selector)].filter((each) => each.offsetParent);
 
-export function listenForShortcuts(allSections) {
-  sections = allSections;
+export function listenForShortcuts() {
   let previous = "";
   addEventListener("keydown", (event) => {
     const busy = event.target.closest("input:not([type=radio]), select, textarea, [role=menu]");
@@ -29,7 +28,7 @@ export function listenForShortcuts(allSections) {
 }
 
 function actionFor({ key, target, repeat, shiftKey }, previous) {
-  const section = previous === "g" && sections.find((each) => each.key === key);
+  const section = previous === "g" && sections().find((each) => each.key === key);
   if (section) return () => navigate(address(section.path));
   if (key === "?") return showShortcuts;
   const onRow = target.matches("[data-row]");
@@ -53,15 +52,12 @@ export function showShortcuts() {
   const entries = [
     ["Next or previous row", "j", "k"],
     ["Filter", "/"],
-    ...(session.canWrite
-      ? [
-          ["Replay what is selected", "Shift", "R"],
-          ["Add an endpoint, hook or type", "n"],
-        ]
-      : []),
-    ...sections.map((section) => [`Go to ${section.title}`, "g", section.key]),
+    !session.isPortal && ["Search", "s"],
+    session.canWrite && ["Replay what is selected", "Shift", "R"],
+    session.canManageEndpoints && ["Add to the page's list", "n"],
+    ...sections().map((section) => [`Go to ${section.title}`, "g", section.key]),
     ["Show this list", "?"],
-  ];
+  ].filter(Boolean);
   const row = ([what, ...keys]) =>
     h(
       "div",

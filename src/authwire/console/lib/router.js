@@ -2,12 +2,18 @@
 
 import { session } from "./session.js";
 
+const BASE = session.isPortal ? "/portal" : "/admin";
+
 let draw = () => {};
 
 export const param = (name) => new URLSearchParams(location.search).get(name) ?? "";
 
-/** An address within the console, for the present tenant unless `params` names another. */
-export function address(path, params = {}) {
+/** The present path as the console spells it, in the portal too. */
+export const consolePath = () => location.pathname.replace(BASE, "/admin").replace(/\/$/, "");
+
+/** The address of a path under /admin, for the present tenant unless `params` names another. The portal has its own. */
+export function address(adminPath, params = {}) {
+  const path = adminPath.replace(/^\/admin/, BASE);
   const all = { tenant: session.role === "root" && session.tenant, ...params };
   if (all.tenant === "default") delete all.tenant;
   const search = new URLSearchParams(Object.entries(all).filter(([, value]) => value));
@@ -35,7 +41,7 @@ export function onNavigate(listener) {
   draw = listener;
   addEventListener("popstate", listener);
   addEventListener("click", (event) => {
-    const link = event.target.closest("a[href^='/admin/']");
+    const link = event.target.closest(`a[href^='${BASE}/']`);
     if (!link || event.defaultPrevented || !isPlainClick(event)) return;
     event.preventDefault();
     navigate(link.href);

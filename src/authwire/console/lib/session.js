@@ -1,17 +1,26 @@
-// The operator's key, kept for as long as the tab is open, and what it may do.
+// The operator's key or the portal link's token, kept for as long as the tab is open, and what it may do.
 
 import { ApiError, request } from "./http.js";
 
-const STORED = "authwire.key";
+const isPortal = /^\/portal(\/|$)/.test(location.pathname);
+const STORED = isPortal ? "authwire.portal" : "authwire.key"; // apart, so that trying a link signs no operator out
 const changes = new EventTarget();
 let keyTenant = null;
 
 export const session = {
+  isPortal,
   key: null,
   role: null,
   notice: "", // why the last session ended, if not by choice
+  webhookId: null, // a portal link's, as are the next two
+  readOnly: false,
+  expiresAt: null,
   get canWrite() {
-    return this.role === "root" || this.role === "admin";
+    return this.role === "root" || this.role === "admin" || (this.role === "portal" && !this.readOnly);
+  },
+  /** Whether it may add, pause and delete endpoints and change all their settings, as one endpoint's link may not. */
+  get canManageEndpoints() {
+    return this.canWrite && !this.webhookId;
   },
   /** The root key's tenant is in the address, so that a link means the same to whoever opens it. */
   get tenant() {
@@ -23,10 +32,13 @@ export const onSessionChange = (listener) => changes.addEventListener("change", 
 
 export async function signIn(key) {
   if (!/^[\x20-\x7e]+$/.test(key)) throw new ApiError(401, "That is not a key. Check what was pasted.");
-  const { role, tenantId } = await request("GET", "/api/admin/keys/current", { key });
+  const { role, tenantId, webhookId, readOnly, expiresAt } = await request("GET", "/api/admin/keys/current", { key });
+  if ((role === "portal") !== isPortal) {
+    throw new ApiError(401, "That is the token of a portal link. Open the link itself, or use an API key.");
+  }
   sessionStorage.setItem(STORED, key);
   keyTenant = tenantId;
-  Object.assign(session, { key, role, notice: "" });
+  Object.assign(session, { key, role, webhookId, readOnly, expiresAt, notice: "" });
   changes.dispatchEvent(new Event("change"));
 }
 
@@ -36,15 +48,27 @@ export function signOut(notice = "") {
   changes.dispatchEvent(new Event("change"));
 }
 
-export const expire = () => signOut("The key is no longer accepted. Sign in again.");
+export const expire = () =>
+  signOut(isPortal ? "This link has expired or was revoked" : "The key is no longer accepted. Sign in again.");
+
+/** Moves a portal link's token out of the address, where it could be seen, bookmarked or passed on by mistake. */
+function takeToken() {
+  if (!isPortal || !location.hash) return false;
+  sessionStorage.setItem(STORED, location.hash.slice(1));
+  history.replaceState(null, "", location.pathname + location.search);
+  return true;
+}
 
 /** Takes up the tab's session after a reload. An API that is down is no reason to forget the key. */
 export async function resume() {
+  takeToken();
+  // Opening a second link in this tab may change only the fragment, which loads nothing.
+  addEventListener("popstate", () => takeToken() && location.reload());
   const key = sessionStorage.getItem(STORED);
   try {
     if (key) await signIn(key);
   } catch (error) {
-    if (error.status !== 401) throw error;
+    if (error.status !== 401 && !(isPortal && error.status === 403)) throw error;
     expire();
   }
 }

@@ -38,3 +38,23 @@ export function signInPage() {
     h("p.muted", "Running locally? ", h("code", "authwire dev"), " prints the root key."),
   );
 }
+
+/** The portal has no sign-in: without a working link, it can only say how to get one. */
+export const closedPortalPage = () =>
+  h(
+    "main.centred",
+    h(
+      "div.card.sign-in",
+      logo(),
+      h(
+        "div",
+        h("h1", session.notice || "Open the portal with your link"),
+        h(
+          "p.muted",
+          session.notice
+            ? "Ask whoever sent it for a new one. Your webhooks are not affected."
+            : "The portal stays open only in the tab where you followed the link. Follow it again, or ask for a new one.",
+        ),
+      ),
+    ),
+  );
