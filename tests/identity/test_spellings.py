@@ -7,9 +7,9 @@ from functools import partial
 import pytest
 
 from authwire.identity import spellings, store, throttle
-from authwire.identity.attributes import comparable
 from authwire.infra import migrations
 from authwire.infra.database import Database, Scope, connect
+from authwire.infra.names import comparable
 from tests.support.receiver import wait_until
 from tests.support.system import PASSWORD, at_once
 

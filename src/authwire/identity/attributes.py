@@ -14,15 +14,6 @@ from authwire.infra.models import Input, Json, omitted
 MAX_BYTES = 64 * 1024
 
 
-def comparable(text: str) -> str:
-    """An email or username without its case or outer spaces: the key that is stored. `spellings` compares keys.
-
-    Letters such as the Kelvin sign, which lower-case to a different letter's, stay as they are: otherwise
-    proving one address would prove someone else's.
-    """
-    return "".join(c.lower() if c.lower().upper() == c else c for c in text.strip())
-
-
 def _email(text: str) -> str:
     if not (re.fullmatch(r"[^@\s]+@[^@\s.]+(\.[^@\s.]+)*", text) and text.isprintable()):
         raise ValueError("must be an email address, such as ada@example.com")

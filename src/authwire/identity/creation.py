@@ -9,14 +9,15 @@ from pydantic import Field, StringConstraints
 from authwire.events.catalog import CreatedVia, UserCreated
 from authwire.events.triggers import Trigger
 from authwire.hooks.chain import HookedOperation
-from authwire.identity import linking, passwords, spellings, store
-from authwire.identity.attributes import Email, Password, ProfileChange, Text, Username, comparable
+from authwire.identity import linking, passwords, store
+from authwire.identity.attributes import Email, Password, ProfileChange, Text, Username
 from authwire.identity.change import Change, changing
 from authwire.identity.proposals import Proposal
 from authwire.identity.records import PASSWORD, IdentityRecord, UserRecord
 from authwire.infra.database import Scope
 from authwire.infra.errors import Conflict, Forbidden, Problem, ValidationError
 from authwire.infra.models import Input, Json, Label, new_id, omitted
+from authwire.infra.names import comparable, same_email
 from authwire.tenants.audit import LogType
 
 
@@ -27,7 +28,7 @@ class IdentityDraft(Input):
     def record(self, email_key: str) -> IdentityRecord:
         if self.provider != PASSWORD:
             return IdentityRecord(new_id(), self.provider, self.subject)
-        if not spellings.same_email(self.subject, email_key):
+        if not same_email(self.subject, email_key):
             raise ValidationError("subject: for the password provider, it must be the user's email")
         return IdentityRecord(new_id(), PASSWORD, email_key)
 

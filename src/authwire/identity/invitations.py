@@ -11,7 +11,7 @@ from authwire.events.catalog import InvitationAccepted, InvitationCreated, Invit
 from authwire.events.triggers import Trigger
 from authwire.hooks.chain import HookedOperation
 from authwire.identity import creation, linking, passwords, saving, sessions, store
-from authwire.identity.attributes import Email, Password, ProfileChange, Text, comparable
+from authwire.identity.attributes import Email, Password, ProfileChange, Text
 from authwire.identity.change import Change, changing
 from authwire.identity.proposals import Proposal
 from authwire.identity.records import PASSWORD, UserRecord
@@ -19,6 +19,7 @@ from authwire.infra import bearer, pages
 from authwire.infra.database import Scope
 from authwire.infra.errors import Conflict, NotFound, Problem, ValidationError
 from authwire.infra.models import Id, Input, Label, Timestamp, View, new_id
+from authwire.infra.names import comparable
 from authwire.operation import Operation
 from authwire.tenants.audit import LogType
 

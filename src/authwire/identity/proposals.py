@@ -7,11 +7,12 @@ from typing import Self
 from authwire.events.triggers import Trigger
 from authwire.hooks.chain import HookedOperation
 from authwire.hooks.errors import HookFailure
-from authwire.identity import attributes, spellings
+from authwire.identity import attributes
 from authwire.identity.attributes import StandardAttributes
 from authwire.identity.records import UserRecord, differ
 from authwire.infra.errors import Conflict, ValidationError
 from authwire.infra.models import Json, validated
+from authwire.infra.names import same_email
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ def _mutated(user: UserRecord, changes: Json) -> UserRecord:
         given = dict(changes["standard_attributes"])
         path = "mutations.user.standard_attributes"
         email, verified = given.pop("email", user.email), given.pop("email_verified", user.email_verified)
-        if not isinstance(email, str) or not spellings.same_email(email, user.email):
+        if not isinstance(email, str) or not same_email(email, user.email):
             raise ValidationError(f"{path}.email: can't be changed by a hook")
         if verified not in (user.email_verified, changes.get("is_verified", user.email_verified)):
             raise ValidationError(f"{path}.email_verified: can't be changed by a hook")

@@ -7,10 +7,11 @@ from typing import Literal, Self
 
 from authwire.events import snapshots
 from authwire.identity import attributes
-from authwire.identity.attributes import ProfileChange, comparable
+from authwire.identity.attributes import ProfileChange
 from authwire.infra.clock import iso
 from authwire.infra.errors import ValidationError
 from authwire.infra.models import Json
+from authwire.infra.names import comparable
 
 PASSWORD = snapshots.PASSWORD
 

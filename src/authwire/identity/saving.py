@@ -3,10 +3,11 @@
 from dataclasses import replace
 
 from authwire.events.catalog import PasswordUpdated, UserUpdated
-from authwire.identity import continuations, linking, sessions, spellings, store
+from authwire.identity import continuations, linking, sessions, store
 from authwire.identity.change import Change
 from authwire.identity.records import PASSWORD, IdentityRecord, UserRecord, changed_fields, differ
 from authwire.infra.models import new_id
+from authwire.infra.names import same_email
 from authwire.tenants.audit import LogType
 
 
@@ -14,7 +15,7 @@ def save(change: Change, before: UserRecord, after: UserRecord) -> UserRecord:
     """Emits only for what follows, such as ended sessions. A hook's mutation has no event of its own."""
     if not differ(before, after):
         return change.user(before.id)
-    moved = not spellings.same_email(after.email, before.email)
+    moved = not same_email(after.email, before.email)
     doubted = moved and not after.email_verified
     if after.email_key != before.email_key and (password := change.user(before.id).password):
         unproven = password.unproven or (password.password_hash is not None and doubted)

@@ -10,8 +10,7 @@ from authwire.events.snapshots import Session, User
 from authwire.events.triggers import Trigger
 from authwire.history import replay
 from authwire.hooks.chain import HookedOperation
-from authwire.identity import continuations, saving, sessions, spellings, store, templates, throttle
-from authwire.identity.attributes import comparable
+from authwire.identity import continuations, saving, sessions, store, templates, throttle
 from authwire.identity.change import Change, changing
 from authwire.identity.continuations import Continuation
 from authwire.identity.proposals import Proposal
@@ -19,6 +18,7 @@ from authwire.identity.records import PASSWORD, IdentityRecord, UserRecord
 from authwire.infra.database import Scope
 from authwire.infra.errors import Conflict, Problem, Unauthorized, ValidationError
 from authwire.infra.models import Id, Input, Label, Timestamp, View, new_id
+from authwire.infra.names import canonical_email, comparable, same_email
 from authwire.tenants.audit import LogType
 
 _WRONG = "The email or password is wrong"
@@ -80,7 +80,7 @@ def with_password(op: HookedOperation, login: Login) -> NewSession | Redirect:
     stored = identity.password_hash if identity else None
     with _failure_logged(op, holder):
         # Every spelling counts against the user whom it names, and no user's success clears another's count.
-        counted = holder.email_key if holder else spellings.canonical_email(email_key)
+        counted = holder.email_key if holder else canonical_email(email_key)
         right = throttle.check_password(op, counted, login.password, stored)
         if not (right and holder and identity):
             raise Unauthorized(_WRONG)
@@ -116,7 +116,7 @@ def verified(op: HookedOperation, holder: UserRecord, claim: VerifiedSignIn) -> 
 
 def _is_subject(identity: IdentityRecord, subject: str) -> bool:
     if identity.provider == PASSWORD:
-        return spellings.same_email(subject, identity.subject)
+        return same_email(subject, identity.subject)
     return subject == identity.subject
 
 

@@ -6,12 +6,12 @@ from typing import Any, Literal
 
 from authwire.events import snapshots
 from authwire.identity import spellings
-from authwire.identity.attributes import comparable
 from authwire.identity.records import PASSWORD, IdentityRecord, UserRecord
 from authwire.infra import jsontext, pages
 from authwire.infra.database import Row, Scope
 from authwire.infra.errors import Conflict, NotFound
 from authwire.infra.models import Label
+from authwire.infra.names import canonical_email, canonical_username, comparable, has_variants
 
 IDENTITY_TAKEN = "email or identity: belongs to another user"
 USERNAME_TAKEN = "username: is taken"
@@ -94,7 +94,7 @@ def lock(tx: Scope, user_ids: Collection[str], email_keys: Collection[str]) -> N
     """Lock these users and everyone that changing them could touch, always in the same order."""
     if email_keys:
         # The key itself is what the release before locks, which may be running too.
-        tx.lock("email", *email_keys, *map(spellings.canonical_email, email_keys))
+        tx.lock("email", *email_keys, *map(canonical_email, email_keys))
     tx.run(
         """
         SELECT FROM authwire.users WHERE tenant_id = %(tenant)s AND id = ANY (ARRAY(
@@ -201,7 +201,7 @@ def delete_identity(tx: Scope, identity_id: str) -> None:
 
 def _refuse_respelled_email(tx: Scope, identity: IdentityRecord) -> None:
     """The unique index sees only one spelling. This runs under the email's lock, and whoever has the email keeps it."""
-    if identity.provider != PASSWORD or not spellings.has_variants(identity.subject):
+    if identity.provider != PASSWORD or not has_variants(identity.subject):
         return
     rows = tx.all(
         "SELECT id FROM authwire.identities"
@@ -218,7 +218,7 @@ def _refuse_respelled_username(tx: Scope, user: UserRecord) -> None:
     key = comparable(user.username or "")
     if key.isascii() or user.id in spellings.username_holders(tx, key):
         return
-    tx.lock("username", spellings.canonical_username(key))
+    tx.lock("username", canonical_username(key))
     if spellings.username_holders(tx, key):
         raise Conflict(USERNAME_TAKEN)
 

@@ -7,13 +7,14 @@ from authwire.events.catalog import PasswordUpdated, UserDeactivated, UserDelete
 from authwire.events.snapshots import Session
 from authwire.events.triggers import Trigger
 from authwire.hooks.chain import HookedOperation
-from authwire.identity import linking, passwords, saving, sessions, spellings, store
+from authwire.identity import linking, passwords, saving, sessions, store
 from authwire.identity.attributes import Email, Password, ProfileChange
 from authwire.identity.change import changing
 from authwire.identity.proposals import Proposal
 from authwire.identity.records import UserRecord, differ
 from authwire.infra.errors import Conflict, ValidationError
 from authwire.infra.models import omitted
+from authwire.infra.names import same_email
 from authwire.tenants.audit import LogType
 
 
@@ -31,7 +32,7 @@ def update(
 
     def apply(to: UserRecord) -> UserRecord:
         verified = by_admin.email_verified
-        if verified is None and spellings.same_email(by_admin.email or to.email, to.email):
+        if verified is None and same_email(by_admin.email or to.email, to.email):
             verified = to.email_verified
         return to.with_profile(wanted).with_email(by_admin.email, verified)
 
