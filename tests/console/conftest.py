@@ -4,7 +4,9 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from tests.console.common import ONE_ATTEMPT
 from tests.console.driver import PATIENCE_MS, Console
+from tests.support.receiver import Answer
 
 QUIET = [
     "--disable-background-networking",
@@ -43,6 +45,13 @@ def console(chromium, system):
         yield tab
         assert tab.unexpected_errors() == []
         assert [url for url in tab.fetched if not url.startswith(f"{system.url}/")] == []
+
+
+@pytest.fixture
+def failing(system, receiver):
+    """A receiver that answers 500, and its endpoint, which gives up after one attempt."""
+    server = receiver(Answer(500, b"out of disk"))
+    return server, system.endpoint(server, description="Billing", **ONE_ATTEMPT)
 
 
 def in_another_thread(function):

@@ -2,7 +2,7 @@
 
 from playwright.sync_api import expect
 
-from tests.console.test_browser import HOSTILE, page_of, stored
+from tests.console.common import HOSTILE, page_of, stored
 
 QUEUE = "arn:aws:sqs:us-east-1:210987654321:orders"
 
