@@ -1,9 +1,11 @@
 """The mechanism behind every write: prepare with no transaction open, commit, then publish."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict
 from datetime import datetime
+
+from pydantic.alias_generators import to_camel
 
 from authwire.events import languages
 from authwire.events.model import Event, NewEvent, Origin
@@ -64,6 +66,10 @@ class Operation:
             actor=self.actor,
             changed_fields=self.changed_fields if kind is LogType.ADMIN_WRITE else (),
         )
+
+    def note_changes(self, fields: Iterable[str], before: Json, after: Json) -> None:
+        """Have the audit log name those of these fields that differ, and not all that the request gave."""
+        self.changed_fields = [to_camel(name) for name in fields if before.get(name) != after.get(name)]
 
     @contextmanager
     def commit(self) -> Iterator[Commit]:

@@ -76,11 +76,21 @@ class Api:
         if "me" in wanted:
             given["me"] = sessions.authenticate(given["op"], request.bearer())
         given |= {name: _id(value) if name.endswith("_id") else value for name, value in path.items()}
+        if caller:
+            access.check_path(caller, given)
         if "query" in wanted:
             given["query"] = wanted["query"].read(request.query())
         if "body" in wanted or request.method == "POST":
             given["body"] = wanted.get("body", Input).read(request.json())
+        if caller and "op" in wanted:
+            given["op"].actor = caller.actor
+            if "body" in wanted and (route.status == 201 or route.method != "POST"):  # else it sets no fields
+                given["op"].changed_fields = _names_given(given["body"])
         return {name: given[name] for name in wanted}
+
+
+def _names_given(body: Input) -> list[str]:
+    return [type(body).model_fields[name].alias or name for name in body.model_fields_set]
 
 
 def _id(text: str) -> str:

@@ -11,6 +11,7 @@ from pydantic.json_schema import GenerateJsonSchema
 from pydantic_core.core_schema import WithDefaultSchema
 
 from authwire import __version__
+from authwire.api import portal
 from authwire.api.errors import Error
 from authwire.api.routing import ROUTES, Answer, Route
 from authwire.events.catalog import CATALOG
@@ -101,7 +102,8 @@ def document() -> Json:
 
 def _operation(route: Route, schemas: _Schemas) -> Json:
     summary, _, rest = (inspect.getdoc(route.function) or "").partition(". ")
-    roles = f"Roles: {', '.join(route.roles)}." if route.roles else ""
+    admitted = route.roles if portal.needs_of(route) is None else (*route.roles, "portal")
+    roles = f"Roles: {', '.join(admitted)}." if admitted else ""
     operation: Json = {
         "operationId": route.function.__name__ + ("_by_put" if route.method == "PUT" else ""),
         "summary": summary.removesuffix("."),

@@ -10,7 +10,7 @@ from typing import Any, Literal, TypeVar, get_type_hints
 from authwire.infra.models import View
 
 F = TypeVar("F", bound=Callable[..., Any])
-Principal = Literal["root", "admin", "viewer", "publisher"]
+Principal = Literal["root", "admin", "viewer", "publisher", "portal"]
 
 KEYED_PREFIXES = ("/api/admin/", "/api/v2/")
 
@@ -36,7 +36,7 @@ class Route:
     path: str
     function: Callable[..., Any]
     status: int
-    roles: tuple[Principal, ...]  # empty where no key is needed
+    roles: tuple[Principal, ...]  # empty where no key is needed; `portal.py` alone admits portal links
     errors: tuple[int, ...]  # beyond those that its kind of route can always give
     also: dict[int, type[View]]  # other successful answers
     documented: bool

@@ -1,27 +1,35 @@
 """A tenant's API keys."""
 
 from datetime import datetime
-from typing import Literal, NamedTuple
+from typing import Literal
 
 from pydantic import Field
 
 from authwire.infra import bearer, pages
 from authwire.infra.database import Database, Scope
-from authwire.infra.errors import NotFound
+from authwire.infra.errors import NotFound, ValidationError
 from authwire.infra.models import Id, Input, Label, Timestamp, View, new_id
 
 Role = Literal["admin", "viewer", "publisher"]
+
+# Version 0.1.0 knows no limits, and may be running during a deploy or after a rollback. It finds a key by the bare
+# digest, so with this before the digest, no token opens a limited key there.
+_LIMITED = b"limited:"
 
 
 class KeyDraft(Input):
     role: Role
     name: Label | None = None
+    event_types: list[Label] | None = Field(
+        None, min_length=1, max_length=500, description="Limits a `publisher` key to these types."
+    )
 
 
 class Key(View):
     id: Id
     role: Role
     name: str | None
+    event_types: list[str] | None = Field(description="All that it may emit, if it is limited.")
     created_at: Timestamp
 
 
@@ -29,25 +37,27 @@ class NewKey(Key):
     token: str = Field(description="Shown only here.")
 
 
-class Holder(NamedTuple):
-    tenant_id: str
-    role: Role
-
-
-def holder_of(db: Database, token: str) -> Holder | None:
-    row = db.one("SELECT tenant_id, role FROM authwire.api_keys WHERE token_hash = %(hash)s", hash=bearer.digest(token))
-    return Holder(**row) if row else None
+def find(db: Database, token: str) -> tuple[str, Key] | None:
+    """The tenant's id and the key."""
+    digest = bearer.digest(token)
+    select = "SELECT * FROM authwire.api_keys WHERE token_hash IN (%(plain)s, %(limited)s)"
+    row = db.one(select, plain=digest, limited=_LIMITED + digest)
+    return (row["tenant_id"], Key.model_validate(row)) if row else None
 
 
 def insert(tx: Scope, draft: KeyDraft, now: datetime) -> NewKey:
-    key = NewKey(id=new_id(), role=draft.role, name=draft.name, created_at=now, token=bearer.generate("key"))
+    if draft.event_types and draft.role != "publisher":
+        raise ValidationError("eventTypes: only a `publisher` key can be limited to them")
+    token, types = bearer.generate("key"), draft.event_types and list(dict.fromkeys(draft.event_types))
+    key = NewKey(id=new_id(), role=draft.role, name=draft.name, event_types=types, created_at=now, token=token)
     tx.run(
-        "INSERT INTO authwire.api_keys (id, tenant_id, role, name, token_hash, created_at)"
-        " VALUES (%(id)s, %(tenant)s, %(role)s, %(name)s, %(hash)s, %(now)s)",
+        "INSERT INTO authwire.api_keys (id, tenant_id, role, name, event_types, token_hash, created_at)"
+        " VALUES (%(id)s, %(tenant)s, %(role)s, %(name)s, %(types)s, %(hash)s, %(now)s)",
         id=key.id,
         role=key.role,
         name=key.name,
-        hash=bearer.digest(key.token),
+        types=types,
+        hash=(_LIMITED if types else b"") + bearer.digest(token),
         now=now,
     )
     return key

@@ -87,9 +87,11 @@ def page(db: Database, query: pages.PageQuery) -> pages.Page[TenantView]:
     return pages.fetch(db, select, query, TenantView.model_validate)
 
 
-def change_settings(tx: Scope, change: SettingsChange) -> TenantSettings:
-    stored = tx.value(
+def change_settings(tx: Scope, change: SettingsChange) -> tuple[TenantSettings, TenantSettings]:
+    """The settings before and after."""
+    before = tx.value("SELECT settings FROM authwire.tenants WHERE id = %(tenant)s FOR NO KEY UPDATE")
+    after = tx.value(
         "UPDATE authwire.tenants SET settings = settings || %(given)s WHERE id = %(tenant)s RETURNING settings",
         given=Jsonb(change.given()),
     )
-    return TenantSettings.model_validate(stored)
+    return TenantSettings.model_validate(before), TenantSettings.model_validate(after)

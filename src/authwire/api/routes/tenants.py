@@ -2,13 +2,29 @@
 
 from __future__ import annotations  # so that no `Page[...]` class is built before its route is called
 
+from pydantic import Field
+
 from authwire.api.access import Caller
-from authwire.api.routing import route
+from authwire.api.routing import Principal, route
+from authwire.events.catalog import BUILT_IN
 from authwire.infra.errors import ValidationError
+from authwire.infra.models import Id, Timestamp, View
 from authwire.infra.pages import Page, PageQuery
 from authwire.operation import Operation
+from authwire.outbox import event_types
 from authwire.tenants import audit, keys, tenants
 from authwire.wire import urls
+
+
+class CurrentKey(View):
+    role: Principal
+    tenant_id: str
+
+
+class CurrentLink(CurrentKey):
+    webhook_id: Id | None = Field(description="The one endpoint that it reaches, if it is limited.")
+    read_only: bool
+    expires_at: Timestamp
 
 
 @route("POST", "/api/admin/tenants", status=201, roles=("root",), errors=(409,))
@@ -27,6 +43,10 @@ def list_tenants(op: Operation, query: PageQuery) -> Page[tenants.TenantView]:
 @route("POST", "/api/admin/keys", status=201)
 def create_key(op: Operation, body: keys.KeyDraft) -> keys.NewKey:
     """Create an API key. Its token is shown only in this answer."""
+    if names := body.event_types:
+        known = {*BUILT_IN, *event_types.registered_among(op.db, names)}
+        if unknown := next((name for name in names if name not in known), None):
+            raise ValidationError(f"eventTypes: {unknown!r} is not an event type that an application can emit")
     with op.commit() as tx:
         return keys.insert(tx, body, tx.now)
 
@@ -38,9 +58,11 @@ def list_keys(op: Operation, query: PageQuery) -> Page[keys.Key]:
 
 
 @route("GET", "/api/admin/keys/current")
-def get_current_key(op: Operation, caller: Caller) -> Caller:
-    """Show the role and tenant that this request acts with."""
-    return Caller(role=caller.role, tenant_id=op.tenant.id)
+def get_current_key(op: Operation, caller: Caller) -> CurrentKey | CurrentLink:
+    """Show the role and tenant that this request acts with. A portal link is also told its limits."""
+    if caller.link:
+        return CurrentLink.model_validate({**dict(caller.link), "role": caller.role, "tenant_id": op.tenant.id})
+    return CurrentKey(role=caller.role, tenant_id=op.tenant.id)
 
 
 @route("DELETE", "/api/admin/keys/{key_id}", status=204)
@@ -64,7 +86,9 @@ def change_settings(op: Operation, body: tenants.SettingsChange) -> tenants.Tena
     if body.audience == f"{op.runtime.signer.issuer(op.tenant.id)}/webhooks":
         raise ValidationError("audience: is that of service tokens, which an access token must not pass for")
     with op.commit() as tx:
-        return tenants.change_settings(tx, body)
+        before, after = tenants.change_settings(tx, body)
+        op.note_changes(body.given(), dict(before), dict(after))
+        return after
 
 
 @route("GET", "/api/admin/logs")

@@ -2,8 +2,9 @@
 
 from __future__ import annotations  # so that no `Page[...]` class is built before its route is called
 
+from authwire.api.access import Caller
 from authwire.api.routing import route
-from authwire.endpoints import registry, samples
+from authwire.endpoints import portal_rules, registry, samples
 from authwire.endpoints.models import (
     EndpointChange,
     EndpointDraft,
@@ -18,14 +19,19 @@ _ONE = "/api/admin/webhooks/{webhook_id}"
 
 
 @route("POST", "/api/admin/webhooks", status=201)
-def create_webhook(op: Operation, body: EndpointDraft) -> NewEndpoint:
+def create_webhook(op: Operation, caller: Caller, body: EndpointDraft) -> NewEndpoint:
     """Register an endpoint. Without a `secret`, one is generated and shown only in this answer."""
+    if caller.link:
+        portal_rules.check_draft(op, body)
     return registry.create(op, body)
 
 
 @route("GET", "/api/admin/webhooks")
-def list_webhooks(op: Operation, query: EndpointQuery) -> Page[EndpointView]:
+def list_webhooks(op: Operation, caller: Caller, query: EndpointQuery) -> Page[EndpointView]:
     """List endpoints."""
+    if caller.webhook_id:
+        only = registry.get(op, caller.webhook_id)
+        return Page(data=[only] if query.client_id in (None, only.client_id) else [], next_cursor=None, has_more=False)
     return registry.page(op, query)
 
 
@@ -36,8 +42,11 @@ def get_webhook(op: Operation, webhook_id: str) -> EndpointView:
 
 
 @route("PATCH PUT", _ONE, errors=(409,))
-def change_webhook(op: Operation, webhook_id: str, body: EndpointChange) -> EndpointView:
+def change_webhook(op: Operation, caller: Caller, webhook_id: str, body: EndpointChange) -> EndpointView:
     """Change the fields given. A new `secret` starts an overlap; turning it off cancels waiting deliveries."""
+    if caller.link:
+        before = registry.row_of(op.db, webhook_id)
+        body = portal_rules.vetted(op, before, body, is_for_one_endpoint=bool(caller.webhook_id))
     return registry.update(op, webhook_id, body)
 
 
@@ -48,6 +57,8 @@ def delete_webhook(op: Operation, webhook_id: str) -> None:
 
 
 @route("POST", f"{_ONE}/test")
-def send_test_webhook(op: Operation, webhook_id: str, body: samples.TestRequest) -> samples.TestResult:
+def send_test_webhook(op: Operation, caller: Caller, webhook_id: str, body: samples.TestRequest) -> samples.TestResult:
     """Send a signed sample now, and return the attempt."""
+    if caller.link:
+        portal_rules.check_test(registry.row_of(op.db, webhook_id))
     return samples.send(op, webhook_id, body)

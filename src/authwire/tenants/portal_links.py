@@ -1,0 +1,76 @@
+"""Links to the portal. `api/portal.py` says what their tokens reach."""
+
+from datetime import datetime, timedelta
+
+from pydantic import Field
+
+from authwire.infra import bearer, pages
+from authwire.infra.database import Database, Scope
+from authwire.infra.errors import NotFound
+from authwire.infra.models import Id, Input, Timestamp, View, new_id
+
+TOKEN_PREFIX = "portal"
+_DAY = 86_400
+
+_LIVE = """
+    SELECT * FROM authwire.portal_links l WHERE l.expires_at > %(now)s AND (l.webhook_id IS NULL OR EXISTS (
+        SELECT FROM authwire.endpoints w WHERE w.id = l.webhook_id AND w.deleted_at IS NULL))
+"""
+
+
+class PortalLinkDraft(Input):
+    webhook_id: Id | None = Field(
+        None, description="The one endpoint that it reaches. Without it, the link is for the tenant's own people."
+    )
+    read_only: bool = False
+    expires_in_seconds: int = Field(_DAY, ge=1, le=7 * _DAY)
+
+
+class PortalLink(View):
+    id: Id
+    webhook_id: Id | None
+    read_only: bool
+    expires_at: Timestamp
+    created_at: Timestamp
+
+
+class NewPortalLink(PortalLink):
+    url: str = Field(description="Shown only here. Its fragment is the token.")
+    token: str = Field(description="Shown only here.")
+
+
+def find(db: Database, token: str, now: datetime) -> tuple[str, PortalLink] | None:
+    """The tenant's id and the link, while the link works."""
+    row = db.one(f"{_LIVE} AND l.token_hash = %(hash)s", hash=bearer.digest(token), now=now)
+    return (row["tenant_id"], PortalLink.model_validate(row)) if row else None
+
+
+def insert(tx: Scope, draft: PortalLinkDraft, now: datetime, api_url: str) -> NewPortalLink:
+    token = bearer.generate(TOKEN_PREFIX)
+    row = tx.one(
+        """
+        INSERT INTO authwire.portal_links (id, tenant_id, token_hash, webhook_id, read_only, created_at, expires_at)
+        SELECT %(id)s, %(tenant)s, %(hash)s, %(webhook_id)s, %(read_only)s, %(now)s, %(expires_at)s
+        WHERE %(webhook_id)s::uuid IS NULL OR EXISTS (
+            SELECT FROM authwire.endpoints WHERE tenant_id = %(tenant)s AND id = %(webhook_id)s AND deleted_at IS NULL)
+        RETURNING *
+        """,
+        id=new_id(),
+        hash=bearer.digest(token),
+        webhook_id=draft.webhook_id,
+        read_only=draft.read_only,
+        now=now,
+        expires_at=now + timedelta(seconds=draft.expires_in_seconds),
+    )
+    if not row:
+        raise NotFound("webhookId: there is no such endpoint")
+    return NewPortalLink.model_validate(row | {"token": token, "url": f"{api_url}/portal#{token}"})
+
+
+def page(db: Scope, query: pages.PageQuery, now: datetime) -> pages.Page[PortalLink]:
+    return pages.fetch(db, f"{_LIVE} AND l.tenant_id = %(tenant)s", query, PortalLink.model_validate, now=now)
+
+
+def delete(tx: Scope, link_id: str) -> None:
+    if not tx.run("DELETE FROM authwire.portal_links WHERE tenant_id = %(tenant)s AND id = %(id)s", id=link_id):
+        raise NotFound("There is no such portal link")
