@@ -24,6 +24,7 @@ class World:
         self.me = system.client(self.session["sessionToken"])
         self.invitation = api.post("/api/admin/invitations", {"email": "guest@example.com"})
         self.key = api.post("/api/admin/keys", {"role": "viewer"})
+        self.link = api.post("/api/admin/portal-links")
         self.gate = receiver({"is_allowed": True, "redirect": "https://app.example.com/terms"}, {"is_allowed": True})
         self.hook = system.hook("session.pre_create", self.gate)
         self.continuation = system.login("ada@example.com")["continuationToken"]
@@ -40,6 +41,7 @@ class World:
             event_id=self.delivery["eventId"],
             hook_id=self.hook["id"],
             key_id=self.key["id"],
+            link_id=self.link["id"],
             name=self.event_type["name"],
         )
 
