@@ -84,6 +84,11 @@ class Event:
         """The fields of its `Origin`, and `language`. Empty when an application's own code emitted it."""
         return dict(json.loads(self.context_json or "{}"))
 
+    @property
+    def is_erased(self) -> bool:
+        """Then its data and snapshot are empty."""
+        return "erased" in self.context
+
     def envelope(self) -> Json:
         """The default envelope, up to its `data`."""
         return {"eventType": self.type, "aggregateId": self.aggregate_id, "timestamp": iso(self.timestamp)}

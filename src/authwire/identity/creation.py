@@ -9,7 +9,7 @@ from pydantic import Field, StringConstraints
 from authwire.events.catalog import CreatedVia, UserCreated
 from authwire.events.triggers import Trigger
 from authwire.hooks.chain import HookedOperation
-from authwire.identity import linking, passwords, store
+from authwire.identity import applicants, linking, passwords, store
 from authwire.identity.attributes import Email, Password, ProfileChange, Text, Username
 from authwire.identity.change import Change, changing
 from authwire.identity.proposals import Proposal
@@ -56,7 +56,7 @@ def sign_up(op: HookedOperation, form: SignUp) -> UserRecord:
             raise Forbidden("Sign-up is turned off; an admin can set signupEnabled")
         return create(op, UserDraft.read(form.model_dump(by_alias=True, exclude_unset=True)), "signup")
     except Problem as problem:
-        op.audit(LogType.SIGN_UP_FAILED, f"{form.email}: {problem.message}")
+        applicants.log_failure(op, form.email, f"{form.email}: {problem.message}")
         raise
 
 
@@ -71,9 +71,10 @@ def create(
     """`also` runs in the same transaction, once the user is stored and before any linking."""
     now = op.now()
     user = UserRecord(new_id(), draft.email, draft.email_verified, now, now, _identities(draft))
-    proposal = Proposal.of(user.with_profile(draft)).reviewed(op, Trigger.USER_PRE_VALIDATE)
-    _check_free(op.db, proposal.after)
-    user = proposal.reviewed(op, Trigger.USER_PRE_CREATE).after
+    with applicants.tagged_on_failure(op, user.email, user.id):
+        proposal = Proposal.of(user.with_profile(draft)).reviewed(op, Trigger.USER_PRE_VALIDATE)
+        _check_free(op.db, proposal.after)
+        user = proposal.reviewed(op, Trigger.USER_PRE_CREATE).after
     if draft.password:
         # A hook's word that the email is verified says nothing of who chose the password.
         hashed, unproven = passwords.hash_password(draft.password), not draft.email_verified

@@ -1,5 +1,6 @@
 """Invitations. Holding the token is the proof of the email, since the application mails it there."""
 
+import re
 from dataclasses import replace
 from datetime import timedelta
 from functools import partial
@@ -10,7 +11,7 @@ from pydantic import Field
 from authwire.events.catalog import InvitationAccepted, InvitationCreated, InvitationRevoked, PasswordUpdated
 from authwire.events.triggers import Trigger
 from authwire.hooks.chain import HookedOperation
-from authwire.identity import creation, linking, passwords, saving, sessions, store
+from authwire.identity import applicants, creation, linking, passwords, saving, sessions, store
 from authwire.identity.attributes import Email, Password, ProfileChange, Text
 from authwire.identity.change import Change, changing
 from authwire.identity.proposals import Proposal
@@ -97,6 +98,12 @@ def revoke(op: Operation, invitation_id: str) -> None:
             change.emit(InvitationRevoked(email=row["email"]), invitation_id)
 
 
+def delete(tx: Scope, invitation_ids: list[str]) -> None:
+    """For an erasure, so there is no event. An application's own invitation events may have ids that are not UUIDs."""
+    ids = [each for each in invitation_ids if re.fullmatch(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}", each)]
+    tx.run("DELETE FROM authwire.invitations WHERE tenant_id = %(tenant)s AND id = ANY (%(ids)s::uuid[])", ids=ids)
+
+
 def accept(op: HookedOperation, acceptance: Acceptance) -> UserRecord:
     row = op.db.one(f"{_SELECT} AND token_hash = %(hash)s", hash=bearer.digest(acceptance.token), now=op.now())
     try:
@@ -117,7 +124,7 @@ def accept(op: HookedOperation, acceptance: Acceptance) -> UserRecord:
         )
         return creation.create(op, draft, "invitation", invitation_id=invitation.id, also=partial(_use, invitation))
     except Problem as problem:
-        op.audit(LogType.SIGN_UP_FAILED, f"An invitation was not accepted: {problem.message}")
+        applicants.log_failure(op, row["email"] if row else None, f"An invitation was not accepted: {problem.message}")
         raise
 
 

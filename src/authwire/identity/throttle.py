@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 
 from authwire.identity import passwords
 from authwire.infra import bearer
-from authwire.infra.database import Row
+from authwire.infra.database import Row, Scope
 from authwire.infra.errors import TooManyRequests
 from authwire.operation import Operation
 
@@ -40,6 +40,13 @@ def check_password(op: Operation, email_key: str, password: str, password_hash: 
     )
     _refuse_past(counted, MAX_FAILURES, now)
     return False
+
+
+def forget(tx: Scope, emails: list[str]) -> None:
+    tx.run(
+        "DELETE FROM authwire.sign_in_failures WHERE tenant_id = %(tenant)s AND email_hash = ANY (%(keys)s::bytea[])",
+        keys=[bearer.digest(email) for email in emails],
+    )
 
 
 def _refuse_past(counted: Row | None, allowed: int, now: datetime) -> None:

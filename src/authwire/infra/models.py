@@ -56,6 +56,13 @@ Timestamp = Annotated[
 Label = Annotated[str, Field(min_length=1, max_length=255)]
 
 
+def _digits_of_integer(value: object) -> object:
+    return str(value) if type(value) is int else value
+
+
+AggregateId = Annotated[Label, BeforeValidator(_digits_of_integer, json_schema_input_type=Label | int)]
+
+
 def omitted() -> Any:
     """The default of a field that may be left out but may not be null."""
     return Field(default_factory=lambda: None)

@@ -8,6 +8,8 @@ from authwire.infra.database import Scope
 from authwire.infra.errors import Conflict, ValidationError
 from authwire.infra.jsontext import Digits
 
+_ERASED_KEY = "chr(9) || encode(sha256(convert_to({}, 'UTF8')), 'hex')"  # no caller's key holds a tab
+
 
 def check(key: str) -> None:
     if not (1 <= len(key) <= 255 and key.isascii() and key.isprintable()):
@@ -30,9 +32,48 @@ def reserve(tx: Scope, key: str, request: object, event_id: str) -> str:
         fingerprint=fingerprint,
         event_id=event_id,
     )
+    if str(row["event_id"]) == event_id and (erased := _erased_event(tx, key)):
+        return erased
     if row["fingerprint"] not in (fingerprint, _hash(rounded)):  # earlier releases stored the second
         raise Conflict("Idempotency-Key: was used before with a different body")
     return str(row["event_id"])
+
+
+def erase(tx: Scope, event_ids: list[str]) -> None:
+    """Keep only a hash of these events' keys, which is enough to stop a repeat from storing the data again."""
+    tx.run(
+        f"""
+        UPDATE authwire.idempotency_keys k SET key = {_ERASED_KEY.format("k.key")}, fingerprint = ''
+        WHERE event_id = ANY (%(ids)s::uuid[]) AND fingerprint <> '' AND NOT EXISTS (
+            -- Version 0.1.0 does not know erased keys, and so lets one be used again.
+            SELECT FROM authwire.idempotency_keys WHERE tenant_id = %(tenant)s AND key = {_ERASED_KEY.format("k.key")}
+            OFFSET 0)
+        """,
+        ids=event_ids,
+    )
+    tx.run(
+        "DELETE FROM authwire.idempotency_keys"
+        " WHERE event_id = ANY (%(ids)s::uuid[]) AND (SELECT tenant_id = %(tenant)s) AND fingerprint <> ''",
+        ids=event_ids,
+    )
+
+
+def _erased_event(tx: Scope, key: str) -> str | None:
+    """Asked after reserving the key, which waits for an erasure under way. If there is one, the key is given back."""
+    row = tx.one(
+        f"""
+        WITH erased AS (
+            SELECT event_id FROM authwire.idempotency_keys
+            WHERE tenant_id = %(tenant)s AND key = {_ERASED_KEY.format("%(key)s")}
+        ), given_back AS (
+            DELETE FROM authwire.idempotency_keys
+            WHERE tenant_id = %(tenant)s AND key = %(key)s AND EXISTS (SELECT FROM erased)
+        )
+        SELECT event_id FROM erased
+        """,
+        key=key,
+    )
+    return str(row["event_id"]) if row else None
 
 
 def _hash(text: str) -> bytes:

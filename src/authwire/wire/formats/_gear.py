@@ -7,6 +7,7 @@ from pydantic.alias_generators import to_snake
 from authwire.events.model import Event
 from authwire.infra import jsontext
 from authwire.infra.models import Json
+from authwire.wire.formats import _erased
 
 
 def render(event: Event, name: str, show: Callable[[Json], Json], context: Json) -> bytes:
@@ -15,6 +16,8 @@ def render(event: Event, name: str, show: Callable[[Json], Json], context: Json)
     tail = {"context": {"timestamp": int(event.timestamp.timestamp()), **context}}
     snapshot = event.snapshot
     if "user" not in snapshot:
+        if event.is_erased:
+            return jsontext.dumps({**head, "payload": _erased.remains(event, "id"), **tail}).encode()
         return event.with_data(head, "payload", tail)
     return jsontext.dumps({**head, "payload": show(snapshot), **tail}).encode()
 

@@ -7,7 +7,7 @@ from authwire.events.model import Event
 from authwire.infra import jsontext
 from authwire.infra.models import Json
 from authwire.wire import refusals, verdicts
-from authwire.wire.formats import Format
+from authwire.wire.formats import Format, _erased
 
 _NAMES = {
     "user.created": "post-user-registration",
@@ -76,6 +76,8 @@ def _render(event: Event) -> bytes:
     head = {"tenant_id": event.tenant_id, "trigger_id": _NAMES.get(event.type, event.type)}
     tail = {"request": {name: context.get(name) for name in ("method", "path", "ip", "user_agent")}}
     if "user" not in snapshot:
+        if event.is_erased:
+            return jsontext.dumps({**head, "id": event.id, **_erased.remains(event, "user_id"), **tail}).encode()
         return event.with_data(head, "data", tail)
     if key := _HOOK_PAYLOAD.get(event.type):
         tail["payload"] = {key: snapshot[key]}
