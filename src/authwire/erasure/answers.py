@@ -53,7 +53,8 @@ def erase(tx: Commit, event_ids: Sequence[str]) -> list[str]:
         """
         SELECT DISTINCT quoting.id FROM (
             SELECT DISTINCT q.target_id, key
-            FROM unnest(%(target_id)s::text[], %(event_id)s::text[], %(error)s::text[]) AS q (target_id, event_id, error),
+            FROM unnest(%(target_id)s::text[], %(event_id)s::text[], %(error)s::text[])
+                     AS q (target_id, event_id, error),
                  unnest(ARRAY[q.event_id, q.error]) AS key
         ) AS q, LATERAL (
             SELECT id FROM authwire.outbound_events

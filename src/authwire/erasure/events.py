@@ -25,7 +25,8 @@ _CHOSEN = f"e.id = ANY (%(ids)s::uuid[]) AND (SELECT e.tenant_id = %(tenant)s AN
 # Whoever starts a delivery holds its event FOR KEY SHARE, which only this strength of lock excludes.
 _LOCK = f"""
     WITH finished AS MATERIALIZED (
-        SELECT e.id, (SELECT coalesce(sum(1 + d.attempt_count), 0) FROM authwire.deliveries d WHERE d.event_id = e.id) AS rows
+        SELECT e.id, (
+            SELECT coalesce(sum(1 + d.attempt_count), 0) FROM authwire.deliveries d WHERE d.event_id = e.id) AS rows
         FROM authwire.outbound_events e WHERE {_CHOSEN}
     ), measured AS (
         SELECT id, sum(rows) OVER (ROWS UNBOUNDED PRECEDING) - rows AS rows_before FROM finished

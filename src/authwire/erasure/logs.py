@@ -1,4 +1,4 @@
-"""Erasing the personal fields of audit entries. Each function does one slice, and returns the rows that it looked at."""
+"""Erasing the personal fields of audit entries. Each function does one slice, and returns the rows it saw."""
 
 import re
 from datetime import datetime
@@ -13,7 +13,8 @@ _WORDS = (re.compile(r"\S+(?=: )"), re.compile(r"""[^\s"'<>()\[\]{},;:=]+"""), r
 _ERASE = r"""
     UPDATE authwire.audit_logs SET ip = NULL, user_agent = NULL, email_hash = NULL, description = coalesce(
         CASE type WHEN 'sapi' THEN substring(description FROM '^\S+ /\S*')
-                  WHEN 'fh' THEN substring(description FROM '^(?:Hook \S+|A hook of the deployment) (?:refused|failed at) [\w.]+')
+                  WHEN 'fh' THEN substring(
+                      description FROM '^(?:Hook \S+|A hook of the deployment) (?:refused|failed at) [\w.]+')
         END, 'Erased')
     WHERE seq = ANY (%(entries)s::bigint[]) AND (SELECT tenant_id = %(tenant)s)
 """

@@ -4,9 +4,11 @@ from dataclasses import dataclass
 from datetime import datetime
 from itertools import pairwise
 
-from authwire.erasure.selections import USER_OF_EVENT
+from authwire.erasure.selections import IS_OF_LINK, NAMES_USER
+from authwire.history.subjects import _HAS_EMAIL_KEY as HAS_EMAIL_KEY
+from authwire.history.subjects import EMAIL
 from authwire.identity import spellings
-from authwire.identity.attributes import comparable
+from authwire.infra import names
 from authwire.infra.database import Row, Scope
 
 # A change of email or identity has an event of the types below. Others matter only where retention has removed those.
@@ -20,7 +22,7 @@ _SIGHTINGS = f"""
         WHERE tenant_id = %(tenant)s AND aggregate_id = %(id)s AND (SELECT event_type <> 'user.synced')
         UNION ALL (
             SELECT occurred_at, snapshot FROM authwire.outbound_events e
-            WHERE tenant_id = %(tenant)s AND {USER_OF_EVENT} = %(id)s ORDER BY seq LIMIT {_OTHER_EVENTS_READ})
+            WHERE tenant_id = %(tenant)s AND {NAMES_USER} ORDER BY seq LIMIT {_OTHER_EVENTS_READ})
     ) AS theirs WHERE snapshot #>> '{{user,id}}' = %(id)s
     UNION ALL
     SELECT date, substring(description FROM '^(\\S+@\\S+) '), NULL, '{{}}' FROM authwire.audit_logs
@@ -28,20 +30,19 @@ _SIGHTINGS = f"""
     ORDER BY at
 """
 
-_LINKS = """
-    SELECT id, aggregate_id AS primary_id, snapshot #>> '{identity,id}' AS identity_id FROM authwire.outbound_events
-    WHERE tenant_id = %(tenant)s AND event_type IN ('account.linked', 'account.unlinked')
-      AND left(data ->> 'linkedUserId', 255) = %(id)s
+_LINKS = f"""
+    SELECT aggregate_id AS primary_id, snapshot #>> '{{identity,id}}' AS identity_id FROM authwire.outbound_events e
+    WHERE tenant_id = %(tenant)s AND {NAMES_USER} AND (SELECT {IS_OF_LINK})
 """
 
 # An invitation's row and its events are each kept for their own time, so either may be all that is left.
-_INVITATIONS = """
+_INVITATIONS = f"""
     SELECT id::text, email, created_at AS at, NULL AS accepted_by FROM authwire.invitations
-    WHERE tenant_id = %(tenant)s AND authwire.email_bucket(email) = authwire.email_bucket(%(email)s)
+    WHERE tenant_id = %(tenant)s AND authwire.email_search_key(email) = authwire.email_search_key(%(email)s)
     UNION ALL
-    SELECT aggregate_id, data ->> 'email', occurred_at, data ->> 'userId' FROM authwire.outbound_events
-    WHERE tenant_id = %(tenant)s AND authwire.email_bucket(data ->> 'email') = authwire.email_bucket(%(email)s)
-      AND event_type IN ('invitation.created', 'invitation.accepted', 'invitation.revoked') AND context IS NOT NULL
+    SELECT aggregate_id, {EMAIL}, occurred_at, authwire.event_named_user(data) FROM authwire.outbound_events e
+    WHERE tenant_id = %(tenant)s AND {HAS_EMAIL_KEY}
+      AND (SELECT event_type IN ('invitation.created', 'invitation.accepted', 'invitation.revoked'))
 """
 
 _HELD_SINCE = """
@@ -66,8 +67,7 @@ class Address:
 class Person:
     addresses: list[Address]
     invitations: list[str]
-    link_events: list[str]  # of the users whom they were linked to
-    primaries: list[str]  # those users, whose sessions their identities may have opened
+    primaries: list[str]  # the users whom they were linked to, and whose sessions their identities may have opened
     identities: list[str]
 
 
@@ -98,7 +98,6 @@ def trace(db: Scope, user_id: str, now: datetime) -> Person:
     return Person(
         addresses=addresses,
         invitations=sorted({each for address in addresses for each in _invitations(db, user_id, address)}),
-        link_events=[row["id"] for row in links],
         primaries=sorted({row["primary_id"] for row in (*sightings, *links)} - {None}),
         identities=sorted(
             {*(each for row in sightings for each in row["identities"]), *(row["identity_id"] for row in links)}
@@ -110,19 +109,17 @@ def trace(db: Scope, user_id: str, now: datetime) -> Person:
 def _emails(sightings: list[Row]) -> dict[str, datetime]:
     """Each email that they had, and when they last gave it up."""
     seen = [row for row in sightings if row["email"]]
-    return {spellings.canonical_email(row["email"]): after["at"] for row, after in pairwise([*seen, *seen[-1:]])}
+    return {names.canonical_email(row["email"]): after["at"] for row, after in pairwise([*seen, *seen[-1:]])}
 
 
 def _address(db: Scope, email: str, given_up: datetime, now: datetime) -> Address:
-    held_since = db.value(_HELD_SINCE, keys=spellings.of_email(db, comparable(email)))
+    held_since = db.value(_HELD_SINCE, keys=spellings.of_email(db, email))
     return Address(email, min(given_up, held_since) if held_since else now, is_held=bool(held_since))
 
 
 def _invitations(db: Scope, user_id: str, address: Address) -> set[str]:
     """One that was accepted is the accepter's, whenever it was made."""
-    rows = [
-        row for row in db.all(_INVITATIONS, email=address.email) if spellings.same_email(row["email"], address.email)
-    ]
+    rows = [row for row in db.all(_INVITATIONS, email=address.email) if names.same_email(row["email"], address.email)]
     accepted = {row["id"]: row["accepted_by"] for row in rows if row["accepted_by"]}
     unaccepted = {row["id"] for row in rows if row["at"] <= address.until} - accepted.keys()
     return unaccepted | {each for each, accepter in accepted.items() if accepter == user_id}

@@ -1,8 +1,6 @@
 """Turns a request for an erasure into its job."""
 
-from contextlib import suppress
 from typing import Annotated
-from uuid import UUID
 
 from pydantic import Field
 
@@ -10,6 +8,7 @@ from authwire import jobs
 from authwire.erasure import erasing, person, selections
 from authwire.erasure.person import Person
 from authwire.events.catalog import CATALOG
+from authwire.history import subjects
 from authwire.identity import applicants, invitations, throttle
 from authwire.infra.database import Row, Scope
 from authwire.infra.errors import Conflict, ValidationError
@@ -52,7 +51,8 @@ def erase(op: Operation, draft: ErasureDraft) -> Erasure:
         return Erasure(count=count)
     with op.commit() as tx:
         if traced:
-            invitations.delete(tx, traced.invitations)
+            # An application's own invitation events may have ids of any form.
+            invitations.delete(tx, [each for each in traced.invitations if subjects.UUID.fullmatch(each)])
             throttle.forget(tx, [each.email for each in traced.addresses if not each.is_held])
             steps += _logs(aggregate_id, traced)
         jobs.start(op.runtime, tx, erasing.KIND, jobs.Job({"steps": steps, "limits": limits}))
@@ -68,9 +68,7 @@ def _check_types(db: Scope, names: list[str]) -> None:
 
 
 def _deleted_user(db: Scope, aggregate_id: str) -> str | None:
-    user_id = None
-    with suppress(ValueError):
-        user_id = str(UUID(aggregate_id))
+    user_id = aggregate_id.lower() if subjects.UUID.fullmatch(aggregate_id) else None
     if user_id and person.exists(db, user_id):
         raise Conflict("aggregateId: this user exists; delete them first")
     return user_id if user_id and person.was_user(db, user_id) else None
@@ -83,7 +81,7 @@ def _events_elsewhere(db: Scope, traced: Person) -> list[Row]:
         ids=traced.invitations,
     )
     return [
-        {"by": "id", "ids": [*traced.link_events, *(row["id"] for row in of_invitations)]},
+        {"by": "id", "ids": [row["id"] for row in of_invitations]},
         *({"by": "identity", "id": each, "identities": traced.identities} for each in traced.primaries),
     ]
 

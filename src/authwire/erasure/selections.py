@@ -7,9 +7,11 @@ from typing import NamedTuple
 
 from authwire.infra.database import Row, Scope
 
-USER_OF_EVENT = "(e.data ->> 'userId')"
+# One id and not a list, so that the index of migration 0021 gives the events in order.
+NAMES_USER = """strpos(e.data::text, 'serId"') > 0 AND authwire.event_named_user(e.data) = %(id)s"""
 
 _IS_OF_SESSION = "e.event_type IN ('session.created', 'session.revoked', 'token.issued')"
+IS_OF_LINK = "e.event_type IN ('account.linked', 'account.unlinked')"
 _IS_ASKED_FOR = "e.seq <= %(last)s AND (%(types)s::text[] IS NULL OR e.event_type = ANY (%(types)s::text[]))"
 
 
@@ -26,9 +28,9 @@ _WAYS = {
         after="e.occurred_at >= %(at)s::timestamptz AND (e.occurred_at, e.seq) > (%(at)s::timestamptz, %(seq)s)",
         order="e.occurred_at, e.seq",
     ),
-    "user": _Way(f"{USER_OF_EVENT} = %(id)s", f"e.aggregate_id <> %(id)s AND {_IS_OF_SESSION}"),
+    "user": _Way(NAMES_USER, f"e.aggregate_id <> %(id)s AND ({_IS_OF_SESSION} OR {IS_OF_LINK})"),
     "identity": _Way(
-        f"{USER_OF_EVENT} = %(id)s",
+        NAMES_USER,
         f"{_IS_OF_SESSION} AND e.snapshot #>> '{{session,identityId}}' = ANY (%(identities)s::text[])",
     ),
     # The planner must not give up the ids for the tenant's events in order, so it is shown no order that an index has.

@@ -1,10 +1,9 @@
-"""Ties the audit entries of a failed sign-up to its email. No user came of it, so an erasure has no id to find them by."""
+"""Ties the audit entries of a failed sign-up to its email. It made no user, whose id an erasure could look for."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from authwire.identity import spellings
-from authwire.infra import bearer
+from authwire.infra import bearer, names
 from authwire.infra.errors import Problem
 from authwire.operation import Operation
 from authwire.tenants.audit import LogType
@@ -13,7 +12,7 @@ _TAG = "UPDATE authwire.audit_logs SET email_hash = %(hash)s WHERE tenant_id = %
 
 
 def email_hash(email: str) -> bytes:
-    return bearer.digest(spellings.canonical_email(email))
+    return bearer.digest(names.canonical_email(email))
 
 
 def log_failure(op: Operation, email: str | None, description: str) -> None:

@@ -1,6 +1,5 @@
 """Invitations. Holding the token is the proof of the email, since the application mails it there."""
 
-import re
 from dataclasses import replace
 from datetime import timedelta
 from functools import partial
@@ -99,9 +98,11 @@ def revoke(op: Operation, invitation_id: str) -> None:
 
 
 def delete(tx: Scope, invitation_ids: list[str]) -> None:
-    """For an erasure, so there is no event. An application's own invitation events may have ids that are not UUIDs."""
-    ids = [each for each in invitation_ids if re.fullmatch(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}", each)]
-    tx.run("DELETE FROM authwire.invitations WHERE tenant_id = %(tenant)s AND id = ANY (%(ids)s::uuid[])", ids=ids)
+    """For an erasure, so there is no event."""
+    tx.run(
+        "DELETE FROM authwire.invitations WHERE tenant_id = %(tenant)s AND id = ANY (%(ids)s::uuid[])",
+        ids=invitation_ids,
+    )
 
 
 def accept(op: HookedOperation, acceptance: Acceptance) -> UserRecord:
