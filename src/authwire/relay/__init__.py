@@ -12,6 +12,7 @@ from functools import partial
 from authwire import jobs
 from authwire.delivery import requeue
 from authwire.endpoints import cancellation
+from authwire.erasure import erasing, events
 from authwire.history import healing, outages, recovery, retention
 from authwire.identity import cleanup, sessions
 from authwire.infra.errors import describe
@@ -22,7 +23,7 @@ from authwire.runtime import Runtime
 from authwire.tenants import audit
 
 BATCH = 100
-JOBS = (cancellation.KIND, recovery.KIND, healing.KIND)
+JOBS = (cancellation.KIND, recovery.KIND, healing.KIND, erasing.KIND)
 
 # Handles at most so many things, and says how many it did. Fewer means that it has finished.
 Step = Callable[[int], int]
@@ -51,6 +52,7 @@ def draining(runtime: Runtime, started: datetime) -> dict[str, Step]:
 def cleaning(runtime: Runtime, started: datetime) -> dict[str, Step]:
     cutoff = started - timedelta(days=runtime.settings.retention_days)
     return {
+        "erasuresReviewed": events.Waiting(runtime).review_next,
         "eventsRemoved": retention.OldEvents(runtime, started).delete_next,
         "logsRemoved": partial(audit.delete_older, runtime.db, cutoff),
         "endpointsRemoved": partial(retention.delete_unused_endpoints, runtime, started),

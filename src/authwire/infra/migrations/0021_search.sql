@@ -46,7 +46,7 @@ END $$;
 CREATE INDEX events_by_email ON authwire.outbound_events
     (tenant_id, authwire.email_search_key(authwire.event_email(data, snapshot)))
     WHERE snapshot IS NOT NULL OR strpos(data::text, '"email"') > 0;
-CREATE INDEX events_by_named_user ON authwire.outbound_events (tenant_id, authwire.event_named_user(data))
+CREATE INDEX events_by_named_user ON authwire.outbound_events (tenant_id, authwire.event_named_user(data), seq)
     WHERE strpos(data::text, 'serId"') > 0;
 
 CREATE INDEX deliveries_by_age ON authwire.deliveries (tenant_id, created_at, seq);
