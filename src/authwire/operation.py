@@ -41,6 +41,7 @@ class Operation:
         # These two are for the audit log alone. They are no part of `origin`, which goes out in events.
         self.actor: Actor | None = None
         self.changed_fields: Sequence[str] = ()
+        self._was_refused = False
 
     def now(self) -> datetime:
         """The time, to the millisecond that answers and events show."""
@@ -55,6 +56,7 @@ class Operation:
         self, kind: LogType, description: str, user_id: str | None = None, *, outcome: Outcome | None = None
     ) -> None:
         """Inside `commit` the entry shares the change's fate. Outside, it is written at once."""
+        self._was_refused |= outcome == "refused"  # the sign-up or sign-in that this ends is no failure either
         audit.write(
             self.db,
             self.origin,
@@ -62,7 +64,7 @@ class Operation:
             kind,
             description,
             user_id=user_id,
-            outcome=outcome or kind.usual_outcome,
+            outcome=outcome or ("refused" if self._was_refused else kind.usual_outcome),
             actor=self.actor,
             changed_fields=self.changed_fields if kind is LogType.ADMIN_WRITE else (),
         )

@@ -59,15 +59,14 @@ def _allow_only(given: Row, allowed: tuple[str, ...], reason: str) -> None:
 
 def _check_url(op: Operation, url: str) -> None:
     """Plain HTTP passes only where it never leaves the machine, so that the portal can be tried locally."""
-    settings, scheme = op.runtime.settings, url.partition("://")[0].lower()
-    if scheme == "https":
-        return
-    if scheme == "http" and settings.allow_http and _is_loopback(urlsplit(urls.checked(url, settings)).hostname or ""):
-        return
-    raise ValidationError("url: must start with https:// when a portal link sets it")
+    settings, lowered = op.runtime.settings, url.lower()
+    is_local = settings.allow_http and lowered.startswith("http://") and _is_loopback(urls.checked(url, settings))
+    if not (is_local or lowered.startswith("https://")):
+        raise ValidationError("url: must start with https:// when a portal link sets it")
 
 
-def _is_loopback(host: str) -> bool:
+def _is_loopback(url: str) -> bool:
+    host = urlsplit(url).hostname or ""
     try:
         return ip_address(host).is_loopback
     except ValueError:

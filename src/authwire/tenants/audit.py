@@ -32,8 +32,10 @@ class LogType(StrEnum):
         return "failed" if self in (self.SIGN_UP_FAILED, self.SIGN_IN_FAILED, self.HOOK_FAILED) else "succeeded"
 
 
-# Version 0.1.0 stored no outcome, but began every entry for a hook's refusal like this.
-_RELEASED_REFUSAL = re.compile(r"(Hook \S+|A hook of the deployment) refused ")
+# Version 0.1.0 stored no outcome. It began the entries for a hook's refusal, and for what that ended, like this.
+_RELEASED_REFUSAL = re.compile(
+    r"(Hook \S+|A hook of the deployment|(\S+: |An invitation was not accepted: )?A hook) refused "
+)
 
 
 class Actor(View):
@@ -56,10 +58,10 @@ class LogEntry(View):
 
     @classmethod
     def of(cls, row: Row) -> Self:
-        kind = LogType(row["type"])
-        is_refusal = kind is LogType.HOOK_FAILED and _RELEASED_REFUSAL.match(row["description"])
+        usual = LogType(row["type"]).usual_outcome
+        is_refusal = usual == "failed" and _RELEASED_REFUSAL.match(row["description"])
         actor = row["actor_kind"] and Actor(kind=row["actor_kind"], id=row["actor_id"], name=row["actor_name"])
-        outcome = row["outcome"] or ("refused" if is_refusal else kind.usual_outcome)
+        outcome = row["outcome"] or ("refused" if is_refusal else usual)
         fields = row["changed_fields"] or []
         return cls.model_validate(row | {"outcome": outcome, "actor": actor, "changed_fields": fields})
 
