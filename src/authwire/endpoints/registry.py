@@ -74,9 +74,12 @@ def create(op: Operation, draft: EndpointDraft) -> NewEndpoint:
         return NewEndpoint(**dict(_view(op, row_of(tx, row["id"]), tx.now)), secret=generated)
 
 
-def update(op: Operation, endpoint_id: str, change: EndpointChange) -> EndpointView:
-    before = row_of(op.db, endpoint_id)
+def update(op: Operation, endpoint_id: str, change: EndpointChange, *, before: Row | None = None) -> EndpointView:
+    """A caller that has judged the change against a row passes it as `before`, and the change applies to that alone."""
+    before = before or row_of(op.db, endpoint_id)
     after = _changed(op, before, change.given())
+    was, now = ({**row, "asymmetric": row["public_key"] is not None} for row in (before, after))
+    op.note_changes(EndpointChange.model_fields, was, now)
     with op.commit() as tx:
         current = row_of(tx, endpoint_id, lock=True)
         if any(current[column] != before[column] for column in _COLUMNS):

@@ -49,6 +49,7 @@ def create(op: Operation, draft: HookDraft) -> NewHook:
 def update(op: Operation, hook_id: str, change: HookChange) -> HookView:
     before = _row(op.db, hook_id)
     after = _changed(op, before, change.given())
+    op.note_changes(HookChange.model_fields, before, after)
     with op.commit() as tx:
         _make_room(tx, after)
         if _row(tx, hook_id) != before:

@@ -1,4 +1,4 @@
-"""Removes sign-in state and invitations that have run out."""
+"""Removes sign-in state, invitations and portal links that have run out."""
 
 from datetime import datetime, timedelta
 
@@ -8,7 +8,7 @@ from authwire.runtime import Runtime
 def delete_expired(runtime: Runtime, now: datetime, limit: int) -> int:
     # An invitation stays listed for a while, so that an admin can see what became of it.
     listed_until = now - timedelta(days=runtime.settings.retention_days)
-    cutoffs = {"continuations": now, "sign_in_failures": now, "invitations": listed_until}
+    cutoffs = {"continuations": now, "sign_in_failures": now, "invitations": listed_until, "portal_links": now}
     return sum(
         runtime.db.run(
             f"""

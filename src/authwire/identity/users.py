@@ -11,7 +11,7 @@ from authwire.identity import linking, passwords, saving, sessions, store
 from authwire.identity.attributes import Email, Password, ProfileChange
 from authwire.identity.change import changing
 from authwire.identity.proposals import Proposal
-from authwire.identity.records import UserRecord, differ
+from authwire.identity.records import UserRecord, changed_fields, differ
 from authwire.infra.errors import Conflict, ValidationError
 from authwire.infra.models import omitted
 from authwire.infra.names import same_email
@@ -55,6 +55,7 @@ def update(
         if session and changes:  # an admin may have taken the number's verification away meanwhile
             _refuse_vouching(current, apply(current))
         after = proposal.settled(current, apply if changes else None)
+        op.changed_fields = changed_fields(current, after) + (["password"] if password_hash else [])
         # If only the password was asked for, any other change is a hook's, and has no event.
         save = saving.save_profile if changes else saving.save
         saved = save(change, current, after)

@@ -44,10 +44,10 @@ def get_webhook(op: Operation, webhook_id: str) -> EndpointView:
 @route("PATCH PUT", _ONE, errors=(409,))
 def change_webhook(op: Operation, caller: Caller, webhook_id: str, body: EndpointChange) -> EndpointView:
     """Change the fields given. A new `secret` starts an overlap; turning it off cancels waiting deliveries."""
+    before = registry.row_of(op.db, webhook_id)
     if caller.link:
-        before = registry.row_of(op.db, webhook_id)
         body = portal_rules.vetted(op, before, body, is_for_one_endpoint=bool(caller.webhook_id))
-    return registry.update(op, webhook_id, body)
+    return registry.update(op, webhook_id, body, before=before)
 
 
 @route("DELETE", _ONE, status=204)
