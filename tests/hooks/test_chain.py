@@ -60,7 +60,7 @@ def test_every_trigger_can_refuse_fail_and_allow_with_no_transaction_open(system
     gate = receiver(REFUSE, 500, allow)
     system.hook(trigger, gate)
     system.endpoint(world.app, ["user.synced", "token.issued"])
-    before = system.dump("audit_logs")
+    before = system.dump("audit_logs", "hook_counts")
 
     refused = world.call(route)
     error = refused.json()["error"]
@@ -68,7 +68,9 @@ def test_every_trigger_can_refuse_fail_and_allow_with_no_transaction_open(system
     assert error["info"] == {"errors": [{"reason": "Not today", "title": "Closed", "data": {"until": "noon"}}]}
     failed = world.call(route)
     assert (failed.status_code, failed.json()["error"]["name"]) == (502, "WebHookDeliveryError")
-    assert system.dump("audit_logs") == before and len(system.api.every("/api/admin/logs", type="fh")) == 2
+    assert (
+        system.dump("audit_logs", "hook_counts") == before and len(system.api.every("/api/admin/logs", type="fh")) == 2
+    )
 
     assert world.call(route).status_code == route.status
     assert busy and all(row == {"xact_start": None, "locks": 0} for row in busy)

@@ -1,6 +1,6 @@
 """An endpoint as callers describe it, and as answers show it."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal
 
 from pydantic import Field, StringConstraints
 
@@ -13,6 +13,7 @@ from authwire.wire.formats import all_formats
 from authwire.wire.secrets import Overlap, Secret
 
 Status = Literal["pending", "retrying", "succeeded", "failed", "cancelled"]
+HealthState = Literal["idle", "healthy", "degraded", "failing"]
 
 
 _KNOWN_FORMAT, _FORMAT_SCHEMA = format_name(list(all_formats()))
@@ -61,15 +62,10 @@ class EndpointQuery(pages.PageQuery):
 
 
 class Health(View):
-    state: Literal["idle", "healthy", "degraded", "failing"]
+    state: HealthState
     recent: list[Status] = Field(description="The statuses of its latest deliveries, oldest first.")
-
-    @classmethod
-    def of(cls, recent: list[Status]) -> Self:
-        tried = [status == "succeeded" for status in recent if status not in ("pending", "cancelled")]
-        if not tried:
-            return cls(state="idle", recent=recent)
-        return cls(state="healthy" if all(tried) else "degraded" if tried[-1] else "failing", recent=recent)
+    attempts: int = Field(description="In the last 24 hours.")
+    failures: int = Field(description="How many of those attempts failed.")
 
 
 class EndpointView(View):

@@ -3,13 +3,12 @@
 from dataclasses import asdict
 from datetime import datetime
 
-from authwire.endpoints import cancellation, filters, subscriptions
+from authwire.endpoints import cancellation, filters, health, subscriptions
 from authwire.endpoints.models import (
     EndpointChange,
     EndpointDraft,
     EndpointQuery,
     EndpointView,
-    Health,
     NewEndpoint,
 )
 from authwire.infra import jsontext, pages
@@ -18,6 +17,7 @@ from authwire.infra.errors import Conflict, NotFound, ValidationError
 from authwire.infra.models import new_id
 from authwire.infra.vault import MAX_PLAINTEXT_BYTES, Owner, Vault
 from authwire.operation import Operation
+from authwire.outbox import event_types
 from authwire.wire import headers, key_pairs, roles, secrets, transports
 from authwire.wire.formats import all_formats
 from authwire.wire.secrets import Sealed
@@ -47,9 +47,8 @@ _DEFAULTS: Row = {
     **_NO_KEYS,
 }
 _COLUMNS = ("url", "events", "event_types", "timeout_seconds", *_DEFAULTS)
-_SELECT = """
-    SELECT w.*, ARRAY(
-        SELECT d.status FROM authwire.deliveries d WHERE d.target_id = w.id ORDER BY d.seq DESC LIMIT 30) AS recent,
+_SHOWN = f"""
+    SELECT w.*, {health.COLUMNS},
         (SELECT coalesce(sum((j.state ->> 'remaining')::bigint), 0)::bigint FROM authwire.jobs j
          WHERE j.tenant_id = w.tenant_id AND j.endpoint_id = w.id AND j.kind = 'recovery') AS events_to_recover
     FROM authwire.endpoints w WHERE w.tenant_id = %(tenant)s AND w.deleted_at IS NULL
@@ -62,6 +61,7 @@ def create(op: Operation, draft: EndpointDraft) -> NewEndpoint:
     row = _changed(op, {**_DEFAULTS, "id": new_id()}, given)
     with op.commit() as tx:
         tx.lock("endpoints", "count")
+        event_types.keep(tx, row["event_types"])
         count = "SELECT count(*) FROM authwire.endpoints WHERE tenant_id = %(tenant)s AND deleted_at IS NULL"
         if tx.value(count) >= MAX_PER_TENANT:
             raise ValidationError(f"endpoints: a tenant may have at most {MAX_PER_TENANT:,}")
@@ -71,7 +71,7 @@ def create(op: Operation, draft: EndpointDraft) -> NewEndpoint:
             **row,
             now=tx.now,
         )
-        return NewEndpoint(**dict(_view(op, row_of(tx, row["id"]), tx.now)), secret=generated)
+        return NewEndpoint(**dict(get(op, row["id"])), secret=generated)
 
 
 def update(op: Operation, endpoint_id: str, change: EndpointChange, *, before: Row | None = None) -> EndpointView:
@@ -84,6 +84,7 @@ def update(op: Operation, endpoint_id: str, change: EndpointChange, *, before: R
         current = row_of(tx, endpoint_id, lock=True)
         if any(current[column] != before[column] for column in _COLUMNS):
             raise Conflict("The endpoint was changed by another request meanwhile; try again")
+        event_types.keep(tx, [name for name in after["event_types"] if name not in before["event_types"]])
         if any(after[column] != before[column] for column in _COLUMNS):
             tx.run(
                 f"UPDATE authwire.endpoints SET updated_at = %(now)s,"
@@ -93,7 +94,7 @@ def update(op: Operation, endpoint_id: str, change: EndpointChange, *, before: R
             )
         if not after["is_active"]:
             cancellation.start(op.runtime, tx, endpoint_id)
-        return _view(op, row_of(tx, endpoint_id), tx.now)
+        return get(op, endpoint_id)
 
 
 def delete(op: Operation, endpoint_id: str) -> None:
@@ -113,17 +114,22 @@ def delete(op: Operation, endpoint_id: str) -> None:
 
 
 def get(op: Operation, endpoint_id: str) -> EndpointView:
-    return _view(op, row_of(op.db, endpoint_id), op.now())
+    now = op.now()
+    return _view(op, _found(op.db.one(f"{_SHOWN} AND w.id = %(id)s", id=endpoint_id, now=now)), now)
 
 
 def page(op: Operation, query: EndpointQuery) -> pages.Page[EndpointView]:
-    select = f"{_SELECT} AND (%(client_id)s::text IS NULL OR w.client_id = %(client_id)s)"
+    select = f"{_SHOWN} AND (%(client_id)s::text IS NULL OR w.client_id = %(client_id)s)"
     now = op.now()
-    return pages.fetch(op.db, select, query, lambda row: _view(op, row, now), client_id=query.client_id)
+    return pages.fetch(op.db, select, query, lambda row: _view(op, row, now), client_id=query.client_id, now=now)
 
 
 def row_of(db: Scope, endpoint_id: str, *, lock: bool = False) -> Row:
-    row = db.one(f"{_SELECT} AND w.id = %(id)s {'FOR UPDATE OF w' if lock else ''}", id=endpoint_id)
+    select = "SELECT * FROM authwire.endpoints WHERE tenant_id = %(tenant)s AND id = %(id)s AND deleted_at IS NULL"
+    return _found(db.one(f"{select} {'FOR UPDATE' if lock else ''}", id=endpoint_id))
+
+
+def _found(row: Row | None) -> Row:
     if not row:
         raise NotFound("There is no such endpoint")
     return row
@@ -194,6 +200,6 @@ def _view(op: Operation, row: Row, now: datetime) -> EndpointView:
         "headers": row["header_names"],
         "filter": filters.shown(row["filter"]),
         "overlap_until": until if until and until > now else None,
-        "health": Health.of(row["recent"][::-1]),
+        "health": health.of(row),
     }
     return EndpointView.model_validate(row | shown)

@@ -38,6 +38,10 @@ class _DeployersApi(Api):
 
 
 def ask_stored(op: Operation, hook: Hook, event: Event, seconds: float) -> Verdict:
+    return verdict_of(*send(op, hook, event, seconds), seconds)
+
+
+def send(op: Operation, hook: Hook, event: Event, seconds: float, *, is_test: bool = False) -> tuple[Reply, Target]:
     with _our_faults(op):
         target = op.runtime.target(
             Owner(op.tenant.id, "hook", hook.id),
@@ -48,11 +52,11 @@ def ask_stored(op: Operation, hook: Hook, event: Event, seconds: float) -> Verdi
             headers={},
         )
         sender = op.runtime.sender
-        reply = sender.run(sender.hook(Request(target, event, target.format.render(event), new_id()), seconds))
-    return _verdict_of(reply, target, seconds)
+        request = Request(target, event, target.format.render(event), new_id(), is_test=is_test)
+        return sender.run(sender.hook(request, seconds)), target
 
 
-def _verdict_of(reply: Reply, target: Target, seconds: float) -> Verdict:
+def verdict_of(reply: Reply, target: Target, seconds: float) -> Verdict:
     # A function has no status of its own: a 403 there is Lambda turning us away.
     status = reply.status if target.transport.carries_headers else None
     if refusal := target.format.find_refusal(status, reply.body):
@@ -60,7 +64,7 @@ def _verdict_of(reply: Reply, target: Target, seconds: float) -> Verdict:
     if reply.timed_out:
         raise HookTimeout(str(timed_out(seconds).error))
     if reply.error:
-        raise HookUnreachable(reply.error)
+        raise HookUnreachable(reply.error, reply.status)
     if not reply.whole:
         raise HookFailure("Its answer was cut short, compressed, or larger than 256 KiB")
     assert target.format.read_verdict

@@ -7,7 +7,7 @@ from functools import cached_property, partial
 
 from authwire.events.model import Event, Origin
 from authwire.events.triggers import Trigger
-from authwire.hooks import calls, registry
+from authwire.hooks import calls, health, registry
 from authwire.hooks.errors import HookFailure, HookRefusal, HookTimeout, HookUnreachable
 from authwire.hooks.models import Hook, OnFailure, Template
 from authwire.hooks.mutations import Review
@@ -27,6 +27,7 @@ class _Link:
     name: str
     ask: Callable[[Event, float], Verdict]
     on_failure: OnFailure = "deny"
+    hook_id: str | None = None  # the deployer's own hooks have none
 
 
 class HookedOperation(Operation):
@@ -35,6 +36,7 @@ class HookedOperation(Operation):
     def __init__(self, runtime: Runtime, tenant: Tenant, origin: Origin) -> None:
         super().__init__(runtime, tenant, origin)
         self._seconds_left = float(tenant.settings.hook_chain_timeout_seconds)
+        self._mutators: list[str] = []  # the stored hooks whose mutations the latest chain took
 
     @cached_property
     def _hooks(self) -> list[Hook]:
@@ -46,30 +48,50 @@ class HookedOperation(Operation):
     def review(self, trigger: Trigger, payload: Json) -> Review:
         """Raises `HookRefusal` or `HookFailure` unless every hook lets the operation go on."""
         transactions.forbid("A hook")
-        review = Review(payload)
+        self._mutators = []
         if not (links := self._links(trigger)):
-            return review
+            return Review(payload)
+        made: list[health.Call] = []
+        try:
+            return self._run(links, trigger, payload, made)
+        finally:
+            health.record(self, made)
+
+    def _run(self, links: list[_Link], trigger: Trigger, payload: Json, made: list[health.Call]) -> Review:
+        review = Review(payload)
         user_id = payload["user"]["id"]
         event = Event(new_id(), store.next_seq(self.db), self.tenant.id, trigger, user_id, self.now(), b"{}")
         context = store.describe_context(self.context(), payload)
         for link in links:
             shown = replace(event, snapshot_json=jsontext.dumps(review.payload), context_json=context)
-            started = time.monotonic()
+            started, has_turn, fault = time.monotonic(), self._seconds_left > 0, None
             try:
                 verdict = self._ask(link, shown)
                 if isinstance(verdict, Refuse):
                     self._log_call(link, trigger, "refused", started)
-                    self.audit(LogType.HOOK_FAILED, f"{link.name} refused {trigger}: {verdict.reason}", user_id)
+                    refusal = f"{link.name} refused {trigger}: {verdict.reason}"
+                    self.audit(LogType.HOOK_FAILED, refusal, user_id, outcome="refused")
                     raise HookRefusal(verdict)
                 review = review.after(trigger, verdict)
                 self._log_call(link, trigger, "allowed", started)
+                if link.hook_id and (verdict.user or verdict.jwt_payload is not None):
+                    self._mutators.append(link.hook_id)
             except HookFailure as failure:
-                error = self.failed(type(failure), f"{link.name} failed at {trigger}", failure.message, user_id)
+                fault = failure.summary
+                error = self._failure(type(failure), f"{link.name} failed at {trigger}", failure.message, user_id)
                 if link.on_failure == "deny":
                     raise error from None
+            finally:
+                if link.hook_id and has_turn:  # it is not to blame if those before it used up the time
+                    made.append(health.Call(link.hook_id, fault))
         return replace(review, asked=True)
 
     def failed(self, kind: type[HookFailure], what: str, cause: str, user_id: str) -> HookFailure:
+        """For mutations that prove invalid after the chain. That counts against each hook that made one."""
+        health.record(self, [health.Call(each, "Its mutations were invalid", is_new=False) for each in self._mutators])
+        return self._failure(kind, what, cause, user_id)
+
+    def _failure(self, kind: type[HookFailure], what: str, cause: str, user_id: str) -> HookFailure:
         """Log a hook's failure, and return the error for the caller."""
         self.audit(LogType.HOOK_FAILED, f"{what}: {cause}", user_id)
         logger.warning("hook-failed", tenantId=self.tenant.id, hook=what, error=cause)
@@ -92,9 +114,9 @@ class HookedOperation(Operation):
         ]
         for hook in self._hooks:
             if hook.trigger is trigger and hook.url:
-                links.append(_Link(f"Hook {hook.id}", partial(calls.ask_stored, self, hook), hook.on_failure))
+                links.append(_Link(f"Hook {hook.id}", partial(calls.ask_stored, self, hook), hook.on_failure, hook.id))
             elif hook.trigger is trigger and hook.template == "set-preferred-username":
-                links.append(_Link(f"Hook {hook.id}", _set_preferred_username, hook.on_failure))
+                links.append(_Link(f"Hook {hook.id}", _set_preferred_username, hook.on_failure, hook.id))
         return links
 
     def _ask(self, link: _Link, event: Event) -> Verdict:

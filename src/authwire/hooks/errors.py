@@ -21,12 +21,19 @@ class HookRefusal(Problem):
 class HookFailure(Problem):
     status = 502
     name = "WebHookDeliveryError"
+    # For the hook's health. The message may quote the hook's answer, and so a user's details; this never does.
+    summary = "Its answer was invalid"
 
 
 class HookUnreachable(HookFailure):
     """It gave no answer to read: the connection, the status or its code failed."""
 
+    def __init__(self, message: str, answered: int | None = None) -> None:
+        super().__init__(message)
+        self.summary = f"It failed with status {answered}" if answered else "It could not be reached"
+
 
 class HookTimeout(HookFailure):
     status = 504
     name = "WebHookTimeout"
+    summary = "It timed out"

@@ -52,6 +52,14 @@ class HookQuery(pages.PageQuery):
     trigger: TriggerName | None = None
 
 
+class HookHealth(View):
+    state: Literal["idle", "healthy", "degraded", "failing"]
+    calls: int = Field(description="In the last 24 hours.")
+    failures: int = Field(description="How many of those gave no valid verdict. A refusal is a verdict.")
+    last_error: str | None = Field(description="The kind of the latest failure. The audit log has the details.")
+    last_called_at: Timestamp | None
+
+
 class HookView(View):
     id: Id
     trigger: Trigger
@@ -61,6 +69,7 @@ class HookView(View):
     position: int
     on_failure: OnFailure
     is_active: bool
+    health: HookHealth
     created_at: Timestamp
     updated_at: Timestamp
 

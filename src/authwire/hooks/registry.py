@@ -2,6 +2,7 @@
 
 from dataclasses import asdict
 
+from authwire.hooks import health
 from authwire.hooks.models import TEMPLATE_TRIGGERS, Hook, HookChange, HookDraft, HookQuery, HookView, NewHook
 from authwire.infra import pages
 from authwire.infra.database import Row, Scope
@@ -26,6 +27,13 @@ _DEFAULTS: Row = {
 }
 _COLUMNS = ("trigger", *_DEFAULTS)
 _SELECT = "SELECT * FROM authwire.hooks WHERE tenant_id = %(tenant)s"
+_SHOWN = f"""
+    SELECT * FROM (
+        SELECT id, trigger, url, template, format, position, on_failure, is_active, created_at, updated_at,
+               row_number() OVER (ORDER BY position, seq) AS seq
+        FROM authwire.hooks WHERE tenant_id = %(tenant)s
+    ) AS h, {health.JOIN}
+"""
 
 
 def create(op: Operation, draft: HookDraft) -> NewHook:
@@ -36,23 +44,22 @@ def create(op: Operation, draft: HookDraft) -> NewHook:
         last = _make_room(tx, row)
         if row["position"] is None:
             row["position"] = last + 1
-        (stored,) = tx.all(
+        tx.run(
             f"INSERT INTO authwire.hooks (id, tenant_id, created_at, updated_at, {', '.join(_COLUMNS)})"
-            f" VALUES (%(id)s, %(tenant)s, %(now)s, %(now)s, {', '.join(f'%({c})s' for c in _COLUMNS)})"
-            " RETURNING *",
+            f" VALUES (%(id)s, %(tenant)s, %(now)s, %(now)s, {', '.join(f'%({c})s' for c in _COLUMNS)})",
             **row,
             now=tx.now,
         )
-    return NewHook.model_validate({**stored, "secret": generated})
+        return NewHook(**dict(get(op, row["id"])), secret=generated)
 
 
 def update(op: Operation, hook_id: str, change: HookChange) -> HookView:
-    before = _row(op.db, hook_id)
+    before = row_of(op.db, hook_id)
     after = _changed(op, before, change.given())
     op.note_changes(HookChange.model_fields, before, after)
     with op.commit() as tx:
         _make_room(tx, after)
-        if _row(tx, hook_id) != before:
+        if row_of(tx, hook_id) != before:
             raise Conflict("The hook was changed by another request meanwhile; try again")
         tx.run(
             f"UPDATE authwire.hooks SET updated_at = %(now)s, {', '.join(f'{c} = %({c})s' for c in _COLUMNS)}"
@@ -60,7 +67,7 @@ def update(op: Operation, hook_id: str, change: HookChange) -> HookView:
             **after,
             now=tx.now,
         )
-        return get(tx, hook_id)
+        return get(op, hook_id)
 
 
 def delete(op: Operation, hook_id: str) -> None:
@@ -69,29 +76,34 @@ def delete(op: Operation, hook_id: str) -> None:
             raise NotFound("There is no such hook")
 
 
-def get(db: Scope, hook_id: str) -> HookView:
-    return HookView.model_validate(_row(db, hook_id))
+def get(op: Operation, hook_id: str) -> HookView:
+    return _view(_found(op.db.one(f"{_SHOWN} WHERE id = %(id)s", id=hook_id, now=op.now())))
 
 
-def page(db: Scope, query: HookQuery) -> pages.Page[HookView]:
+def page(op: Operation, query: HookQuery) -> pages.Page[HookView]:
     """In the order in which they run."""
-    select = """
-        SELECT * FROM (
-            SELECT id, trigger, url, template, format, position, on_failure, is_active, created_at, updated_at,
-                   row_number() OVER (ORDER BY position, seq) AS seq
-            FROM authwire.hooks WHERE tenant_id = %(tenant)s
-        ) AS ordered WHERE (%(trigger)s::text IS NULL OR trigger = %(trigger)s)
-    """
+    select = f"{_SHOWN} WHERE (%(trigger)s::text IS NULL OR trigger = %(trigger)s)"
     trigger = query.trigger.value if query.trigger else None
-    return pages.fetch(db, select, query, HookView.model_validate, trigger=trigger)
+    return pages.fetch(op.db, select, query, _view, trigger=trigger, now=op.now())
+
+
+def shown(op: Operation) -> list[HookView]:
+    return [_view(row) for row in op.db.all(f"{_SHOWN} ORDER BY seq", now=op.now())]
 
 
 def active(db: Scope) -> list[Hook]:
     return [Hook.of(row) for row in db.all(f"{_SELECT} AND is_active ORDER BY position, seq")]
 
 
-def _row(db: Scope, hook_id: str) -> Row:
-    row = db.one(f"{_SELECT} AND id = %(id)s", id=hook_id)
+def row_of(db: Scope, hook_id: str) -> Row:
+    return _found(db.one(f"{_SELECT} AND id = %(id)s", id=hook_id))
+
+
+def _view(row: Row) -> HookView:
+    return HookView.model_validate({**row, "health": health.of(row)})
+
+
+def _found(row: Row | None) -> Row:
     if not row:
         raise NotFound("There is no such hook")
     return row

@@ -1,23 +1,30 @@
 """The event types that a tenant may emit and subscribe to: the built-in ones, and its own."""
 
 import inspect
+import re
 from typing import Any
 
+from psycopg.errors import LockNotAvailable
 from pydantic import Field
 
 from authwire.events.catalog import BUILT_IN, CATALOG, HEALTH
 from authwire.events.triggers import Trigger
 from authwire.infra import jsontext, pages
-from authwire.infra.database import Row, Scope
-from authwire.infra.errors import Conflict, ValidationError
+from authwire.infra.database import Database, Row, Scope
+from authwire.infra.errors import Conflict, NotFound, ValidationError
 from authwire.infra.models import Input, Json, View
 from authwire.wire.formats import all_formats
 
+_NAME = r"^[A-Za-z0-9][A-Za-z0-9_.:-]{0,127}$"
 
-class EventTypeDraft(Input):
-    name: str = Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.:-]{0,127}$", examples=["order.paid"])
+
+class EventTypeChange(Input):
     description: str | None = Field(None, max_length=1000)
     json_schema: Json | None = Field(None, alias="schema", description="A JSON Schema for `data`.")
+
+
+class EventTypeDraft(EventTypeChange):
+    name: str = Field(pattern=_NAME, examples=["order.paid"])
 
 
 class EventType(View):
@@ -81,15 +88,19 @@ def check_draft(draft: EventTypeDraft) -> None:
     taken = {*BUILT_IN, *Trigger, *(name for each in all_formats().values() for name in each.names.values())}
     if draft.name in taken:
         raise Conflict(f"name: {draft.name!r} is a built-in name")
-    if draft.json_schema is not None:
+    check_schema(draft.json_schema)
+
+
+def check_schema(schema: Json | None) -> None:
+    if schema is not None:
         from authwire.outbox import schemas  # seldom needed
 
-        schemas.check_schema(draft.json_schema)
+        schemas.check_schema(schema)
 
 
 def insert(tx: Scope, draft: EventTypeDraft) -> EventType:
     """A health event's name stays free, as it was in 0.1.0, unless an endpoint relies on that event."""
-    if draft.name in HEALTH and not registered_among(tx, [draft.name]) and _is_named(tx, draft.name):
+    if draft.name in HEALTH and not registered_among(tx, [draft.name]) and _endpoint_naming(tx, draft.name):
         raise Conflict(f"name: {draft.name!r} is a health event that an endpoint subscribes to")
     row = tx.one(
         "INSERT INTO authwire.event_types (tenant_id, name, description, schema)"
@@ -101,6 +112,62 @@ def insert(tx: Scope, draft: EventTypeDraft) -> EventType:
     if not row:
         raise Conflict(f"name: {draft.name!r} is registered already")
     return _registered(row)
+
+
+def update(tx: Scope, name: str, change: EventTypeChange) -> EventType:
+    row = _lock(tx, name)
+    given = change.given()
+    (stored,) = tx.all(
+        "UPDATE authwire.event_types SET description = %(description)s,"
+        " schema = CASE WHEN %(has_schema)s THEN %(schema)s::json ELSE schema END"
+        " WHERE tenant_id = %(tenant)s AND name = %(name)s RETURNING *",
+        name=name,
+        description=given.get("description", row["description"]),
+        has_schema="json_schema" in given,
+        schema=None if change.json_schema is None else jsontext.dumps(change.json_schema),
+    )
+    return _registered(stored)
+
+
+def hold_off_watches(db: Database) -> None:
+    """Wait for every `authwire.watch` under way, and make later ones wait, until this transaction ends.
+
+    A watch locks no row of a type that exists already, but its INSERT does hold the table. Reading is not held up.
+    """
+    try:
+        db.execute(
+            "SET LOCAL lock_timeout = '3s'; LOCK TABLE authwire.event_types IN SHARE ROW EXCLUSIVE MODE;"
+            " SET LOCAL lock_timeout = 0"
+        )
+    except LockNotAvailable:
+        raise Conflict("An open transaction is registering event types or starting a watch; try again") from None
+
+
+def delete(tx: Scope, name: str) -> None:
+    """Call `hold_off_watches` first."""
+    _lock(tx, name)
+    if endpoint_id := _endpoint_naming(tx, name):
+        raise Conflict(f"name: {name!r} is in the `events` of endpoint {endpoint_id}; remove it there first")
+    watched = tx.one(
+        "SELECT table_name::text FROM authwire.watched_tables"
+        " WHERE tenant_id = %(tenant)s AND %(name)s = ANY (event_types) LIMIT 1",
+        name=name,
+    )
+    if watched:
+        raise Conflict(f"name: {name!r} is emitted by the watched table {watched['table_name']}; unwatch it first")
+    tx.run("DELETE FROM authwire.event_types WHERE tenant_id = %(tenant)s AND name = %(name)s", name=name)
+
+
+def keep(tx: Scope, names: list[str]) -> None:
+    """Keep the registered types among an endpoint's names from being deleted until the transaction ends."""
+    if not (own := {name for name in names if name not in CATALOG and not name.endswith("*")}):
+        return
+    rows = tx.all(
+        "SELECT name FROM authwire.event_types WHERE tenant_id = %(tenant)s AND name = ANY (%(names)s) FOR KEY SHARE",
+        names=list(own),
+    )
+    if gone := own - {row["name"] for row in rows}:
+        raise ValidationError(f"events: {min(gone)!r} is not an event type; it was deleted meanwhile")
 
 
 def check_event(db: Scope, name: str, data: Any, field: str) -> None:
@@ -118,14 +185,22 @@ def check_event(db: Scope, name: str, data: Any, field: str) -> None:
         schemas.check_data(event_type.json_schema, data)
 
 
-def _is_named(db: Scope, name: str) -> bool:
-    return bool(
-        db.one(
-            "SELECT 1 FROM authwire.endpoints"
-            " WHERE tenant_id = %(tenant)s AND deleted_at IS NULL AND %(name)s = ANY (event_types) LIMIT 1",
-            name=name,
-        )
+def _lock(tx: Scope, name: str) -> Row:
+    select = "SELECT * FROM authwire.event_types WHERE tenant_id = %(tenant)s AND name = %(name)s FOR UPDATE"
+    if re.fullmatch(_NAME, name) and (row := tx.one(select, name=name)):
+        return row
+    if name in CATALOG:
+        raise Conflict(f"name: {name!r} is built in, and can't be changed or deleted")
+    raise NotFound("There is no such event type")
+
+
+def _endpoint_naming(db: Scope, name: str) -> str | None:
+    row = db.one(
+        "SELECT id FROM authwire.endpoints"
+        " WHERE tenant_id = %(tenant)s AND deleted_at IS NULL AND %(name)s = ANY (event_types) LIMIT 1",
+        name=name,
     )
+    return row["id"] if row else None
 
 
 def _registered(row: Row) -> EventType:

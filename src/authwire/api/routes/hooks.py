@@ -3,7 +3,7 @@
 from __future__ import annotations  # so that no `Page[...]` class is built before its route is called
 
 from authwire.api.routing import route
-from authwire.hooks import registry
+from authwire.hooks import registry, samples
 from authwire.hooks.models import HookChange, HookDraft, HookQuery, HookView, NewHook
 from authwire.infra.pages import Page
 from authwire.operation import Operation
@@ -20,13 +20,13 @@ def create_hook(op: Operation, body: HookDraft) -> NewHook:
 @route("GET", "/api/admin/hooks")
 def list_hooks(op: Operation, query: HookQuery) -> Page[HookView]:
     """List hooks in the order in which they run."""
-    return registry.page(op.db, query)
+    return registry.page(op, query)
 
 
 @route("GET", _ONE)
 def get_hook(op: Operation, hook_id: str) -> HookView:
     """Read a hook."""
-    return registry.get(op.db, hook_id)
+    return registry.get(op, hook_id)
 
 
 @route("PATCH PUT", _ONE, errors=(409,))
@@ -39,3 +39,9 @@ def change_hook(op: Operation, hook_id: str, body: HookChange) -> HookView:
 def delete_hook(op: Operation, hook_id: str) -> None:
     """Delete a hook."""
     registry.delete(op, hook_id)
+
+
+@route("POST", f"{_ONE}/test")
+def send_test_hook(op: Operation, hook_id: str, body: samples.HookTestRequest) -> samples.HookTestResult:
+    """Ask the hook about a sample user now, and return its verdict."""
+    return samples.send(op, hook_id)

@@ -1,0 +1,34 @@
+"""How an endpoint is doing, by its latest deliveries and by the last day's attempts."""
+
+from authwire.endpoints.models import Health, HealthState, Status
+from authwire.infra.database import Row
+
+_DEGRADED_SHARE = 0.05
+_DEGRADED_FAILURES = 2  # a single one that a retry made good says little, however few the attempts
+
+# For a SELECT from `authwire.endpoints w`, with the parameter `now`. The day starts on a whole hour.
+COLUMNS = """
+    ARRAY(SELECT d.status FROM authwire.deliveries d WHERE d.target_id = w.id ORDER BY d.seq DESC LIMIT 30) AS recent,
+    (SELECT ARRAY[coalesce(sum(succeeded + failed), 0), coalesce(sum(failed), 0)]::bigint[] FROM (
+        SELECT tenant_id, target_id, start, succeeded, failed FROM authwire.rolled_counts WHERE seconds = 3600
+        UNION ALL
+        SELECT tenant_id, target_id, start, succeeded, failed FROM authwire.fresh_counts) AS c
+     WHERE c.tenant_id = w.tenant_id AND c.target_id = w.id
+       AND c.start >= date_bin('1 hour', %(now)s - interval '24 hours', 'epoch')) AS last_day
+"""
+
+
+def of(row: Row) -> Health:
+    recent, (attempts, failures) = row["recent"][::-1], row["last_day"]
+    return Health(state=_state(recent, attempts, failures), recent=recent, attempts=attempts, failures=failures)
+
+
+def _state(recent: list[Status], attempts: int, failures: int) -> HealthState:
+    tried = [status == "succeeded" for status in recent if status not in ("pending", "cancelled")]
+    if not tried and not attempts:
+        return "idle"
+    # Behind a backlog all the latest deliveries are pending, and only the attempts can tell.
+    if not (tried[-1] if tried else failures < attempts):
+        return "failing"
+    fails_often = failures >= max(_DEGRADED_FAILURES, _DEGRADED_SHARE * attempts)
+    return "degraded" if fails_often or not all(tried) else "healthy"

@@ -1,0 +1,96 @@
+"""What is waiting or has failed for good, as of now. Each count stops at a limit, so that it stays cheap."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+from pydantic import Field
+
+from authwire.infra.models import Timestamp, View
+from authwire.infra.plans import by_index
+from authwire.operation import Operation
+
+MOST_COUNTED = 10_000
+
+# The targets that have an unfinished delivery, found by stepping through the index. Not all of them are endpoints.
+_BUSY_TARGETS = """
+    WITH RECURSIVE busy AS (
+        (SELECT target_id, tenant_id FROM authwire.deliveries WHERE due_at IS NOT NULL ORDER BY target_id LIMIT 1)
+        UNION ALL
+        SELECT following.* FROM busy, LATERAL (
+            SELECT d.target_id, d.tenant_id FROM authwire.deliveries d
+            WHERE d.due_at IS NOT NULL AND d.target_id > busy.target_id ORDER BY d.target_id LIMIT 1) AS following
+    )
+    SELECT target_id FROM busy WHERE tenant_id = %(tenant)s
+"""
+
+# The head of each line is read apart, so that the age is right even if the count stops before it comes to that line.
+_WAITING = """
+    WITH lines AS MATERIALIZED (
+        SELECT * FROM ({targets}) AS t, unnest(ARRAY['pending', 'retrying']) AS status
+    )
+    SELECT count(*), least(min(since), (SELECT min(since) FROM lines, LATERAL ({line} LIMIT 1) AS head)) AS since
+    FROM (SELECT since FROM lines, LATERAL ({line} LIMIT %(most)s) AS line LIMIT %(most)s) AS counted
+"""
+_LINE = """
+    SELECT greatest(d.created_at, d.restarted_at) AS since FROM authwire.deliveries d
+    WHERE d.tenant_id = %(tenant)s AND d.target_id = lines.target_id AND d.status = lines.status
+      AND d.status <> 'succeeded' ORDER BY d.seq
+"""
+
+_UNSEEN = """
+    WITH unseen AS NOT MATERIALIZED (
+        SELECT event_id FROM authwire.unrouted_events WHERE tenant_id = %(tenant)s ORDER BY event_seq
+    )
+    SELECT (SELECT count(*) FROM (SELECT FROM unseen LIMIT %(most)s) AS counted),
+           (SELECT occurred_at FROM authwire.outbound_events WHERE id = (SELECT event_id FROM unseen LIMIT 1)) AS since
+"""
+
+_DEAD = """
+    SELECT count(*) FROM (
+        SELECT FROM authwire.deliveries WHERE {whose} AND status = 'failed' ORDER BY {order} LIMIT %(most)s) AS counted
+"""
+
+# A failure sends an event to the back of the line, so the oldest is near its front to within one round of tries.
+_UNPUBLISHED = """
+    SELECT min(occurred_at) FROM (
+        SELECT occurred_at FROM authwire.outbound_events WHERE tenant_id = %(tenant)s AND publish_status <> 'published'
+        ORDER BY publish_after LIMIT 100) AS front
+"""
+
+
+class Backlog(View):
+    count: int = Field(description="Unfinished deliveries, and events that no worker has seen.")
+    is_capped: bool = Field(description="There are more than `count`.")
+    oldest_at: Timestamp | None
+    age_seconds: int | None
+
+
+@dataclass(frozen=True)
+class Outstanding:
+    backlog: Backlog
+    dead_letters: int
+    dead_letters_capped: bool
+    unpublished_since: datetime | None
+
+
+def read(op: Operation, endpoint_id: str | None, now: datetime) -> Outstanding:
+    """Events that no worker has seen belong to no endpoint yet, so they count only for the whole tenant."""
+    db, params = op.db, {"target": endpoint_id, "most": MOST_COUNTED + 1}
+    with by_index(op.runtime.db):
+        if endpoint_id:
+            waiting = db.all(_WAITING.format(targets="SELECT %(target)s::uuid AS target_id", line=_LINE), **params)
+            whose = "tenant_id = %(tenant)s AND target_id = %(target)s"
+            dead, unpublished_since = db.value(_DEAD.format(whose=whose, order="seq"), **params), None
+        else:
+            waiting = db.all(_WAITING.format(targets=_BUSY_TARGETS, line=_LINE), **params) + db.all(_UNSEEN, **params)
+            dead = db.value(_DEAD.format(whose="tenant_id = %(tenant)s", order="failed_at"), **params)
+            unpublished_since = db.value(_UNPUBLISHED)
+    count = sum(row["count"] for row in waiting)
+    oldest = min((row["since"] for row in waiting if row["since"]), default=None)
+    backlog = Backlog(
+        count=min(count, MOST_COUNTED),
+        is_capped=count > MOST_COUNTED,
+        oldest_at=oldest,
+        age_seconds=max(int((now - oldest).total_seconds()), 0) if oldest else None,
+    )
+    return Outstanding(backlog, min(dead, MOST_COUNTED), dead > MOST_COUNTED, unpublished_since)
