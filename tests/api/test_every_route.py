@@ -80,16 +80,18 @@ def test_a_failure_just_before_the_commit_leaves_neither_the_change_nor_its_even
     seal = Operation._seal
     # A continuation token is spent before its hooks run, so that it works once whatever they answer.
     spent = ["continuations"] if route.path == "/api/auth/continue" else []
-    before, messages = system.dump(*spent), len(system.messages())
+    ignored = [*spent, "hook_counts"]  # a hook was called, whatever became of the request
+    before, messages = system.dump(*ignored), len(system.messages())
     with monkeypatch.context() as patched:
         patched.setattr(Operation, "_seal", lambda op, tx: (seal(op, tx), 1 / 0))
         assert world.call(route).status_code == 500
-    assert (system.dump(*spent), len(system.messages())) == (before, messages)
+    assert (system.dump(*ignored), len(system.messages())) == (before, messages)
 
     if not spent:
         logged = len(system.api.every("/api/admin/logs", type="sapi"))
         assert world.call(route).status_code == route.status
-        assert system.dump("audit_logs") != {table: rows for table, rows in before.items() if table != "audit_logs"}
+        before.pop("audit_logs")
+        assert system.dump("audit_logs", *ignored) != before
         assert len(system.api.every("/api/admin/logs", type="sapi")) == logged + bool(route.roles)
 
 

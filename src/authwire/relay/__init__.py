@@ -13,7 +13,8 @@ from authwire import jobs
 from authwire.delivery import requeue
 from authwire.endpoints import cancellation
 from authwire.erasure import erasing, events
-from authwire.history import healing, outages, recovery, retention
+from authwire.history import healing, outages, recovery, retention, rollups
+from authwire.hooks import health as hook_health
 from authwire.identity import cleanup, sessions
 from authwire.infra.errors import describe
 from authwire.infra.telemetry import logger, put_metrics
@@ -57,6 +58,9 @@ def cleaning(runtime: Runtime, started: datetime) -> dict[str, Step]:
         "logsRemoved": partial(audit.delete_older, runtime.db, cutoff),
         "endpointsRemoved": partial(retention.delete_unused_endpoints, runtime, started),
         "expiredRowsRemoved": partial(cleanup.delete_expired, runtime, started),
+        "countsRolledUp": partial(rollups.roll_up, runtime, started),
+        "countsRemoved": partial(rollups.delete_old, runtime, started),
+        "hookCountsRemoved": partial(hook_health.delete_old, runtime.db, started),
     }
 
 
