@@ -2,6 +2,7 @@
 
 from pydantic import ConfigDict, Field
 
+from authwire.history import subjects
 from authwire.infra.database import Scope
 from authwire.infra.models import Id, Query, Timestamp, View
 
@@ -24,6 +25,11 @@ class DeadLetter(View):
     retry_count: int = Field(description="The attempts made, by the delivery that failed last.")
     dead_lettered_at: Timestamp
     final_error: str
+    webhook_id: Id | None = Field(description="Of the delivery that failed last. Null if that was to a destination.")
+    webhook_url: str | None
+    user_id: str | None
+    email: str | None
+    erased: bool
 
 
 class DeadLetters(View):
@@ -36,9 +42,11 @@ class DeadLetters(View):
 def page(db: Scope, query: DeadLetterQuery) -> DeadLetters:
     start = query.page * query.per_page
     rows = db.all(
-        """
+        f"""
         SELECT e.id, e.tenant_id, e.event_type, e.aggregate_id, last.attempt_count AS retry_count,
-               last.failed_at AS dead_lettered_at, last.error AS final_error
+               last.failed_at AS dead_lettered_at, last.error AS final_error, {subjects.columns()},
+               CASE WHEN last.destination IS NULL THEN last.target_id END AS webhook_id,
+               (SELECT url FROM authwire.endpoints WHERE id = last.target_id) AS webhook_url
         FROM (
             SELECT d.* FROM authwire.deliveries d
             WHERE d.tenant_id = %(tenant)s AND d.status = 'failed' AND d.id = (
@@ -53,9 +61,10 @@ def page(db: Scope, query: DeadLetterQuery) -> DeadLetters:
     )
     length = len(rows)
     if query.include_totals:
+        # By `event_seq`, which is in the index of failures, so that no delivery is read and nothing is sorted.
         length = db.value(
-            "SELECT count(DISTINCT event_id) FROM authwire.deliveries"
-            " WHERE tenant_id = %(tenant)s AND status = 'failed'"
+            "SELECT count(*) FROM (SELECT DISTINCT event_seq FROM authwire.deliveries"
+            " WHERE tenant_id = %(tenant)s AND status = 'failed') AS failed"
         )
     events = [DeadLetter.model_validate(row) for row in rows]
     return DeadLetters(events=events, start=start, limit=query.per_page, length=length)

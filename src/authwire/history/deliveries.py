@@ -1,10 +1,15 @@
-"""Deliveries and their attempts, as an operator reads them."""
+"""Deliveries and their attempts, as an operator reads them.
+
+`only` is the endpoint that a portal link is limited to, if any.
+"""
 
 from pydantic import Field
 
 from authwire.endpoints.models import AttemptView, Status
+from authwire.history import listing, search, subjects
+from authwire.history.listing import Filters, Walk
 from authwire.infra import pages, routines
-from authwire.infra.database import Scope
+from authwire.infra.database import Row, Scope
 from authwire.infra.errors import NotFound
 from authwire.infra.models import Id, Timestamp, View
 from authwire.outbox import store
@@ -16,7 +21,13 @@ class Delivery(View):
     event_id: Id
     event_type: str
     webhook_id: Id | None = Field(description="Null for a delivery to a destination.")
+    webhook_url: str | None
+    webhook_description: str | None
     destination: str | None
+    aggregate_id: str
+    user_id: str | None
+    email: str | None
+    erased: bool = Field(description="Whether its event has been erased.")
     status: Status
     next_retry_at: Timestamp | None
     waiting_for: Id | None = Field(
@@ -31,27 +42,24 @@ class DeliveryDetail(Delivery):
     body: str | None = Field(description="The request's body in the endpoint's format, before any invoker.")
 
 
-class DeliveryQuery(pages.PageQuery):
+class DeliveryQuery(Filters, pages.PageQuery):
     status: Status | None = None
 
 
-_SELECT = f"""
-    SELECT d.id, d.seq, d.event_id, d.destination, d.status, d.created_at,
-           (SELECT e.event_type FROM authwire.outbound_events e WHERE e.id = d.event_id),
-           (SELECT w.format FROM authwire.endpoints w WHERE w.id = d.target_id),
-           CASE WHEN d.destination IS NULL THEN d.target_id END AS webhook_id,
-           CASE WHEN d.status = 'retrying' THEN nullif(d.due_at, authwire.parked()) END AS next_retry_at, d.error,
-           CASE WHEN d.due_at = authwire.parked()
-                  OR d.due_at IS NOT NULL AND (SELECT w.ordered FROM authwire.endpoints w WHERE w.id = d.target_id)
-                THEN (SELECT * FROM {routines.name("blocker")}(d)) END AS waiting_for,
-           (SELECT coalesce(json_agg(a ORDER BY a.number), '[]')
-            FROM authwire.attempts a WHERE a.delivery_id = d.id) AS attempts
-    FROM authwire.deliveries d WHERE d.tenant_id = %(tenant)s
-"""
+class TenantQuery(DeliveryQuery):
+    webhook_id: Id | None = None
 
 
-def get(db: Scope, delivery_id: str) -> DeliveryDetail:
-    row = db.one(f"{_SELECT} AND d.id = %(id)s", id=delivery_id)
+_JOINS = """JOIN authwire.outbound_events e ON e.id = d.event_id LEFT JOIN authwire.endpoints w ON w.id = d.target_id"""
+
+
+def get(db: Scope, delivery_id: str, only: str | None = None) -> DeliveryDetail:
+    row = db.one(
+        f"SELECT {_columns(only)} FROM authwire.deliveries d {_JOINS}"
+        " WHERE d.tenant_id = %(tenant)s AND d.id = %(id)s AND d.target_id = coalesce(%(only)s::uuid, d.target_id)",
+        id=delivery_id,
+        only=only,
+    )
     if not row:
         raise NotFound("There is no such delivery")
     event = store.get(db, row["event_id"])
@@ -62,14 +70,62 @@ def get(db: Scope, delivery_id: str) -> DeliveryDetail:
     return DeliveryDetail.model_validate({**row, "body": body})
 
 
-def of_endpoint(db: Scope, endpoint_id: str, query: DeliveryQuery) -> pages.Page[Delivery]:
-    return _page(db, "d.target_id", endpoint_id, query)
+def page(
+    db: Scope,
+    query: DeliveryQuery,
+    *,
+    endpoint_id: str | None = None,
+    event_id: str | None = None,
+    only: str | None = None,
+) -> pages.Page[Delivery]:
+    select = f"SELECT lead, {_columns(only)} FROM found JOIN authwire.deliveries d USING (id) {_JOINS}"
+    return _walk(db, query, only or endpoint_id, event_id, only).newest(db, select, query, Delivery.model_validate)
 
 
-def of_event(db: Scope, event_id: str, query: DeliveryQuery) -> pages.Page[Delivery]:
-    return _page(db, "d.event_id", event_id, query)
+def conditions(db: Scope, filters: Filters, endpoint_id: str | None, only: str | None) -> tuple[str, Row]:
+    """SQL for whether these filters choose the delivery `d`, and its parameters."""
+    where, params = filters.span("d.created_at")
+    params |= {"endpoint_id": endpoint_id, "types": filters.types()}
+    if endpoint_id:
+        where.append("d.target_id = %(endpoint_id)s")
+    if params["types"]:
+        where.append("(SELECT event_type FROM authwire.outbound_events WHERE id = d.event_id) = ANY (%(types)s)")
+    if filters.q is not None:
+        found = search.find(db, filters.q, only)
+        where.append("d.id = %(delivery_id)s" if found.delivery_id else f"d.event_id = ANY ({found.events})")
+        params |= found.params | {"delivery_id": found.delivery_id}
+    return " AND ".join(["d.tenant_id = %(tenant)s", *where]), params
 
 
-def _page(db: Scope, column: str, value: str, query: DeliveryQuery) -> pages.Page[Delivery]:
-    select = f"{_SELECT} AND {column} = %(value)s AND (%(status)s::text IS NULL OR d.status = %(status)s)"
-    return pages.fetch(db, select, query, Delivery.model_validate, newest_first=True, value=value, status=query.status)
+def _walk(db: Scope, query: DeliveryQuery, endpoint_id: str | None, event_id: str | None, only: str | None) -> Walk:
+    where, params = conditions(db, query, endpoint_id, only)
+    params |= {"status": query.status, "event_id": event_id}
+    if event_id:
+        where += " AND d.event_id = %(event_id)s"
+    if query.status:
+        where += " AND d.status = %(status)s"
+    if query.status in ("pending", "retrying"):
+        where += " AND d.relay_at IS NOT NULL"  # true of them all, and lets Postgres use the backlog's index
+
+    are_few, has_span = event_id or query.q, query.since or query.until
+    if params["types"] and not (are_few or has_span) and query.status in (None, "succeeded"):
+        each_type, named = listing.each_type(params["types"])
+        source = "authwire.outbound_events e JOIN authwire.deliveries d ON d.event_id = e.id"
+        sources = [f"{source} WHERE e.tenant_id = %(tenant)s AND {one} AND {where}" for one in each_type]
+        return Walk("d.id", "d.seq", sources, params | named, "e.seq")
+    lead = None if are_few or (endpoint_id and not has_span) else "d.created_at"
+    return Walk("d.id", "d.seq", [f"authwire.deliveries d WHERE {where}"], params, lead, leads_by_time=True)
+
+
+def _columns(only: str | None) -> str:
+    return f"""
+        d.id, d.seq, d.event_id, d.destination, d.status, d.created_at, d.error,
+        e.event_type, e.aggregate_id, {subjects.columns(only)},
+        CASE WHEN d.destination IS NULL THEN d.target_id END AS webhook_id,
+        w.url AS webhook_url, w.description AS webhook_description, w.format,
+        CASE WHEN d.status = 'retrying' THEN nullif(d.due_at, authwire.parked()) END AS next_retry_at,
+        CASE WHEN d.due_at = authwire.parked() OR d.due_at IS NOT NULL AND w.ordered
+             THEN (SELECT * FROM {routines.name("blocker")}(d)) END AS waiting_for,
+        (SELECT coalesce(json_agg(a ORDER BY a.number), '[]')
+         FROM authwire.attempts a WHERE a.delivery_id = d.id) AS attempts
+    """

@@ -84,6 +84,7 @@ def _is_owed(locking: str = "") -> str:
     return f"""EXISTS (
         SELECT FROM authwire.outbound_events e, authwire.endpoints w
         WHERE e.id = d.event_id AND w.id = d.target_id AND {routines.name("is_owed")}(w, e.event_type, e.aggregate_id)
+          AND {routines.name("can_be_sent")}(e)
         OFFSET 0 {locking})"""
 
 

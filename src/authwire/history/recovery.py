@@ -31,27 +31,38 @@ class Plan:
     found: list[int]  # the first slice's events, however far apart they lie
     reached: int
     last: int  # the newest event that was missing when it was asked for
+    only_existing: bool = False  # create no delivery, as a portal link for one endpoint may not
 
 
-def plan(db: Scope, endpoint_id: str, since: datetime, until: datetime | None, now: datetime) -> Plan:
-    """Count what is missing, filter aside. This reads the whole span, so call it before locking anything."""
-    span: Row = {"since": since.isoformat(), "until": until.isoformat() if until else "infinity"}
+def plan(
+    db: Scope, endpoint_id: str, since: datetime, until: datetime | None, now: datetime, *, only_existing: bool = False
+) -> tuple[Plan, int]:
+    """Count what is missing, filter aside, and how much of it is older than the endpoint.
+
+    This reads the whole span, so call it before locking anything.
+    """
+    asked: Row = {
+        "since": since.isoformat(),
+        "until": until.isoformat() if until else "infinity",
+        "only_existing": only_existing,
+    }
     (row,) = db.all(
         f"""
         WITH missed AS MATERIALIZED (
-            SELECT e.seq FROM authwire.outbound_events e, authwire.endpoints w
-            WHERE e.tenant_id = %(tenant)s AND {_is_owed()} AND NOT EXISTS (
+            SELECT e.seq, e.occurred_at < w.created_at AS is_older FROM authwire.outbound_events e, authwire.endpoints w
+            WHERE e.tenant_id = %(tenant)s AND {_is_owed()} AND {routines.name("can_be_sent")}(e) AND NOT EXISTS (
                 SELECT FROM authwire.deliveries d
                 WHERE d.event_id = e.id AND d.target_id = %(id)s AND d.status = 'succeeded'))
-        SELECT count(*) AS remaining, coalesce(max(seq), 0) AS last,
+        SELECT count(*) AS remaining, count(*) FILTER (WHERE is_older) AS older, coalesce(max(seq), 0) AS last,
                ARRAY(SELECT seq FROM missed ORDER BY seq LIMIT %(limit)s) AS found
         FROM missed
         """,
-        **span,
+        **asked,
         id=endpoint_id,
         limit=jobs.SLICE,
     )
-    return Plan(asked_at=now.isoformat(), reached=0, **span, **row)
+    older = row.pop("older")
+    return Plan(asked_at=now.isoformat(), reached=0, **asked, **row), older
 
 
 def start(runtime: Runtime, tx: Commit, endpoint_id: str, planned: Plan) -> None:
@@ -65,6 +76,8 @@ def _is_owed() -> str:
     return f"""
         w.id = %(id)s AND w.is_active AND {routines.name("is_owed")}(w, e.event_type, e.aggregate_id)
         AND e.occurred_at BETWEEN %(since)s::timestamptz AND %(until)s::timestamptz
+        AND (NOT %(only_existing)s
+             OR EXISTS (SELECT FROM authwire.deliveries WHERE event_id = e.id AND target_id = w.id OFFSET 0))
     """
 
 
@@ -130,6 +143,7 @@ def _read_missed(tx: Commit, job: jobs.Job, state: Plan, events: list[int]) -> I
             events=events[first : first + _READ_AT_ONCE],
             since=state.since,
             until=state.until,
+            only_existing=state.only_existing,
         )
         yield from (Event(**row) for row in rows)
 
@@ -138,7 +152,9 @@ def _from_missed() -> str:
     """SQL for those of `events` that the endpoint `w` has missed, as `e`. Holding them keeps retention away."""
     return f"""
         FROM authwire.endpoints w, unnest(%(events)s::bigint[]) AS wanted (seq), LATERAL (
-            SELECT * FROM authwire.outbound_events WHERE tenant_id = %(tenant)s AND seq = wanted.seq FOR KEY SHARE) AS e
+            SELECT * FROM authwire.outbound_events held
+            WHERE tenant_id = %(tenant)s AND seq = wanted.seq AND {routines.name("can_be_sent")}(held)
+            FOR KEY SHARE) AS e
         WHERE {_is_owed()} AND NOT EXISTS (
             SELECT FROM (SELECT status FROM authwire.deliveries WHERE event_id = e.id AND target_id = w.id OFFSET 0) had
             WHERE had.status = 'succeeded')
@@ -166,6 +182,7 @@ def _restart(tx: Commit, job: jobs.Job, state: Plan, events: list[int]) -> list[
         events=events,
         since=state.since,
         until=state.until,
+        only_existing=state.only_existing,
         asked_at=state.asked_at,
         now=tx.now,
     )

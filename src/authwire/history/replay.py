@@ -8,11 +8,12 @@ from pydantic import Field
 
 from authwire.endpoints import registry
 from authwire.history import recovery, restarts
+from authwire.infra import routines
 from authwire.infra.database import Row
 from authwire.infra.errors import Conflict, NotFound, ValidationError
 from authwire.infra.models import Input, Timestamp, View
 from authwire.operation import Commit, Operation
-from authwire.outbox import publisher, store
+from authwire.outbox import publisher
 from authwire.runtime import Runtime
 
 _SCHEDULED_WINDOW = timedelta(days=3)
@@ -24,23 +25,27 @@ _HAS_TARGET = """(d.destination IS NOT NULL
 class Span(Input):
     since: Timestamp
     until: Timestamp | None = None
+    dry_run: bool = Field(False, description="Count the events, and send nothing.")
 
 
 class Recovery(View):
     count: int = Field(description="How many events the endpoint was missing. With a `filter`, an upper bound.")
+    before_creation: int = Field(description="How many of them are from before the endpoint existed.")
     retained_since: Timestamp = Field(description="Events older than this may have been removed.")
 
 
-def replay_delivery(op: Operation, delivery_id: str) -> None:
+def replay_delivery(op: Operation, delivery_id: str, only: str | None = None) -> None:
     with op.commit() as tx:
         row = tx.one(
-            "SELECT event_id FROM authwire.deliveries WHERE tenant_id = %(tenant)s AND id = %(id)s",
+            "SELECT event_id FROM authwire.deliveries"
+            " WHERE tenant_id = %(tenant)s AND id = %(id)s AND target_id = coalesce(%(only)s::uuid, target_id)",
             id=delivery_id,
+            only=only,
         )
         if not row:
             raise NotFound("There is no such delivery")
+        _hold_to_send(tx, row["event_id"])
         if not _restart(op, tx, row["event_id"], "d.id = %(id)s", id=delivery_id):
-            store.get(tx, row["event_id"])  # a 404, if clean-up has just removed it
             raise Conflict("The delivery's endpoint is inactive or deleted")
         # A replay must send a new request, so the answer to an attempt that is already under way does not end it.
         tx.run(
@@ -50,8 +55,8 @@ def replay_delivery(op: Operation, delivery_id: str) -> None:
 
 
 def retry_event(op: Operation, event_id: str) -> None:
-    store.get(op.db, event_id)
     with op.commit() as tx:
+        _hold_to_send(tx, event_id)
         tx.run(
             "UPDATE authwire.outbound_events SET publish_after = %(now)s"
             " WHERE tenant_id = %(tenant)s AND id = %(id)s AND publish_status = 'failed'",
@@ -70,25 +75,27 @@ def retry_dead_letter(op: Operation, event_id: str) -> None:
             id=event_id,
         ):
             raise NotFound("There is no such dead letter")
-        if not restart_failed(op, tx, event_id):
-            store.get(tx, event_id)  # a 404, if clean-up has just removed it
+        _hold_to_send(tx, event_id)
+        if not _restart(op, tx, event_id, "d.status = 'failed'"):
             raise Conflict("Every endpoint that this event failed at is inactive or deleted")
 
 
 def restart_failed(op: Operation, tx: Commit, event_id: str) -> int:
-    return _restart(op, tx, event_id, "d.status = 'failed'")
+    return _restart(op, tx, event_id, "d.status = 'failed'") if _hold(tx, event_id) else 0
 
 
-def recover(op: Operation, endpoint_id: str, span: Span) -> Recovery:
+def recover(op: Operation, endpoint_id: str, span: Span, *, only_existing: bool = False) -> Recovery:
     if span.until and span.until < span.since:
         raise ValidationError("until: is before since")
     _require_active(registry.row_of(op.db, endpoint_id))
-    planned = recovery.plan(op.db, endpoint_id, span.since, span.until, op.runtime.clock.now())
-    with op.commit() as tx:
-        _require_active(registry.row_of(tx, endpoint_id, lock=True))
-        recovery.start(op.runtime, tx, endpoint_id, planned)
+    now = op.runtime.clock.now()
+    planned, older = recovery.plan(op.db, endpoint_id, span.since, span.until, now, only_existing=only_existing)
+    if not span.dry_run:
+        with op.commit() as tx:
+            _require_active(registry.row_of(tx, endpoint_id, lock=True))
+            recovery.start(op.runtime, tx, endpoint_id, planned)
     retained = timedelta(days=op.runtime.settings.retention_days)
-    return Recovery(count=planned.remaining, retained_since=tx.now - retained)
+    return Recovery(count=planned.remaining, before_creation=older, retained_since=now - retained)
 
 
 def restart_recent_dead_letters(runtime: Runtime, *, started: datetime, limit: int) -> int:
@@ -98,7 +105,7 @@ def restart_recent_dead_letters(runtime: Runtime, *, started: datetime, limit: i
         UPDATE authwire.deliveries d SET {restarts.ASSIGNMENTS} WHERE d.id = ANY (ARRAY(
             SELECT d.id FROM authwire.deliveries d JOIN authwire.outbound_events e ON e.id = d.event_id
             WHERE d.status = 'failed' AND d.first_failed_at >= %(since)s AND d.failed_at < %(now)s
-              AND {_HAS_TARGET}
+              AND {_HAS_TARGET} AND {routines.name("can_be_sent")}(e)
             LIMIT %(limit)s FOR NO KEY UPDATE OF d SKIP LOCKED FOR KEY SHARE OF e SKIP LOCKED))
         """,
         since=started - _SCHEDULED_WINDOW,
@@ -107,12 +114,26 @@ def restart_recent_dead_letters(runtime: Runtime, *, started: datetime, limit: i
     )
 
 
-def _restart(op: Operation, tx: Commit, event_id: str, which: str, **params: Any) -> int:
-    # Holding the event keeps clean-up from removing it, as finished, at this very moment.
-    tx.run(
-        "SELECT FROM authwire.outbound_events WHERE tenant_id = %(tenant)s AND id = %(id)s FOR KEY SHARE",
+def _hold(tx: Commit, event_id: str) -> bool | None:
+    """Whether the event can be sent, or None if it is gone. Holding it keeps clean-up and erasure away."""
+    row = tx.one(
+        f"SELECT {routines.name('can_be_sent')}(e) AS can_be_sent FROM authwire.outbound_events e"
+        " WHERE tenant_id = %(tenant)s AND id = %(id)s FOR KEY SHARE",
         id=event_id,
     )
+    return row["can_be_sent"] if row else None
+
+
+def _hold_to_send(tx: Commit, event_id: str) -> None:
+    can_be_sent = _hold(tx, event_id)
+    if can_be_sent is None:
+        raise NotFound("There is no such event")
+    if not can_be_sent:
+        raise Conflict("The event has been erased, so it can't be sent again")
+
+
+def _restart(op: Operation, tx: Commit, event_id: str, which: str, **params: Any) -> int:
+    """Call it with the event held."""
     rows: list[Row] = tx.all(
         f"""
         UPDATE authwire.deliveries d SET {restarts.ASSIGNMENTS}

@@ -14,10 +14,20 @@ USER_ID = f"""CASE WHEN split_part(e.event_type, '.', 1) IN ('user', 'password')
                    THEN e.aggregate_id ELSE {_NAMED_USER} END"""
 
 # Each begins with its index's own condition, without which Postgres would not use the index.
-_HAS_EMAIL_KEY = f"""(e.snapshot IS NOT NULL OR strpos(e.data::text, '"email"') > 0)
+HAS_EMAIL_KEY = f"""(e.snapshot IS NOT NULL OR strpos(e.data::text, '"email"') > 0)
     AND authwire.email_search_key({EMAIL}) = authwire.email_search_key(%(email)s)"""
+_HAS_EMAIL_KEY = HAS_EMAIL_KEY
 # Whether its data has one of `ids` as `userId` or `linkedUserId`. A user's own events have theirs as `aggregate_id`.
 NAMES_USER = f"""strpos(e.data::text, 'serId"') > 0 AND {_NAMED_USER} = ANY (%(ids)s::text[])"""
+
+
+def email_seen_by(only: str | None) -> str:
+    """A portal link that is limited to one endpoint sees an email only where the event's data has it."""
+    return "authwire.event_email(e.data, NULL)" if only else EMAIL
+
+
+def columns(only: str | None = None) -> str:
+    return f"{USER_ID} AS user_id, {email_seen_by(only)} AS email, e.erased_at IS NOT NULL AS erased"
 
 
 def id_spellings(given: str) -> list[str]:
@@ -31,7 +41,7 @@ def with_email(db: Scope, email: str) -> dict[str, str | None]:
     rows = db.all(
         f"""
         SELECT {EMAIL} AS email, json_object_agg(e.id, {USER_ID}) AS events FROM authwire.outbound_events e
-        WHERE e.tenant_id = %(tenant)s AND {_HAS_EMAIL_KEY} GROUP BY 1
+        WHERE e.tenant_id = %(tenant)s AND {HAS_EMAIL_KEY} GROUP BY 1
         """,
         email=email,
     )

@@ -69,11 +69,15 @@ def fetch(
         limit=query.limit + 1,
         **params,
     )
-    count = fitting(rows, query.limit)
-    has_more = count < len(rows)
-    del rows[count:]
+    return of(rows, query.limit, build, lambda row: row["seq"])
+
+
+def of(rows: list[Row], limit: int, build: Callable[[Row], T], position: Callable[[Row], object]) -> Page[T]:
+    """The page that these rows begin with. There must be more than `limit` of them if more exist."""
+    shown = rows[: fitting(rows, limit)]
+    has_more = len(shown) < len(rows)
     return Page(
-        data=[build(row) for row in rows],
-        next_cursor=encode_cursor(rows[-1]["seq"]) if has_more else None,
+        data=[build(row) for row in shown],
+        next_cursor=encode_cursor(position(shown[-1])) if has_more else None,
         has_more=has_more,
     )

@@ -2,9 +2,11 @@
 
 from __future__ import annotations  # so that no `Page[...]` class is built before its route is called
 
+from authwire.api.access import Caller
 from authwire.api.routing import route
 from authwire.endpoints import registry
-from authwire.history import deliveries, replay
+from authwire.history import deliveries, replay, selections
+from authwire.infra.errors import NotFound
 from authwire.infra.pages import Page
 from authwire.operation import Operation
 
@@ -13,27 +15,50 @@ _ENDPOINT = "/api/admin/webhooks/{webhook_id}"
 
 @route("GET", f"{_ENDPOINT}/deliveries")
 def list_webhook_deliveries(
-    op: Operation, webhook_id: str, query: deliveries.DeliveryQuery
+    op: Operation, caller: Caller, webhook_id: str, query: deliveries.DeliveryQuery
 ) -> Page[deliveries.Delivery]:
     """List an endpoint's deliveries, newest first."""
-    registry.row_of(op.db, webhook_id)
-    return deliveries.of_endpoint(op.db, webhook_id, query)
+    _require_endpoint(op, caller, webhook_id)
+    return deliveries.page(op.db, query, endpoint_id=webhook_id, only=caller.webhook_id)
 
 
 @route("POST", f"{_ENDPOINT}/recover", status=202, errors=(409,))
-def recover_webhook(op: Operation, webhook_id: str, body: replay.Span) -> replay.Recovery:
+def recover_webhook(op: Operation, caller: Caller, webhook_id: str, body: replay.Span) -> replay.Recovery:
     """Send every subscribed event of a time span that the endpoint has not acknowledged."""
-    return replay.recover(op, webhook_id, body)
+    _require_endpoint(op, caller, webhook_id)
+    return replay.recover(op, webhook_id, body, only_existing=caller.webhook_id is not None)
+
+
+@route("GET", "/api/admin/deliveries", errors=(404,))
+def list_deliveries(op: Operation, caller: Caller, query: deliveries.TenantQuery) -> Page[deliveries.Delivery]:
+    """List the tenant's deliveries, newest first."""
+    _require_endpoint(op, caller, query.webhook_id)
+    return deliveries.page(op.db, query, endpoint_id=query.webhook_id, only=caller.webhook_id)
+
+
+@route("POST", "/api/admin/deliveries/replay", status=202, errors=(404,))
+def replay_deliveries(op: Operation, caller: Caller, body: selections.Selection) -> selections.Replays:
+    """Start again the failed and cancelled deliveries to active endpoints that these filters choose."""
+    _require_endpoint(op, caller, body.webhook_id)
+    return selections.replay(op, body, caller.webhook_id)
 
 
 @route("GET", "/api/admin/deliveries/{delivery_id}")
-def get_delivery(op: Operation, delivery_id: str) -> deliveries.DeliveryDetail:
+def get_delivery(op: Operation, caller: Caller, delivery_id: str) -> deliveries.DeliveryDetail:
     """Read a delivery, with its body."""
-    return deliveries.get(op.db, delivery_id)
+    return deliveries.get(op.db, delivery_id, caller.webhook_id)
 
 
 @route("POST", "/api/admin/deliveries/{delivery_id}/replay", status=202, errors=(409,))
-def replay_delivery(op: Operation, delivery_id: str) -> deliveries.DeliveryDetail:
+def replay_delivery(op: Operation, caller: Caller, delivery_id: str) -> deliveries.DeliveryDetail:
     """Send a delivery again now, and start its schedule again."""
-    replay.replay_delivery(op, delivery_id)
-    return deliveries.get(op.db, delivery_id)
+    replay.replay_delivery(op, delivery_id, caller.webhook_id)
+    return deliveries.get(op.db, delivery_id, caller.webhook_id)
+
+
+def _require_endpoint(op: Operation, caller: Caller, webhook_id: str | None) -> None:
+    if webhook_id is None:
+        return
+    if caller.webhook_id not in (None, webhook_id):
+        raise NotFound("There is no such endpoint")
+    registry.row_of(op.db, webhook_id)

@@ -6,14 +6,16 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator
 
+from authwire.api.access import Caller
 from authwire.api.request import Request
 from authwire.api.routing import Answer, route
 from authwire.events.model import NewEvent
-from authwire.history import dead_letters, deliveries, feed, replay
+from authwire.history import dead_letters, deliveries, events, feed, replay, routing
+from authwire.infra.errors import Forbidden
 from authwire.infra.models import Id, Input, Json, Label, View
-from authwire.infra.pages import Page
+from authwire.infra.pages import Page, PageQuery
 from authwire.operation import Operation
-from authwire.outbox import event_types, idempotency, store
+from authwire.outbox import event_types, idempotency
 
 
 def _digits_of_integer(value: object) -> object:
@@ -37,10 +39,12 @@ class Replayed(View):
     status=201,
     roles=("root", "admin", "publisher"),
     errors=(409,),
-    also={200: feed.EventView, 201: feed.EventView},
+    also={200: events.EventView, 201: events.EventView},
 )
-def create_event(op: Operation, request: Request, body: EventDraft) -> Answer:
+def create_event(op: Operation, caller: Caller, request: Request, body: EventDraft) -> Answer:
     """Record an application's own event. With `Idempotency-Key`, a repeat answers 200 with the first."""
+    if caller.event_types is not None and body.event_type not in caller.event_types:
+        raise Forbidden(f"eventType: this key may not publish {body.event_type!r}")
     key = request.header("idempotency-key")
     if key is not None:
         idempotency.check(key)
@@ -50,33 +54,42 @@ def create_event(op: Operation, request: Request, body: EventDraft) -> Answer:
         event_id = idempotency.reserve(tx, key, body.given(), event.id) if key else event.id
         if event_id == event.id:
             tx.events.append(event)
-    return Answer(201 if event_id == event.id else 200, feed.get(op.db, event_id))
+    return Answer(201 if event_id == event.id else 200, events.get(op.db, event_id))
 
 
 @route("GET", "/api/admin/events")
-def list_events(op: Operation, query: feed.EventQuery) -> Page[feed.EventView]:
+def list_events(op: Operation, caller: Caller, query: events.EventQuery) -> Page[events.EventView]:
     """Read the feed. `nextCursor` is always set, and following it shows every later event once."""
-    return feed.page(op.db, query)
+    return feed.page(op.db, query, caller.webhook_id)
 
 
 @route("GET", "/api/admin/events/{event_id}")
-def get_event(op: Operation, event_id: str) -> feed.EventView:
+def get_event(op: Operation, caller: Caller, event_id: str) -> events.EventView:
     """Read an event."""
-    return feed.get(op.db, event_id)
+    return events.get(op.db, event_id, caller.webhook_id)
+
+
+@route("GET", "/api/admin/events/{event_id}/routing")
+def list_event_routing(op: Operation, caller: Caller, event_id: str, query: PageQuery) -> Page[routing.Routing]:
+    """For each endpoint, what became of its delivery of an event, or why it has none."""
+    events.get(op.db, event_id, caller.webhook_id)
+    return routing.page(op.db, event_id, query, caller.webhook_id)
 
 
 @route("GET", "/api/admin/events/{event_id}/deliveries")
-def list_event_deliveries(op: Operation, event_id: str, query: deliveries.DeliveryQuery) -> Page[deliveries.Delivery]:
+def list_event_deliveries(
+    op: Operation, caller: Caller, event_id: str, query: deliveries.DeliveryQuery
+) -> Page[deliveries.Delivery]:
     """List an event's deliveries, to endpoints and destinations alike."""
-    store.get(op.db, event_id)
-    return deliveries.of_event(op.db, event_id, query)
+    events.get(op.db, event_id, caller.webhook_id)
+    return deliveries.page(op.db, query, event_id=event_id, only=caller.webhook_id)
 
 
-@route("POST", "/api/admin/events/{event_id}/retry", status=202)
-def retry_event(op: Operation, event_id: str) -> feed.EventView:
+@route("POST", "/api/admin/events/{event_id}/retry", status=202, errors=(409,))
+def retry_event(op: Operation, event_id: str) -> events.EventView:
     """Publish an event if that failed, and attempt its unacknowledged deliveries now."""
     replay.retry_event(op, event_id)
-    return feed.get(op.db, event_id)
+    return events.get(op.db, event_id)
 
 
 @route("GET", "/api/v2/failed-events")
