@@ -13,7 +13,7 @@ from authwire import jobs
 from authwire.delivery import requeue
 from authwire.endpoints import cancellation
 from authwire.erasure import erasing, events
-from authwire.history import healing, outages, recovery, retention, rollups
+from authwire.history import bulk_replay, healing, outages, recovery, retention, rollups
 from authwire.hooks import health as hook_health
 from authwire.identity import cleanup, sessions
 from authwire.infra.errors import describe
@@ -24,7 +24,7 @@ from authwire.runtime import Runtime
 from authwire.tenants import audit
 
 BATCH = 100
-JOBS = (cancellation.KIND, recovery.KIND, healing.KIND, erasing.KIND)
+JOBS = (cancellation.KIND, recovery.KIND, healing.KIND, bulk_replay.KIND, erasing.KIND)
 
 # Handles at most so many things, and says how many it did. Fewer means that it has finished.
 Step = Callable[[int], int]
