@@ -34,9 +34,20 @@ def test_a_link_to_one_endpoint_changes_only_its_url_secret_headers_and_descript
     endpoint = system.endpoint(HTTPS)
     link = portal(system, endpoint)
     others = {
-        **{"events": ["user.deleted"], "isActive": False, "clientId": "a", "format": "authhero", "roleArn": None},
-        **{"retryPolicy": "exponential", "maxAttempts": None, "timeoutSeconds": 60, "maxConcurrency": 1},
-        **{"rateLimit": 1, "ordered": True, "filter": None, "autoRecover": True, "asymmetric": True},
+        "events": ["user.deleted"],
+        "isActive": False,
+        "clientId": "a",
+        "format": "authhero",
+        "roleArn": None,
+        "retryPolicy": "exponential",
+        "maxAttempts": None,
+        "timeoutSeconds": 60,
+        "maxConcurrency": 1,
+        "rateLimit": 1,
+        "ordered": True,
+        "filter": None,
+        "autoRecover": True,
+        "asymmetric": True,
     }
     allowed = {"url": f"{HTTPS}/2", "secret": OTHER_SECRET, "overlapSeconds": 5, "headers": HEADERS, "description": "a"}
     fields = system.public.get("/openapi.json")["components"]["schemas"]["EndpointChange"]["properties"]

@@ -4,10 +4,11 @@ import hmac
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from authwire.api import portal
+from authwire.api import portal, portal_answers
 from authwire.api.request import Request
 from authwire.api.routing import Principal, Route
 from authwire.infra import bearer
+from authwire.infra.database import Scope
 from authwire.infra.errors import Forbidden, NotFound, Unauthorized
 from authwire.runtime import Runtime
 from authwire.tenants import keys, portal_links, tenants
@@ -43,10 +44,12 @@ def authorise(runtime: Runtime, request: Request, route: Route) -> Caller:
     return caller
 
 
-def check_path(caller: Caller, parameters: Mapping[str, str]) -> None:
-    """To a link for one endpoint, no other exists."""
+def check_path(runtime: Runtime, caller: Caller, parameters: Mapping[str, str]) -> None:
+    """What is beyond a portal link does not exist for it."""
     if caller.webhook_id and parameters.get("webhook_id", caller.webhook_id) != caller.webhook_id:
         raise NotFound("There is no such endpoint")
+    if caller.link and "delivery_id" in parameters:
+        portal_answers.refuse_destination(Scope(runtime.db, caller.tenant_id), parameters["delivery_id"])
 
 
 def _identify(runtime: Runtime, request: Request) -> Caller:

@@ -8,7 +8,7 @@ from aws_lambda_powertools.event_handler import APIGatewayHttpResolver, Response
 from aws_lambda_powertools.utilities.data_classes import APIGatewayProxyEventV2
 from aws_lambda_powertools.utilities.typing import LambdaContext
 
-from authwire.api import access, errors
+from authwire.api import access, errors, portal_answers
 from authwire.api.request import Request
 from authwire.api.routes import ROUTES
 from authwire.api.routing import Answer, Route
@@ -60,13 +60,13 @@ class Api:
     def _add(self, route: Route) -> None:
         def respond(**path: str) -> Response[Any]:
             try:
-                return _response(route, route.function(**self._arguments(route, self._request, path)))
+                return _response(route, self._call(route, self._request, path))
             except Exception as error:
                 return _refusal(errors.as_problem(error))
 
         self._resolver.route(route.path.replace("{", "<").replace("}", ">"), route.method)(respond)
 
-    def _arguments(self, route: Route, request: Request, path: dict[str, str]) -> Json:
+    def _call(self, route: Route, request: Request, path: dict[str, str]) -> object:
         runtime, wanted = self._runtime, route.parameters
         given: Json = {"runtime": runtime, "request": request}
         caller = given["caller"] = access.authorise(runtime, request, route) if route.roles else None
@@ -75,9 +75,10 @@ class Api:
             given["op"] = HookedOperation(runtime, tenant, request.origin("admin_api" if caller else "user"))
         if "me" in wanted:
             given["me"] = sessions.authenticate(given["op"], request.bearer())
-        given |= {name: _id(value) if name.endswith("_id") else value for name, value in path.items()}
+        path = {name: _id(value) if name.endswith("_id") else value for name, value in path.items()}
+        given |= path
         if caller:
-            access.check_path(caller, given)
+            access.check_path(runtime, caller, path)
         if "query" in wanted:
             given["query"] = wanted["query"].read(request.query())
         if "body" in wanted or request.method == "POST":
@@ -86,7 +87,8 @@ class Api:
             given["op"].actor = caller.actor
             if "body" in wanted and (route.status == 201 or route.method != "POST"):  # else it sets no fields
                 given["op"].changed_fields = _names_given(given["body"])
-        return {name: given[name] for name in wanted}
+        result = route.function(**{name: given[name] for name in wanted})
+        return portal_answers.concealed(result) if caller and caller.link else result
 
 
 def _names_given(body: Input) -> list[str]:

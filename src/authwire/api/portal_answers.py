@@ -1,0 +1,34 @@
+"""Keeps the deployer's side of deliveries from portal links: destinations, and what functions answer."""
+
+from typing import TypeVar
+
+from authwire.history.deliveries import Delivery
+from authwire.infra.database import Scope
+from authwire.infra.errors import NotFound
+from authwire.infra.pages import Page
+from authwire.wire import transports
+from authwire.wire.transports import function
+
+T = TypeVar("T")
+_FAILED = "The function did not take it; an admin can see why"
+
+
+def refuse_destination(db: Scope, delivery_id: str) -> None:
+    select = (
+        "SELECT 1 FROM authwire.deliveries WHERE tenant_id = %(tenant)s AND id = %(id)s AND destination IS NOT NULL"
+    )
+    if db.one(select, id=delivery_id):
+        raise NotFound("There is no such delivery")
+
+
+def concealed(answer: T) -> T:
+    """A function runs in the deployer's account, and what it returns or raises may tell of that."""
+    if isinstance(answer, Page):
+        return answer.model_copy(update={"data": [concealed(each) for each in answer.data]})
+    if isinstance(answer, Delivery) and transports.kind_of(answer.webhook_url or "") is function.TRANSPORT:
+        attempts = [
+            each.model_copy(update={"response_snippet": None, "error": each.error and _FAILED})
+            for each in answer.attempts
+        ]
+        return answer.model_copy(update={"attempts": attempts, "error": answer.error and _FAILED})
+    return answer
