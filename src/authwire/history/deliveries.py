@@ -3,6 +3,8 @@
 `only` is the endpoint that a portal link is limited to, if any.
 """
 
+from dataclasses import replace
+
 from pydantic import Field
 
 from authwire.endpoints.models import AttemptView, Status
@@ -77,9 +79,13 @@ def page(
     endpoint_id: str | None = None,
     event_id: str | None = None,
     only: str | None = None,
+    with_destinations: bool = True,
 ) -> pages.Page[Delivery]:
     select = f"SELECT lead, {_columns(only)} FROM found JOIN authwire.deliveries d USING (id) {_JOINS}"
-    return _walk(db, query, only or endpoint_id, event_id, only).newest(db, select, query, Delivery.model_validate)
+    walk = _walk(db, query, only or endpoint_id, event_id, only)
+    if not with_destinations:
+        walk = replace(walk, sources=[f"{each} AND d.destination IS NULL" for each in walk.sources])
+    return walk.newest(db, select, query, Delivery.model_validate)
 
 
 def conditions(db: Scope, filters: Filters, endpoint_id: str | None, only: str | None) -> tuple[str, Row]:

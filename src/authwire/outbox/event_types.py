@@ -114,7 +114,8 @@ def insert(tx: Scope, draft: EventTypeDraft) -> EventType:
     return _registered(row)
 
 
-def update(tx: Scope, name: str, change: EventTypeChange) -> EventType:
+def update(tx: Scope, name: str, change: EventTypeChange) -> tuple[EventType, EventType]:
+    """The type before and after."""
     row = _lock(tx, name)
     given = change.given()
     (stored,) = tx.all(
@@ -126,7 +127,7 @@ def update(tx: Scope, name: str, change: EventTypeChange) -> EventType:
         has_schema="json_schema" in given,
         schema=None if change.json_schema is None else jsontext.dumps(change.json_schema),
     )
-    return _registered(stored)
+    return _registered(row), _registered(stored)
 
 
 def hold_off_watches(db: Database) -> None:

@@ -33,7 +33,9 @@ def recover_webhook(op: Operation, caller: Caller, webhook_id: str, body: replay
 def list_deliveries(op: Operation, caller: Caller, query: deliveries.TenantQuery) -> Page[deliveries.Delivery]:
     """List the tenant's deliveries, newest first."""
     _require_endpoint(op, caller, query.webhook_id)
-    return deliveries.page(op.db, query, endpoint_id=query.webhook_id, only=caller.webhook_id)
+    return deliveries.page(
+        op.db, query, endpoint_id=query.webhook_id, only=caller.webhook_id, with_destinations=not caller.link
+    )
 
 
 @route("POST", "/api/admin/deliveries/replay", status=202, errors=(404,))

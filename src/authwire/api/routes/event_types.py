@@ -29,7 +29,9 @@ def change_event_type(op: Operation, name: str, body: event_types.EventTypeChang
     """Change a registered type's description or schema. Events that are stored already are not checked again."""
     event_types.check_schema(body.json_schema)
     with op.commit() as tx:
-        return event_types.update(tx, name, body)
+        before, after = event_types.update(tx, name, body)
+        op.note_changes(("description", "schema"), before.model_dump(), after.model_dump())
+        return after
 
 
 @route("DELETE", _ONE, status=204, errors=(409,))
