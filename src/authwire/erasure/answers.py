@@ -2,14 +2,9 @@
 
 from collections.abc import Sequence
 
+from authwire.history.erased import PLAIN_ERROR
 from authwire.operation import Commit
 
-# Errors that are all in Authwire's own words. Any other is erased, so a new kind of error can't let anything through.
-_PLAIN = (
-    r"^(HTTP \d+|No answer within [\d.]+ s|Erased|The receiver's answer was not valid HTTP"
-    r"|The receiver closed the connection without answering|The function did not answer in time"
-    r"|(Connection refused by|Could not connect to|Refused to connect:|The host|The TLS) .*)$"
-)
 _QUOTES = "error !~ %(plain)s"
 _ERASED = rf"CASE WHEN {_QUOTES} THEN coalesce(substring(error FROM '^HTTP \d+'), 'Erased') ELSE error END"
 _OF_TENANT = "(SELECT tenant_id = %(tenant)s)"  # a subquery, so that the planner can't prefer an index on it
@@ -32,7 +27,7 @@ _ERASE = f"""
 
 def erase(tx: Commit, event_ids: Sequence[str]) -> list[str]:
     """For events that are locked and finished. Returns the health events that quote what it erased."""
-    quotes = tx.all(_ERASE, ids=list(event_ids), plain=_PLAIN)
+    quotes = tx.all(_ERASE, ids=list(event_ids), plain=PLAIN_ERROR)
     if not quotes:
         return []
     params = {name: [row[name] for row in quotes] for name in ("target_id", "event_id", "error")}
@@ -47,7 +42,7 @@ def erase(tx: Commit, event_ids: Sequence[str]) -> list[str]:
             """,
             endpoints=endpoints,
             errors=params["error"],
-            plain=_PLAIN,
+            plain=PLAIN_ERROR,
         )
     rows = tx.all(
         """
@@ -65,6 +60,6 @@ def erase(tx: Commit, event_ids: Sequence[str]) -> list[str]:
             OFFSET 0) AS quoting
         """,
         **params,
-        plain=_PLAIN,
+        plain=PLAIN_ERROR,
     )
     return [row["id"] for row in rows]

@@ -6,6 +6,7 @@ from itertools import groupby
 
 from authwire import jobs
 from authwire.erasure import answers
+from authwire.history.erased import IS_FINISHED
 from authwire.infra.plans import by_index
 from authwire.operation import Commit
 from authwire.outbox import idempotency
@@ -14,13 +15,8 @@ from authwire.runtime import Runtime
 _ROWS_PER_EVENT = 10  # how many deliveries and attempts a slice allows for, on average
 _QUOTES_FOLLOWED = 2  # a health event's own failure is quoted no further
 
-_IS_FINISHED = """
-    e.publish_status = 'published'
-    AND NOT EXISTS (SELECT FROM authwire.unrouted_events u WHERE u.event_id = e.id OFFSET 0)
-    AND NOT EXISTS (SELECT FROM authwire.deliveries d WHERE d.event_id = e.id AND d.due_at IS NOT NULL OFFSET 0)
-"""
 # A subquery, so that the planner can't prefer an index on the tenant to the ids.
-_CHOSEN = f"e.id = ANY (%(ids)s::uuid[]) AND (SELECT e.tenant_id = %(tenant)s AND {_IS_FINISHED})"
+_CHOSEN = f"e.id = ANY (%(ids)s::uuid[]) AND (SELECT e.tenant_id = %(tenant)s AND {IS_FINISHED})"
 
 # Whoever starts a delivery holds its event FOR KEY SHARE, which only this strength of lock excludes.
 _LOCK = f"""

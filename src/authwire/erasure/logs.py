@@ -9,12 +9,13 @@ from authwire.infra.database import Row, Scope
 # An email may hold any punctuation, so a word is tried whole, and also as text would enclose it.
 _WORDS = (re.compile(r"\S+(?=: )"), re.compile(r"""[^\s"'<>()\[\]{},;:=]+"""), re.compile(r"""[^\s"<>(),;:]+"""))
 
-# What is left of a description is the start that Authwire wrote itself.
+# What is left of a description is a part that Authwire wrote itself.
 _ERASE = r"""
     UPDATE authwire.audit_logs SET ip = NULL, user_agent = NULL, email_hash = NULL, description = coalesce(
         CASE type WHEN 'sapi' THEN substring(description FROM '^\S+ /\S*')
                   WHEN 'fh' THEN substring(
                       description FROM '^(?:Hook \S+|A hook of the deployment) (?:refused|failed at) [\w.]+')
+                  ELSE substring(description FROM 'A hook refused the operation')
         END, 'Erased')
     WHERE seq = ANY (%(entries)s::bigint[]) AND (SELECT tenant_id = %(tenant)s)
 """

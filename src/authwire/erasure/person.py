@@ -5,8 +5,7 @@ from datetime import datetime
 from itertools import pairwise
 
 from authwire.erasure.selections import IS_OF_LINK, NAMES_USER
-from authwire.history.subjects import HAS_EMAIL_KEY
-from authwire.history.subjects import EMAIL
+from authwire.history.subjects import EMAIL, HAS_EMAIL_KEY
 from authwire.identity import spellings
 from authwire.infra import names
 from authwire.infra.database import Row, Scope

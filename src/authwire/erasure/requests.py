@@ -54,7 +54,7 @@ def erase(op: Operation, draft: ErasureDraft) -> Erasure:
             # An application's own invitation events may have ids of any form.
             invitations.delete(tx, [each for each in traced.invitations if subjects.UUID.fullmatch(each)])
             throttle.forget(tx, [each.email for each in traced.addresses if not each.is_held])
-            steps += _logs(aggregate_id, traced)
+            steps = _with_logs(steps, aggregate_id, traced)
         jobs.start(op.runtime, tx, erasing.KIND, jobs.Job({"steps": steps, "limits": limits}))
     return Erasure(count=count)
 
@@ -86,11 +86,13 @@ def _events_elsewhere(db: Scope, traced: Person) -> list[Row]:
     ]
 
 
-def _logs(user_id: str, traced: Person) -> list[Row]:
+def _with_logs(event_steps: list[Row], user_id: str, traced: Person) -> list[Row]:
+    """Entries that an index finds come first, since events are withheld until their turn and entries are not."""
     untils = {applicants.email_hash(each.email).hex(): each.until.isoformat() for each in traced.addresses}
     failures = (LogType.SIGN_UP_FAILED, LogType.HOOK_FAILED) if untils else ()
     return [
         {"by": "user_logs", "id": user_id},
         *({"by": "applicant_logs", "hash": each, "until": until} for each, until in untils.items()),
+        *event_steps,
         *({"by": "quoting_logs", "type": each.value, "untils": untils} for each in failures),
     ]

@@ -1,6 +1,7 @@
 """The ways in which an erasure selects events. Each follows one index, so a slice's cost is bounded.
 
 A selection is JSON, since it is stored with the job: `by` names the way, and the rest are its parameters.
+history/erased.sql asks the same of a single event, and must change with this.
 """
 
 from typing import NamedTuple
