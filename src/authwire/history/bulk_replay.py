@@ -3,8 +3,7 @@
 from dataclasses import asdict, dataclass, replace
 
 from authwire import jobs
-from authwire.history import restarts
-from authwire.infra import routines
+from authwire.history import erased, restarts
 from authwire.infra.database import Row
 from authwire.operation import Commit
 from authwire.runtime import Runtime
@@ -74,7 +73,7 @@ def _restart(tx: Commit, state: Plan, ids: list[str]) -> list[str]:
                    SELECT FROM authwire.endpoints w WHERE w.id = d.target_id AND w.is_active
                      AND coalesce(w.paused_at, '-infinity') <= %(asked_at)s::timestamptz OFFSET 0 FOR SHARE)
                AND EXISTS (
-                   SELECT FROM authwire.outbound_events e WHERE e.id = d.event_id AND {routines.name("can_be_sent")}(e)
+                   SELECT FROM authwire.outbound_events e WHERE e.id = d.event_id AND {erased.can_be_sent()}
                      AND (cardinality(%(types)s::text[]) = 0 OR e.event_type = ANY (%(types)s::text[]))
                    OFFSET 0 FOR KEY SHARE))
         RETURNING d.id

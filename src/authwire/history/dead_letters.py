@@ -3,6 +3,7 @@
 from pydantic import ConfigDict, Field
 
 from authwire.history import subjects
+from authwire.history.erased import Withholding
 from authwire.infra.database import Scope
 from authwire.infra.models import Id, Query, Timestamp, View
 
@@ -15,7 +16,7 @@ class DeadLetterQuery(Query):
     include_totals: bool = False
 
 
-class DeadLetter(View):
+class DeadLetter(Withholding):
     model_config = ConfigDict(alias_generator=None)
 
     id: Id

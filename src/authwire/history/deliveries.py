@@ -9,16 +9,17 @@ from pydantic import Field
 
 from authwire.endpoints.models import AttemptView, Status
 from authwire.history import listing, search, subjects
+from authwire.history.erased import Withholding
 from authwire.history.listing import Filters, Walk
 from authwire.infra import pages, routines
 from authwire.infra.database import Row, Scope
 from authwire.infra.errors import NotFound
-from authwire.infra.models import Id, Timestamp, View
+from authwire.infra.models import Id, Timestamp
 from authwire.outbox import store
 from authwire.wire.formats import all_formats
 
 
-class Delivery(View):
+class Delivery(Withholding):
     id: Id
     event_id: Id
     event_type: str

@@ -6,16 +6,17 @@ from pydantic import Field
 
 from authwire.endpoints.models import Status
 from authwire.history import listing, search, subjects
+from authwire.history.erased import Withholding
 from authwire.history.listing import Filters, Walk
 from authwire.infra import jsontext, pages
 from authwire.infra.database import Row, Scope
 from authwire.infra.errors import NotFound
-from authwire.infra.models import Id, Json, Label, Timestamp, View
+from authwire.infra.models import Id, Json, Label, Timestamp
 
 PublishStatus = Literal["pending", "published", "failed"]
 
 
-class EventView(View):
+class EventView(Withholding):
     id: Id
     seq: int
     event_type: str

@@ -6,7 +6,7 @@ outages.sql stores the job when the endpoint recovers.
 from datetime import datetime
 
 from authwire import jobs
-from authwire.history import restarts
+from authwire.history import erased, restarts
 from authwire.infra import routines
 from authwire.operation import Commit
 from authwire.runtime import Runtime
@@ -84,7 +84,7 @@ def _is_owed(locking: str = "") -> str:
     return f"""EXISTS (
         SELECT FROM authwire.outbound_events e, authwire.endpoints w
         WHERE e.id = d.event_id AND w.id = d.target_id AND {routines.name("is_owed")}(w, e.event_type, e.aggregate_id)
-          AND {routines.name("can_be_sent")}(e)
+          AND {erased.can_be_sent()}
         OFFSET 0 {locking})"""
 
 

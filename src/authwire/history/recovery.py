@@ -8,7 +8,7 @@ from datetime import datetime
 from authwire import jobs
 from authwire.endpoints import filters
 from authwire.events.model import Event
-from authwire.history import restarts
+from authwire.history import erased, restarts
 from authwire.infra import routines
 from authwire.infra.database import Row, Scope
 from authwire.operation import Commit
@@ -50,7 +50,7 @@ def plan(
         f"""
         WITH missed AS MATERIALIZED (
             SELECT e.seq, e.occurred_at < w.created_at AS is_older FROM authwire.outbound_events e, authwire.endpoints w
-            WHERE e.tenant_id = %(tenant)s AND {_is_owed()} AND {routines.name("can_be_sent")}(e) AND NOT EXISTS (
+            WHERE e.tenant_id = %(tenant)s AND {_is_owed()} AND {erased.can_be_sent()} AND NOT EXISTS (
                 SELECT FROM authwire.deliveries d
                 WHERE d.event_id = e.id AND d.target_id = %(id)s AND d.status = 'succeeded'))
         SELECT count(*) AS remaining, count(*) FILTER (WHERE is_older) AS older, coalesce(max(seq), 0) AS last,
@@ -152,8 +152,8 @@ def _from_missed() -> str:
     """SQL for those of `events` that the endpoint `w` has missed, as `e`. Holding them keeps retention away."""
     return f"""
         FROM authwire.endpoints w, unnest(%(events)s::bigint[]) AS wanted (seq), LATERAL (
-            SELECT * FROM authwire.outbound_events held
-            WHERE tenant_id = %(tenant)s AND seq = wanted.seq AND {routines.name("can_be_sent")}(held)
+            SELECT * FROM authwire.outbound_events e
+            WHERE tenant_id = %(tenant)s AND seq = wanted.seq AND {erased.can_be_sent()}
             FOR KEY SHARE) AS e
         WHERE {_is_owed()} AND NOT EXISTS (
             SELECT FROM (SELECT status FROM authwire.deliveries WHERE event_id = e.id AND target_id = w.id OFFSET 0) had

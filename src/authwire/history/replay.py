@@ -7,8 +7,7 @@ from typing import Any
 from pydantic import Field
 
 from authwire.endpoints import registry
-from authwire.history import recovery, restarts
-from authwire.infra import routines
+from authwire.history import erased, recovery, restarts
 from authwire.infra.database import Row
 from authwire.infra.errors import Conflict, NotFound, ValidationError
 from authwire.infra.models import Input, Timestamp, View
@@ -105,7 +104,7 @@ def restart_recent_dead_letters(runtime: Runtime, *, started: datetime, limit: i
         UPDATE authwire.deliveries d SET {restarts.ASSIGNMENTS} WHERE d.id = ANY (ARRAY(
             SELECT d.id FROM authwire.deliveries d JOIN authwire.outbound_events e ON e.id = d.event_id
             WHERE d.status = 'failed' AND d.first_failed_at >= %(since)s AND d.failed_at < %(now)s
-              AND {_HAS_TARGET} AND {routines.name("can_be_sent")}(e)
+              AND {_HAS_TARGET} AND {erased.can_be_sent()}
             LIMIT %(limit)s FOR NO KEY UPDATE OF d SKIP LOCKED FOR KEY SHARE OF e SKIP LOCKED))
         """,
         since=started - _SCHEDULED_WINDOW,
@@ -117,7 +116,7 @@ def restart_recent_dead_letters(runtime: Runtime, *, started: datetime, limit: i
 def _hold(tx: Commit, event_id: str) -> bool | None:
     """Whether the event can be sent, or None if it is gone. Holding it keeps clean-up and erasure away."""
     row = tx.one(
-        f"SELECT {routines.name('can_be_sent')}(e) AS can_be_sent FROM authwire.outbound_events e"
+        f"SELECT {erased.can_be_sent()} AS can_be_sent FROM authwire.outbound_events e"
         " WHERE tenant_id = %(tenant)s AND id = %(id)s FOR KEY SHARE",
         id=event_id,
     )

@@ -7,10 +7,9 @@ from typing import Literal
 from pydantic import Field
 
 from authwire import jobs
-from authwire.history import bulk_replay, deliveries
+from authwire.history import bulk_replay, deliveries, erased
 from authwire.history.bulk_replay import Plan
 from authwire.history.listing import Filters
-from authwire.infra import routines
 from authwire.infra.database import Scope
 from authwire.infra.models import Id, View
 from authwire.operation import Operation
@@ -47,7 +46,7 @@ def _plan(db: Scope, selection: Selection, only: str | None, now: datetime) -> t
             WHERE {where} AND d.status IN ('failed', 'cancelled') AND d.status = ANY (%(statuses)s)
               AND d.target_id = ANY (ARRAY(
                   SELECT id FROM authwire.endpoints WHERE tenant_id = %(tenant)s AND is_active))
-              AND (SELECT {routines.name("can_be_sent")}(e) FROM authwire.outbound_events e WHERE e.id = d.event_id)
+              AND (SELECT {erased.can_be_sent()} FROM authwire.outbound_events e WHERE e.id = d.event_id)
         ), first AS MATERIALIZED (SELECT * FROM chosen ORDER BY created_at, seq LIMIT %(limit)s)
         SELECT (SELECT count(*) FROM chosen), ARRAY(SELECT id::text FROM first ORDER BY created_at, seq) AS found,
                ({place} first ORDER BY created_at DESC, seq DESC LIMIT 1) AS reached,

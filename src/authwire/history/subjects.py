@@ -2,6 +2,7 @@
 
 import re
 
+from authwire.history import erased
 from authwire.infra.database import Scope
 from authwire.infra.names import same_email
 
@@ -27,7 +28,7 @@ def email_seen_by(only: str | None) -> str:
 
 
 def columns(only: str | None = None) -> str:
-    return f"{USER_ID} AS user_id, {email_seen_by(only)} AS email, e.erased_at IS NOT NULL AS erased"
+    return f"{USER_ID} AS user_id, {email_seen_by(only)} AS email, {erased.columns()}"
 
 
 def id_spellings(given: str) -> list[str]:
