@@ -39,6 +39,13 @@ class Console:
         self.sign_in(key or self._system.root_key)
         expect(self.page.get_by_role("navigation", name="Sections")).to_be_visible()
 
+    def open_portal(self, **link):
+        """Make a portal link, and follow it."""
+        made = self._system.api.post("/api/admin/portal-links", link)
+        self.page.goto(f"{self._system.url}/portal#{made['token']}")
+        expect(self.page.get_by_role("navigation", name="Sections")).to_be_visible()
+        return made
+
     def sign_in(self, key):
         self.page.get_by_label("API key").fill(key)
         self.page.keyboard.press("Enter")
@@ -59,7 +66,8 @@ class Console:
         expect(self.page.get_by_role("status", name="Loading")).to_have_count(0)
         if not self.page.evaluate("'axe' in window"):
             self.page.evaluate(AXE_SCRIPT)
-        assert self.page.evaluate(AUDIT) == []
+        violations = self.page.evaluate(AUDIT)
+        assert not violations, "\n".join(violations)
 
     def button(self, name):
         return self.main.get_by_role("button", name=name, exact=True)
@@ -74,8 +82,14 @@ class Console:
         button.click()
         expect(button).to_have_count(0)
 
-    def take_secret(self):
-        secret = self.dialog.get_by_text("whsec_").inner_text()
+    def offered(self, menu):
+        self.page.get_by_role("button", name=menu).click()
+        items = self.page.get_by_role("menuitem").all_inner_texts()
+        self.page.keyboard.press("Escape")
+        return items
+
+    def take_secret(self, holding="whsec_"):
+        secret = self.dialog.get_by_text(holding).inner_text()
         self.confirm("Done")
         return secret
 

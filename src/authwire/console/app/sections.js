@@ -8,10 +8,13 @@ import { deliveriesPage } from "../pages/deliveries.js";
 import { endpointsPage } from "../pages/endpoints.js";
 import { eventsPage } from "../pages/events.js";
 import { hooksPage } from "../pages/hooks.js";
+import { keysPage } from "../pages/keys.js";
 import { overviewPage } from "../pages/overview.js";
 import { searchPage } from "../pages/search.js";
+import { settingsPage } from "../pages/settings.js";
 import { userPage } from "../pages/user.js";
 import { usersPage } from "../pages/users.js";
+import { verifyPage } from "../pages/verify.js";
 
 // `key` follows "g" as a shortcut, and `group` is the heading that a section begins. `detail` is the page of one item.
 const section = (name, title, icon, key, page, more) => ({ path: `/admin/${name}`, title, icon, key, page, ...more });
@@ -21,6 +24,7 @@ const endpoints = section("webhooks", "Endpoints", "endpoint", "w", endpointsPag
 });
 const deliveries = section("deliveries", "Deliveries", "send", "l", deliveriesPage);
 const catalog = section("catalog", "Catalog", "book", "c", catalogPage);
+const verify = section("verify", "Verify signatures", "shield", "v", verifyPage);
 
 const CONSOLE = [
   section("overview", "Overview", "overview", "o", overviewPage),
@@ -31,16 +35,18 @@ const CONSOLE = [
   catalog,
   section("users", "Users", "user", "u", usersPage, { group: "Accounts", detail: { title: "User", page: userPage } }),
   section("hooks", "Hooks", "hook", "h", hooksPage),
-  section("audit", "Audit log", "list", "a", auditPage, { group: "Tenant" }),
+  section("keys", "Keys", "key", "y", keysPage, { group: "Tenant" }),
+  section("settings", "Settings", "settings", "t", settingsPage),
+  section("audit", "Audit log", "list", "a", auditPage),
 ];
 const SEARCH = section("search", "Search", "search", null, searchPage);
 
 /** What the navigation lists. The first is where a visit begins. */
 export function sections() {
   if (!session.isPortal) return CONSOLE;
-  if (!session.webhookId) return [endpoints, deliveries, catalog];
+  if (!session.webhookId) return [endpoints, deliveries, catalog, verify];
   const home = `${endpoints.path}/${session.webhookId}/deliveries`;
-  return [{ ...endpoints, title: "Endpoint", home }, catalog];
+  return [{ ...endpoints, title: "Endpoint", home }, catalog, verify];
 }
 
 /** Gives `{ section, title, page, id }`, or `{ redirect }`, or nothing if no page is at `path`. */

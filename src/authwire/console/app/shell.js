@@ -65,7 +65,7 @@ function navigation(sections) {
 
   function showCount({ length }) {
     deadLetters.hidden = !length;
-    deadLetters.textContent = length > 999 ? "999+" : length;
+    deadLetters.textContent = length > 999 ? "999+" : length || "";
   }
 
   function update(current, signal) {
@@ -125,21 +125,22 @@ function tenantPicker(sectionPath) {
   if (session.role !== "root") {
     return { element: h("div.tenant", h("span", "Tenant"), h("strong.clip", session.tenant)), update() {} };
   }
-  let ids = [];
+  const ids = new Set();
   const select = h("select", {
     "aria-label": "Tenant",
     onchange: () => navigate(address(sectionPath(), { tenant: select.value })),
   });
   function update() {
+    ids.add(session.tenant); // it may have been created since they were listed
     fill(
       select,
-      [...new Set([...ids, session.tenant])].map((id) => h("option", id)),
+      [...ids].sort().map((id) => h("option", id)),
     );
     select.value = session.tenant;
   }
   api.tenants().then(
     (tenants) => {
-      ids = tenants.map((each) => each.id);
+      for (const { id } of tenants) ids.add(id);
       update();
     },
     (error) => toast(`The tenants could not be listed. ${error.message}`, "bad"),

@@ -1,12 +1,14 @@
-// What can be done to an endpoint, as menu items.
+// What can be done to an endpoint, as menu items. What this session may not do is false.
 
 import { api } from "../lib/api.js";
 import { h } from "../lib/dom.js";
 import { change } from "../lib/polling.js";
 import { address, navigate } from "../lib/router.js";
+import { session } from "../lib/session.js";
 import { openDialog } from "../ui/dialog.js";
 import { toast } from "../ui/toast.js";
-import { editEndpoint } from "./endpoint-form.js";
+import { editEndpoint, isOffLimits } from "./endpoint-form.js";
+import { createPortalLink } from "./portal-link.js";
 import { recover } from "./recover.js";
 import { rotateSecret } from "./secrets.js";
 import { sendTest } from "./send-test.js";
@@ -44,14 +46,17 @@ export function endpointActions(endpoint) {
       },
     });
 
+  const toggle = endpoint.isActive
+    ? { label: "Pause", icon: "pause", run: pause }
+    : { label: "Resume", icon: "play", run: resume };
+
   return {
-    test: { label: "Send test", icon: "send", run: () => sendTest(endpoint) },
+    test: !isOffLimits(endpoint) && { label: "Send test", icon: "send", run: () => sendTest(endpoint) },
     edit: { label: "Edit", icon: "edit", run: () => editEndpoint(endpoint) },
     recover: endpoint.isActive && { label: "Recover events", icon: "recover", run: () => recover(endpoint) },
     rotate: { label: "Rotate secret", icon: "key", run: () => rotateSecret(path, endpoint) },
-    toggle: endpoint.isActive
-      ? { label: "Pause", icon: "pause", run: pause }
-      : { label: "Resume", icon: "play", run: resume },
-    remove: { label: "Delete", icon: "trash", run: remove, danger: true, divided: true },
+    share: !session.isPortal && { label: "Share a portal link", icon: "link", run: () => createPortalLink(endpoint) },
+    toggle: session.canManageEndpoints && !isOffLimits(endpoint) && toggle,
+    remove: session.canManageEndpoints && { label: "Delete", icon: "trash", run: remove, danger: true, divided: true },
   };
 }

@@ -10,10 +10,14 @@ import { changedFields, field, input } from "../ui/fields.js";
 import { toast } from "../ui/toast.js";
 import { filterGroup, flowGroup, requestGroup } from "./endpoint-options.js";
 import { eventPicker } from "./event-picker.js";
+import { headersEditor } from "./headers-editor.js";
 import { secretField, showSecret } from "./secrets.js";
 
 const BLANK = { events: [], headers: [], format: "bluauth", retryPolicy: "fixed" };
 const QUEUE_OR_BUS = /^\s*arn:[^:]*:(sqs|events):/;
+
+/** A portal link may change only the description and secret of a function, queue or bus, and may not test it. */
+export const isOffLimits = ({ url }) => session.isPortal && url.startsWith("arn:");
 
 export async function addEndpoint() {
   const secret = secretField();
@@ -33,7 +37,8 @@ export async function addEndpoint() {
 }
 
 export async function editEndpoint(endpoint) {
-  const form = endpointForm(endpoint, await api.eventTypes());
+  const isWhole = session.canManageEndpoints && !isOffLimits(endpoint);
+  const form = isWhole ? endpointForm(endpoint, await api.eventTypes()) : receiverForm(endpoint);
   const before = form.values();
   openDialog({
     title: "Edit endpoint",
@@ -46,15 +51,23 @@ export async function editEndpoint(endpoint) {
   });
 }
 
+const descriptionInput = ({ description: value }) =>
+  input({ name: "description", value, maxlength: 1000, placeholder: "Optional", spellcheck: "true" });
+
+/** The few fields that a portal link may change where it may not change all. */
+function receiverForm(endpoint) {
+  const description = descriptionInput(endpoint);
+  const [where, headers] = isOffLimits(endpoint) ? [] : [destination(endpoint), headersEditor(endpoint.headers)];
+  return {
+    body: [where?.element, field("Description", description), headers?.element],
+    headers: () => headers?.value(),
+    values: () => ({ description: description.value.trim() || null, ...where?.values() }),
+  };
+}
+
 function endpointForm(endpoint, types, secret) {
   const where = destination(endpoint);
-  const description = input({
-    name: "description",
-    value: endpoint.description,
-    maxlength: 1000,
-    placeholder: "Optional",
-    spellcheck: "true",
-  });
+  const description = descriptionInput(endpoint);
   const events = eventPicker(types, endpoint.events);
   const request = requestGroup(endpoint, secret);
   const typical = () => typicalType(types, { events: events.value(), format: request.values().format });
@@ -84,12 +97,13 @@ function destination({ url: target, roleArn, externalId }) {
   ]);
 
   function followUrl() {
-    roleField.hidden = !QUEUE_OR_BUS.test(url.value);
+    roleField.hidden = session.isPortal || !QUEUE_OR_BUS.test(url.value);
   }
   followUrl();
 
-  const hint =
-    "An HTTPS URL, a path under the tenant's base URL, or the ARN of a function, SQS queue or EventBridge bus.";
+  const hint = session.isPortal
+    ? "An HTTPS URL. Moving it to another host drops the stored custom headers."
+    : "An HTTPS URL, a path under the tenant's base URL, or the ARN of a function, SQS queue or EventBridge bus.";
   return {
     element: [field("URL", url, hint), roleField],
     values: () => ({ url: url.value.trim(), roleArn: (!roleField.hidden && role.value.trim()) || null }),

@@ -3,6 +3,7 @@
 import { api } from "../lib/api.js";
 import { fill, h } from "../lib/dom.js";
 import { JsonText } from "../lib/http.js";
+import { session } from "../lib/session.js";
 import { button } from "../ui/button.js";
 import { field, select } from "../ui/fields.js";
 import { statusMark } from "../ui/marks.js";
@@ -17,7 +18,8 @@ export function filterEditor(stored, types, firstChoice) {
   const pattern = editor({ name: "filter", placeholder: EXAMPLE, value: stored && JSON.stringify(stored, null, 2) });
   const value = () => (pattern.value.trim() ? new JsonText("filter", pattern.value) : null);
   const hint = "An EventBridge pattern over eventType, aggregateId, timestamp and data. Empty lets everything through.";
-  return { element: [field("Event pattern", pattern, hint), trial(pattern, value, types, firstChoice)], value };
+  const tryOut = !session.isPortal && trial(pattern, value, types, firstChoice);
+  return { element: [field("Event pattern", pattern, hint), tryOut], value };
 }
 
 function trial(pattern, filter, types, firstChoice) {

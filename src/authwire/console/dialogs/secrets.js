@@ -23,15 +23,19 @@ export function secretField() {
   };
 }
 
-export function showSecret(secret) {
+/** For what the API gives only once. `use` says what it is for. */
+export function showOnce(what, value, use, title = `Copy the ${what}`) {
   openDialog({
-    title: "Copy the signing secret",
-    text: "Your receiver needs it to verify signatures. It is shown only this once.",
-    body: h("div.secret", h("code", secret), copyButton("secret", secret)),
+    title,
+    text: [use, " It is shown only this once."],
+    body: h("div.secret", h("code", value), copyButton(what, value)),
     wide: true,
     dismiss: "Done",
   });
 }
+
+export const showSecret = (secret) =>
+  showOnce("secret", secret, "Your receiver needs it to verify signatures.", "Copy the signing secret");
 
 /** `path` is an endpoint's or a hook's. */
 export function rotateSecret(path, { publicKey } = {}) {

@@ -8,6 +8,9 @@ const changes = new EventTarget();
 let hurryUntil = 0;
 let changing = 0;
 
+// The counts in a busy row change at every poll, and redrawing the row would close its menu.
+const isMenuOpen = () => document.querySelector("[role=menu]:not([hidden])");
+
 /** Runs a change. Nothing is polled meanwhile, and everything is afterwards. */
 export async function change(action) {
   changing++;
@@ -27,7 +30,7 @@ export function watch(signal, { load, show, fail, slowness = () => 1 }) {
 
   function schedule() {
     const wait = Date.now() < hurryUntil ? HURRIED_MS : AT_REST_MS;
-    timer = setTimeout(() => (document.hidden || changing ? schedule() : poll()), wait * slowness());
+    timer = setTimeout(() => (document.hidden || changing || isMenuOpen() ? schedule() : poll()), wait * slowness());
   }
 
   async function poll() {

@@ -6,7 +6,8 @@ import { exactTime } from "../lib/format.js";
 import { address, param } from "../lib/router.js";
 import { selectFilter, textFilter } from "../ui/filters.js";
 import { liveList, onePage } from "../ui/list.js";
-import { pageHeader } from "../ui/parts.js";
+import { tag } from "../ui/marks.js";
+import { columnNames, pageHeader } from "../ui/parts.js";
 import { emptyState, noMatches } from "../ui/states.js";
 
 const TYPES = {
@@ -20,6 +21,9 @@ const TYPES = {
   sapi: ["Admin write", "plain"],
   fh: ["Hook failure", "bad"],
 };
+// A refusal is a rule at work, and nothing to mend.
+const REFUSALS = { fs: "Refused sign-up", f: "Refused sign-in", fh: "Hook refusal" };
+const FILTERS = { fh: "Hook failure or refusal" };
 const UUID = /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/i;
 
 const partlyTyped = () => param("userId") && !UUID.test(param("userId"));
@@ -32,21 +36,20 @@ export function auditPage(signal) {
         ? onePage([])
         : api.get("/api/admin/logs", { type: param("type"), userId: param("userId"), cursor }),
     row,
-    heading: h(
-      "div.row.log.column-names",
-      { "aria-hidden": "true" },
-      ["Time", "Type", "Description", "User", "From"].map((name) => h("span", name)),
-    ),
+    heading: columnNames("audited", ["Time", "Type", "What happened", "By", "User"]),
     empty,
   });
-  const types = [["", "All types"], ...Object.entries(TYPES).map(([code, [label]]) => [code, label])];
+  const types = [["", "All types"], ...Object.entries(TYPES).map(([code, [label]]) => [code, FILTERS[code] ?? label])];
   const filters = h(
     "div.filters",
     selectFilter("type", "Entry type", types, list.restart),
     textFilter("userId", "User ID", list.restart, { patient: true }),
   );
   return [
-    pageHeader("Audit log", "Sign-ins, admin changes and hook failures. None of it is sent to endpoints."),
+    pageHeader(
+      "Audit log",
+      "Who signed in, who changed what, and what hooks refused. None of it is sent to endpoints.",
+    ),
     h("div.toolbar", filters),
     h("div.card", list.element),
   ];
@@ -59,18 +62,31 @@ function empty() {
   return emptyState("list", "Nothing logged yet", "The first sign-up, sign-in or admin change will appear here.");
 }
 
-function row({ type, date, description, userId, ip, userAgent }) {
-  const [label, tone] = TYPES[type] ?? [type, "plain"];
-  const href = address("/admin/audit", { userId });
+function actorOf({ kind, id, name }) {
+  if (kind === "root") return "Root key";
+  return name ?? `${kind === "portal" ? "Portal link" : "Key"} ${id.slice(0, 8)}`;
+}
+
+function row({ type, outcome, date, description, actor, changedFields, userId, ip, userAgent }) {
+  const [usual, usualTone] = TYPES[type] ?? [type, "plain"];
+  const [label, tone] = outcome === "refused" ? [REFUSALS[type] ?? "Refused", "warn"] : [usual, usualTone];
+  // A user whose creation was stopped has an id, but no page.
+  const href = outcome === "succeeded" ? address(`/admin/users/${userId}`) : address("/admin/audit", { userId });
   return h(
-    "div.row.log",
+    "div.row.audited",
     h("span.muted", exactTime(date)),
     h("span", h(`span.badge.${tone}`, label)),
-    h("span.log-text", description),
     h(
-      "span",
-      userId && h("a.mono", { href, title: userId, "aria-label": `Entries of user ${userId}` }, userId.slice(0, 8)),
+      "div",
+      description,
+      changedFields.length > 0 &&
+        h("div.tags", h("span.muted", description.startsWith("POST") ? "Set" : "Changed"), changedFields.map(tag)),
     ),
-    h("span.muted.mono.clip", { title: userAgent }, ip),
+    h(
+      "div.stack",
+      actor && h("span.clip", { title: actor.id }, actorOf(actor)),
+      ip && h("span.muted.mono.clip", { title: userAgent }, ip),
+    ),
+    h("span", userId && h("a.mono", { href, title: userId, "aria-label": `User ${userId}` }, userId.slice(0, 8))),
   );
 }

@@ -31,7 +31,8 @@ export function catalogPage(signal) {
     detail: (showing, name) => eventTypePane(showing, name, () => known ?? api.eventTypes()),
     empty: () => noMatches("event types"),
   });
-  const add = session.canWrite && button("Register type", registerEventType, { icon: "plus", shortcut: "N" });
+  const mayAdd = session.canWrite && !session.isPortal;
+  const add = mayAdd && button("Register type", registerEventType, { icon: "plus", shortcut: "N" });
   return [
     pageHeader("Catalog", "The events that an endpoint can subscribe to.", add),
     h("div.toolbar", textFilter("q", "Filter event types", types.draw)),

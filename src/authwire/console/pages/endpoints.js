@@ -13,7 +13,7 @@ import { choiceFilter, textFilter } from "../ui/filters.js";
 import { liveList, onePage } from "../ui/list.js";
 import { badge, healthChart, stateOf, tag } from "../ui/marks.js";
 import { menu } from "../ui/menu.js";
-import { pageHeader } from "../ui/parts.js";
+import { attemptCounts, columnNames, pageHeader } from "../ui/parts.js";
 import { emptyState, noMatches } from "../ui/states.js";
 
 const STATES = ["disabled", "failing", "degraded", "healthy", "idle", "paused"];
@@ -42,11 +42,7 @@ export function endpointsPage(signal) {
     label: "Endpoints",
     load,
     row,
-    heading: h(
-      "div.row.endpoint.column-names",
-      { "aria-hidden": "true" },
-      ["Endpoint", "Events", "Recent deliveries", "Health"].map((name) => h("span", name)),
-    ),
+    heading: columnNames("endpoint.measured", ["Endpoint", "Events", "Recent deliveries", "Last 24 hours", "Health"]),
     keep: (each) =>
       isIn(param("state"), each) &&
       mentions(param("q"), each.url, each.description, each.clientId, each.id, ...each.events),
@@ -58,7 +54,8 @@ export function endpointsPage(signal) {
   });
 
   const add = session.canWrite && button("Add endpoint", addEndpoint, { kind: "primary", icon: "plus", shortcut: "N" });
-  const autoDisable = session.canWrite && button("Automatic disabling", editAutoDisable, { kind: "quiet" });
+  const autoDisable =
+    session.canWrite && !session.isPortal && button("Automatic disabling", editAutoDisable, { kind: "quiet" });
   return [
     pageHeader("Endpoints", "Where events are sent, as signed webhooks.", autoDisable, add),
     toolbar,
@@ -77,11 +74,11 @@ const firstSteps = () =>
   );
 
 function row(endpoint) {
-  const { id, url, description, events } = endpoint;
+  const { id, url, description, events, health } = endpoint;
   const href = address(`/admin/webhooks/${id}/deliveries`);
   const others = events.slice(TAGS_SHOWN);
   return h(
-    "div.row.endpoint",
+    "div.row.endpoint.measured",
     h(
       "div.stack",
       h("a.stretched.clip", { href, "data-row": true, "data-key": id, title: url }, description || url),
@@ -93,7 +90,8 @@ function row(endpoint) {
       others.length > 0 && h("span.muted", `+${others.length}`),
       !events.length && h("span.muted", "No events"),
     ),
-    healthChart(endpoint.health),
+    healthChart({ recent: health.recent }),
+    attemptCounts(health.attempts, health.failures, "attempt"),
     h("div", badge(stateOf(endpoint))),
     session.canWrite &&
       menu(`Actions for ${description || url}`, Object.values(endpointActions(endpoint)), {

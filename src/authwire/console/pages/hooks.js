@@ -2,6 +2,7 @@
 
 import { addHook, editHook } from "../dialogs/hook-form.js";
 import { rotateSecret } from "../dialogs/secrets.js";
+import { sendHookTest } from "../dialogs/send-test.js";
 import { api } from "../lib/api.js";
 import { h, painter } from "../lib/dom.js";
 import { change } from "../lib/polling.js";
@@ -11,7 +12,7 @@ import { button } from "../ui/button.js";
 import { openDialog } from "../ui/dialog.js";
 import { badge } from "../ui/marks.js";
 import { menu } from "../ui/menu.js";
-import { pageHeader } from "../ui/parts.js";
+import { attemptCounts, pageHeader } from "../ui/parts.js";
 import { emptyState, liveRegion } from "../ui/states.js";
 import { toast } from "../ui/toast.js";
 
@@ -54,6 +55,8 @@ function chainCard(chain) {
 }
 
 function row(hook, index, chain) {
+  const { health } = hook;
+  const isUnwell = ["degraded", "failing"].includes(health.state);
   const onFailure = hook.onFailure === "deny" ? "refuses the write if it fails" : "skipped if it fails";
   const mover = (direction, to) =>
     button(`Move ${direction}`, () => change(() => reorder(chain, index, to)), {
@@ -63,7 +66,7 @@ function row(hook, index, chain) {
       disabled: !chain[to],
     });
   return h(
-    "div.row.hook",
+    "div.row.chained",
     h("span.step", index + 1),
     h(
       "div.stack",
@@ -72,10 +75,15 @@ function row(hook, index, chain) {
         "span.muted",
         hook.url ? `${hook.format} format · ${onFailure}` : `Template · ${TEMPLATES[hook.template]?.does}`,
       ),
+      isUnwell && health.lastError && h("span.hook-error", `Last failure: ${health.lastError}`),
+    ),
+    h(
+      "div.hook-health",
+      hook.url && attemptCounts(health.calls, health.failures, "call"),
+      hook.isActive ? hook.url && badge(health.state) : badge("paused"),
     ),
     h(
       "div.actions",
-      !hook.isActive && badge("paused"),
       session.canWrite && [
         chain.length > 1 && [mover("up", index - 1), mover("down", index + 1)],
         menu(`Actions for ${nameOf(hook)}`, actions(hook), { quiet: true, key: `menu-${hook.id}` }),
@@ -108,6 +116,7 @@ function actions(hook) {
       then: () => toast("Hook deleted"),
     });
   return [
+    hook.url && { label: "Send test", icon: "send", run: () => sendHookTest(hook) },
     { label: "Edit", icon: "edit", run: () => editHook(hook) },
     hook.url && { label: "Rotate secret", icon: "key", run: () => rotateSecret(pathOf(hook)) },
     { label: hook.isActive ? "Pause" : "Resume", icon: hook.isActive ? "pause" : "play", run: toggle },

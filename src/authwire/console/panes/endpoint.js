@@ -2,6 +2,7 @@
 
 import { h } from "../lib/dom.js";
 import { count, relativeTime } from "../lib/format.js";
+import { session } from "../lib/session.js";
 import { isWildcard } from "../lib/subscriptions.js";
 import { jsonBlock } from "../ui/code.js";
 import { tag } from "../ui/marks.js";
@@ -16,13 +17,14 @@ export const warnings = ({ isActive, disabledReason, overlapUntil }) => [
     notice(
       "bad",
       h("strong", `Authwire disabled this endpoint because ${WHY_DISABLED[disabledReason]}. `),
-      "Mend the receiver and resume the endpoint, then recover what it missed.",
+      `Mend the receiver and ${session.webhookId ? "ask the sender to " : ""}resume the endpoint, then recover what it missed.`,
     ),
   !isActive &&
     !disabledReason &&
     notice(
       "plain",
-      "This endpoint is paused, and nothing can be replayed to it. Resume it, then recover what it missed.",
+      "This endpoint is paused, and nothing can be replayed to it. ",
+      session.webhookId ? "Ask the sender to resume it." : "Resume it, then recover what it missed.",
     ),
   overlapUntil &&
     notice(

@@ -1,11 +1,14 @@
 // One event type: its fields, an example, and its names in the other formats.
 
+import { deleteEventType, editEventType } from "../dialogs/event-type-form.js";
 import { h, painter } from "../lib/dom.js";
 import { ApiError } from "../lib/http.js";
 import { address } from "../lib/router.js";
+import { session } from "../lib/session.js";
 import { buttonLink } from "../ui/button.js";
 import { jsonBlock } from "../ui/code.js";
 import { tag } from "../ui/marks.js";
+import { menu } from "../ui/menu.js";
 import { facts, section } from "../ui/parts.js";
 import { liveRegion } from "../ui/states.js";
 
@@ -19,7 +22,20 @@ export function eventTypePane(signal, name, allTypes) {
   return liveRegion(signal, content, { load, show: painter(content, describe) }).element;
 }
 
-function describe({ name, description, builtIn, aggregate, example, schema, aliases }) {
+function controls(type) {
+  const changes = [
+    { label: "Edit", icon: "edit", run: () => editEventType(type) },
+    { label: "Delete", icon: "trash", run: () => deleteEventType(type), danger: true, divided: true },
+  ];
+  return h(
+    "div.inline",
+    buttonLink("See events", address("/admin/events", { type: type.name })),
+    session.canWrite && !type.builtIn && menu("More actions", changes),
+  );
+}
+
+function describe(type) {
+  const { name, description, builtIn, aggregate, example, schema, aliases } = type;
   const fields = Object.entries(schema?.properties ?? {}).map(([field, rule]) => [h("span.mono", field), kindOf(rule)]);
   const names = Object.entries(aliases).map(([format, alias]) => [format, h("span.mono", alias)]);
   return [
@@ -30,7 +46,7 @@ function describe({ name, description, builtIn, aggregate, example, schema, alia
         h("div.titled", h("h2", name), tag(builtIn ? aggregate : "custom")),
         h("p.muted", withCode(description ?? "")),
       ),
-      buttonLink("See events", address("/admin/events", { type: name })),
+      !session.isPortal && controls(type),
     ),
     example && section("Example data", jsonBlock("Example data", example)),
     fields.length > 0 && section("Fields", facts(...fields)),
