@@ -910,7 +910,7 @@ Outputs:
     Value: !GetAtt HttpApi.ApiEndpoint
   ConsoleUrl:
     Description: The console. Sign in with the root key.
-    Value: !Sub ${HttpApi.ApiEndpoint}/admin/webhooks
+    Value: !Sub ${HttpApi.ApiEndpoint}/admin/overview
   RootKeyCommand:
     Description: Prints the root key
     Value: !Sub aws secretsmanager get-secret-value --region ${AWS::Region} --secret-id ${RootKey} --query SecretString --output text

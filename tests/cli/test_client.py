@@ -27,10 +27,11 @@ def test_help_shows_the_default_address_but_never_the_key():
     assert "very-secret" not in shown
 
 
-def test_options_override_the_environment(cli, system, receiver):
+@pytest.mark.parametrize("page", ["/admin", "/admin/overview", "/admin/webhooks"])
+def test_options_override_the_environment(cli, system, receiver, page):
     other = receiver()
     env = {"AUTHWIRE_URL": other.url, "AUTHWIRE_TOKEN": "wrong", "AUTHWIRE_TENANT": "wrong"}
-    given = ("--url", f"{system.url}/admin/webhooks", "--token", f"{system.root_key}\r\n", "--tenant", "default")
+    given = ("--url", f"{system.url}{page}", "--token", f"{system.root_key}\r\n", "--tenant", "default")
     assert cli("keys", "list", "--json", *given, env=env).json == []
     assert other.requests == []
 

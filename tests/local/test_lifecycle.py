@@ -49,7 +49,7 @@ def test_stopping_while_it_starts_leaves_nothing(launch, temporary, how):
 
 def test_it_ends_when_its_database_does(launch, temporary):
     stack = launch("dev", "--port", 0)
-    stack.wait_for(lambda: "Root key" in stack.out and "/admin/webhooks" in stack.out)
+    stack.wait_for(lambda: "Root key" in stack.out and "/admin\n" in stack.out)
     (keeper,) = [each for each in stack.descendants if each.is_running() and each.ppid() == stack.popen.pid]
     keeper.terminate()
     assert "Postgres has stopped" in stack.finish(1).err

@@ -124,7 +124,7 @@ class Api:
 
 def base_url(given: str) -> str:
     """The API's address, from what was typed. The console's address will do."""
-    url = given.strip().rstrip("/").removesuffix("/admin/webhooks")
+    url = re.sub(r"(?<!/)/admin(/overview|/webhooks)?$", "", given.strip().rstrip("/"))
     try:
         parts = urlsplit(url)
         valid = parts.scheme in ("http", "https") and parts.port != 0 and _VISIBLE_ASCII.fullmatch(url)

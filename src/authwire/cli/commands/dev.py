@@ -93,7 +93,7 @@ def _greeting(stack: "Stack", *, is_own_database: bool) -> str:
     )
     return (
         f"Authwire is running. Stop it with Ctrl-C.\n\n"
-        f"  Console   {stack.url}/admin/webhooks\n"
+        f"  Console   {stack.url}/admin\n"
         f"  Root key  {stack.root_key}\n"
         f"  Database  {database}\n\n"
         f"For `authwire` commands and `authwire.publish` in another terminal:\n\n"
