@@ -9,7 +9,7 @@ from authwire.infra.models import Timestamp, View
 from authwire.infra.plans import by_index
 from authwire.operation import Operation
 
-MOST_COUNTED = 10_000
+MOST_COUNTED = 1000
 
 # The targets that have an unfinished delivery, found by stepping through the index. Not all of them are endpoints.
 _BUSY_TARGETS = """

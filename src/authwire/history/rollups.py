@@ -11,12 +11,12 @@ MINUTES_KEPT = timedelta(days=3)
 
 _SLICE = 2000
 
-# The minute that workers are adding to is left alone, and so is any row that one holds. So this never waits for a
-# worker. Passes that overlap take the rolled rows in one order.
+# A minute is left alone until attempts that began in it have had time to end, so workers seldom want a row that this
+# holds. It skips the rows that they hold, so it can't deadlock with one. Passes take the rolled rows in one order.
 _ROLL_UP = """
     WITH taken AS (
         DELETE FROM authwire.fresh_counts WHERE ctid = ANY (ARRAY(
-            SELECT ctid FROM authwire.fresh_counts WHERE start <= %(started)s - interval '1 minute'
+            SELECT ctid FROM authwire.fresh_counts WHERE start <= %(started)s - interval '2 minutes'
             LIMIT %(slice)s FOR UPDATE SKIP LOCKED))
         RETURNING *
     ), by_duration AS (
