@@ -2,54 +2,62 @@
 
 import { api } from "../lib/api.js";
 import { h } from "../lib/dom.js";
-import { count } from "../lib/format.js";
+import { count, exactTime } from "../lib/format.js";
+import { endpointName } from "../lib/names.js";
+import { boundsOf, SPANS } from "../lib/spans.js";
 import { button } from "../ui/button.js";
 import { openDialog } from "../ui/dialog.js";
-import { field, input } from "../ui/fields.js";
+import { preview } from "../ui/preview.js";
+import { spanFields } from "../ui/span-fields.js";
+import { notice } from "../ui/states.js";
 import { toast } from "../ui/toast.js";
 
-const PRESETS = [
-  ["Last hour", 1],
-  ["Last 24 hours", 24],
-  ["Last 7 days", 168],
-];
+const PRESETS = ["1h", "yesterday", "24h", "7d"];
 
-/** As a datetime-local control wants it: local time, with no zone. */
-function hoursAgo(hours) {
-  const moment = new Date(Date.now() - hours * 3600_000);
-  return new Date(moment - moment.getTimezoneOffset() * 60_000).toISOString().slice(0, 16);
-}
+export function recover(endpoint, span = boundsOf("24h")) {
+  const path = `/api/admin/webhooks/${endpoint.id}/recover`;
+  const fields = spanFields(span, { required: true });
+  const { element, refresh } = preview(path, fields.read, forecast);
+  fields.element.addEventListener("change", refresh);
 
-const instant = (control) => (control.value ? new Date(control.value).toISOString() : null);
+  // The count may include what the endpoint's filter leaves out.
+  const events = (number) => `${endpoint.filter ? "At most " : ""}${count(number, "event")}`;
 
-export function recover(endpoint) {
-  const moment = (name, attributes) => input({ name, type: "datetime-local", max: "9999-01-01T00:00", ...attributes });
-  const since = moment("since", { required: true, autofocus: true, value: hoursAgo(24) });
-  const until = moment("until");
-  const preset = ([label, hours]) =>
-    button(label, () => ([since.value, until.value] = [hoursAgo(hours), ""]), { kind: "small" });
-
-  function report({ count: queued, retainedSince }) {
-    const bound = endpoint.filter ? "At most " : ""; // the count may include what the filter leaves out
-    toast(queued ? `${bound}${count(queued, "event")} queued` : "Nothing was missed in that span");
-    if (instant(since) >= retainedSince) return;
-    toast(`Events from before ${new Date(retainedSince).toLocaleDateString()} may have been removed already.`, "warn");
+  function choose(chosen) {
+    fields.set(chosen);
+    refresh();
   }
 
+  function forecast({ count: missed, beforeCreation, retainedSince }) {
+    const expired = fields.read().since < retainedSince;
+    return [
+      missed
+        ? h("p", h("strong", events(missed)), ` will be sent to ${endpointName(endpoint)}.`)
+        : h("p", "Nothing was missed in this span."),
+      beforeCreation > 0 && tooEarly(beforeCreation),
+      expired && h("p.hint", "Events from before ", exactTime(retainedSince), " may have been removed already."),
+    ];
+  }
+
+  function tooEarly(number) {
+    const { until } = fields.read();
+    const leaveOut = () => choose({ since: endpoint.createdAt, until });
+    return notice(
+      "warn",
+      h("strong", `${count(number, "event is", "events are")} from before this endpoint existed`),
+      h("p", "It was added on ", exactTime(endpoint.createdAt), ", and its receiver may not expect anything older."),
+      !(until < endpoint.createdAt) && h("p.notice-action", button("Start from then", leaveOut, { kind: "small" })),
+    );
+  }
+
+  const preset = (name) => button(SPANS.get(name).label, () => choose(boundsOf(name)), { kind: "small" });
   openDialog({
     title: "Recover events",
-    text: "Sends every subscribed event of this span that the endpoint has not acknowledged, those it missed while paused included.",
-    body: [
-      h("div.actions", PRESETS.map(preset)),
-      h(
-        "div.form-grid",
-        field("From", since, "In your local time."),
-        field("Until", until, "Empty means the present."),
-      ),
-    ],
+    text: "Sends what the endpoint has not acknowledged in this span of time. Nothing is sent until you confirm.",
+    body: [h("div.actions", PRESETS.map(preset)), fields.element, element],
     action: "Recover",
-    submit: () =>
-      api.post(`/api/admin/webhooks/${endpoint.id}/recover`, { since: instant(since), until: instant(until) }),
-    then: report,
+    submit: () => api.post(path, fields.read()),
+    then: (answer) => toast(answer.count ? `${events(answer.count)} queued` : "Nothing was missed in that span"),
   });
+  refresh();
 }

@@ -14,8 +14,7 @@ function relative(iso, awaited) {
   const seconds = (Date.parse(iso) - Date.now()) / 1000;
   if (awaited && seconds < 2) return "any moment";
   if (seconds > -5 && seconds < 2) return "just now";
-  const [unit, size] = UNITS.find(([, each]) => Math.abs(seconds) >= each);
-  const amount = `${Math.round(Math.abs(seconds) / size)} ${unit}`;
+  const amount = age(Math.abs(seconds));
   return seconds < 0 ? `${amount} ago` : `in ${amount}`;
 }
 
@@ -36,7 +35,13 @@ export function keepTimesFresh() {
   }, 1000);
 }
 
-export const duration = (ms) => (ms < 1000 ? `${ms} ms` : `${(ms / 1000).toFixed(1)} s`);
+export const duration = (ms) => (ms < 1000 ? `${Math.round(ms)} ms` : `${(ms / 1000).toFixed(1)} s`);
+
+/** A length of time in its largest unit, such as "3 min". */
+export function age(seconds) {
+  const [unit, size] = UNITS.find(([, each]) => seconds >= each) ?? UNITS.at(-1);
+  return `${Math.round(seconds / size)} ${unit}`;
+}
 
 export const count = (number, one, many = `${one}s`) => `${number.toLocaleString()} ${number === 1 ? one : many}`;
 

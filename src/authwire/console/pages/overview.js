@@ -1,5 +1,158 @@
-// Whether webhooks are arriving, and what needs attention.
+// Whether the tenant's webhooks are well: what needs attention, and attempts and response times over a span.
 
+import { api } from "../lib/api.js";
+import { h, painter } from "../lib/dom.js";
+import { age, count, duration } from "../lib/format.js";
+import { endpointAddress } from "../lib/names.js";
+import { address, param } from "../lib/router.js";
+import { chosenSpan } from "../lib/spans.js";
+import { endpointFilter, spanFilter } from "../ui/filters.js";
+import { icon } from "../ui/icons.js";
 import { pageHeader } from "../ui/parts.js";
+import { liveRegion } from "../ui/states.js";
+import { timeChart } from "../ui/time-chart.js";
 
-export const overviewPage = () => pageHeader("Overview", "Whether webhooks are arriving, and what needs attention.");
+const PERCENT = new Intl.NumberFormat(undefined, { style: "percent", maximumSignificantDigits: 3 });
+
+const toEndpoint = ({ webhookId }) => endpointAddress(webhookId);
+const toHooks = () => address("/admin/hooks");
+const toDeadLetters = () => address("/admin/dead-letters", { webhookId: param("webhookId") });
+const toBacklog = () => address("/admin/deliveries", { status: "pending", webhookId: param("webhookId") });
+
+// For each kind of trouble: its tone, its title, and where its cause is shown.
+const TROUBLES = {
+  endpoint_disabled: ["bad", "Endpoint disabled", toEndpoint],
+  endpoint_failing: ["bad", "Endpoint failing", toEndpoint],
+  endpoint_degraded: ["warn", "Endpoint degraded", toEndpoint],
+  hook_failing: ["bad", "Hook failing", toHooks],
+  hook_degraded: ["warn", "Hook degraded", toHooks],
+  dead_letters: ["bad", "Dead letters", toDeadLetters],
+  backlog: ["warn", "Backlog", toBacklog],
+  unpublished: ["bad", "Unpublished events", () => address("/admin/events", { status: "pending" })],
+};
+
+export function overviewPage(signal) {
+  const [attention, figures] = [h("section.card.master"), h("ul.tiles", { "aria-label": "Totals" })];
+  const [showAttention, showTiles] = [painter(attention, troubles), painter(figures, tiles)];
+  const attempts = timeChart({
+    title: "Attempts",
+    stacked: true,
+    series: [
+      { label: "Failed", tone: "bad", value: ({ failed }) => failed },
+      { label: "Succeeded", tone: "good", value: ({ succeeded }) => succeeded },
+    ],
+    format: (number) => number.toLocaleString(),
+    none: "Nothing was attempted in this span",
+  });
+  const times = timeChart({
+    title: "Response time",
+    series: [
+      { label: "Median", tone: "busy", value: ({ responseMs }) => responseMs?.p50 ?? null },
+      { label: "95th percentile", tone: "warn", dashed: true, value: ({ responseMs }) => responseMs?.p95 ?? null },
+    ],
+    format: duration,
+    none: "No response was timed in this span",
+  });
+
+  function show(stats) {
+    const { totals, backlog, deadLetters } = stats;
+    const { succeeded, failed, responseMs } = totals;
+    showAttention(stats.attention);
+    showTiles({ totals, backlog, deadLetters, filters: location.search });
+    attempts.show(stats, `${count(succeeded, "attempt")} succeeded and ${failed.toLocaleString()} failed`);
+    times.show(
+      stats,
+      responseMs ? `Median ${duration(responseMs.p50)}, 95th percentile ${duration(responseMs.p95)}` : "No responses",
+    );
+  }
+
+  const content = h("div.overview", figures, attention, h("div.plots", attempts.element, times.element));
+  const load = () => api.get("/api/admin/stats", { webhookId: param("webhookId"), ...chosenSpan() });
+  const { element, restart } = liveRegion(signal, content, { load, show });
+  const filters = h("div.filters", endpointFilter(restart), spanFilter(restart, "24h"));
+  return [pageHeader("Overview", "Whether webhooks are arriving, and what needs attention.", filters), element];
+}
+
+function troubles(items) {
+  if (!items.length) {
+    return h("div.row.trouble.good", h("span.mark", icon("succeeded")), h("h2", "Nothing needs attention"));
+  }
+  return [
+    h("div.card-header", h("h2", "Needs attention")),
+    h("ul.rows", { "aria-label": "Needs attention" }, items.map(trouble)),
+  ];
+}
+
+function trouble(item) {
+  const [tone, title, href] = TROUBLES[item.kind];
+  const attributes = {
+    href: href(item),
+    "data-row": true,
+    "data-key": `${item.kind}-${item.webhookId ?? item.hookId}`,
+  };
+  return h(
+    "li",
+    h(
+      `a.row.trouble.${tone}`,
+      attributes,
+      h("span.mark", icon("alert")),
+      h("strong", title),
+      h("span", item.message),
+      icon("back"),
+    ),
+  );
+}
+
+const tile = (label, href, value, note, tone) =>
+  h(
+    "li",
+    h(
+      href ? "a.card.tile" : "div.card.tile",
+      { href, "data-key": label },
+      h("span.muted", label),
+      h(`strong${tone ? `.${tone}` : ""}`, value),
+      h("span.muted", note),
+    ),
+  );
+
+function tiles({ totals: { succeeded, failed, responseMs }, backlog, deadLetters }) {
+  const attempts = succeeded + failed;
+  const custom = { since: param("since"), until: param("until") };
+  const sameView = {
+    webhookId: param("webhookId"),
+    ...(custom.since || custom.until ? custom : { span: param("span") || "24h" }),
+  };
+  return [
+    tile(
+      "Attempts",
+      address("/admin/deliveries", sameView),
+      attempts.toLocaleString(),
+      `${succeeded.toLocaleString()} succeeded`,
+    ),
+    tile(
+      "Failure rate",
+      param("webhookId") ? endpointAddress(param("webhookId")) : address("/admin/webhooks"),
+      attempts ? PERCENT.format(failed / attempts) : "–",
+      `${failed.toLocaleString()} failed`,
+    ),
+    tile(
+      "Median response",
+      null,
+      responseMs ? duration(responseMs.p50) : "–",
+      responseMs ? `95% within ${duration(responseMs.p95)}` : "No responses",
+    ),
+    tile(
+      "Backlog",
+      toBacklog(),
+      backlog.count.toLocaleString(),
+      backlog.count ? `The oldest has waited ${age(backlog.ageSeconds)}` : "Nothing is waiting",
+    ),
+    tile(
+      "Dead letters",
+      toDeadLetters(),
+      deadLetters.toLocaleString(),
+      deadLetters ? "Out of attempts" : "None to replay",
+      deadLetters && "bad",
+    ),
+  ];
+}

@@ -4,6 +4,7 @@ import { api, path } from "../lib/api.js";
 import { h, painter } from "../lib/dom.js";
 import { count, exactTime, relativeTime } from "../lib/format.js";
 import { ApiError } from "../lib/http.js";
+import { deliveryAddress, endpointAddress, targetName, userAddress } from "../lib/names.js";
 import { change } from "../lib/polling.js";
 import { address } from "../lib/router.js";
 import { session } from "../lib/session.js";
@@ -27,9 +28,9 @@ export function whyItFailed({ status, error, attempts }) {
   return diagnosis(last?.error === error ? last : { error }, status === "failed" ? "bad" : "warn");
 }
 
-export function progressOf({ status, attempts, nextRetryAt, waitingFor, webhookId }) {
+export function progressOf({ status, attempts, nextRetryAt, waitingFor, webhookId, webhookUrl }) {
   if (waitingFor) {
-    const href = address(`/admin/webhooks/${webhookId}/deliveries`, { delivery: waitingFor });
+    const href = deliveryAddress({ id: waitingFor, webhookId, webhookUrl });
     return ["Waiting for ", h("a", { href, "data-key": `earlier-${waitingFor}` }, "an earlier delivery"), "."];
   }
   const made = count(attempts.length, "attempt");
@@ -50,19 +51,46 @@ const blocker = (earlier) =>
     earlier.nextRetryAt && h("p", "Its next retry is ", relativeTime(earlier.nextRetryAt, { awaited: true }), "."),
   );
 
-/** `endpoint()` gives the endpoint as last loaded. */
-export function deliveryPane(signal, id, endpoint) {
+/** A deletion still goes out after an erasure, or the receiver would keep the person for ever. */
+export const canBeSent = ({ erased, eventType }) => !erased || eventType.endsWith(".deleted");
+
+export const erasedNotice = (event) =>
+  event.erased &&
+  notice(
+    "plain",
+    h("strong", "Its personal data was erased"),
+    h(
+      "p",
+      canBeSent(event) ? "It can still be sent, with only its ID, type and aggregate." : "It can't be sent again.",
+    ),
+  );
+
+export const userFact = ({ userId, email }) =>
+  userId && [
+    "User",
+    session.isPortal ? (email ?? userId) : h("a", { href: userAddress(userId), "data-key": "user" }, email ?? userId),
+  ];
+
+function endpointFact(delivery) {
+  const href = delivery.webhookUrl && endpointAddress(delivery.webhookId, { delivery: delivery.id });
+  return ["Endpoint", h(href ? "a" : "span", { href, "data-key": "endpoint" }, targetName(delivery))];
+}
+
+/** On an endpoint's own page, `ownEndpoint()` gives it as last loaded. */
+export function deliveryPane(signal, id, ownEndpoint) {
   const content = h("div.pane");
   const opened = new Map();
   const announcer = h("span.unseen", { role: "status" });
   const announce = painter(announcer, (status) => `Delivery ${status}`);
-  const paint = painter(content, ({ delivery, earlier, paused }) => {
+  let endpoints;
+
+  const paint = painter(content, ({ delivery, earlier, closed }) => {
     const { eventType, eventId, status, attempts, body, createdAt, nextRetryAt } = delivery;
     const style = {
       kind: status === "succeeded" ? "" : "primary",
       icon: "retrying",
       shortcut: "Shift+R",
-      disabled: paused,
+      disabled: closed || !canBeSent(delivery),
     };
     return [
       h(
@@ -70,12 +98,18 @@ export function deliveryPane(signal, id, endpoint) {
         h("div", h("div.titled", h("h2", eventType), badge(status)), h("p.muted", progressOf(delivery))),
         session.canWrite && button("Replay", () => replayDelivery(id), style),
       ),
+      closed &&
+        !ownEndpoint &&
+        notice("plain", "Its endpoint is paused, disabled or deleted, so it can't be replayed."),
+      erasedNotice(delivery),
       earlier && blocker(earlier),
       whyItFailed(delivery),
       attempts.length > 0 && section("Attempts", attemptList(attempts, opened)),
       body && section("Request body", codeBlock("Request body", body)),
       facts(
-        ["Event", identifier("event ID", eventId, address("/admin/events", { event: eventId }))],
+        !ownEndpoint && endpointFact(delivery),
+        userFact(delivery),
+        ["Event", identifier("event ID", eventId, !session.isPortal && address("/admin/events", { event: eventId }))],
         ["Delivery", identifier("delivery ID", id)],
         ["Created", exactTime(createdAt)],
         nextRetryAt && ["Next retry", exactTime(nextRetryAt)],
@@ -85,13 +119,15 @@ export function deliveryPane(signal, id, endpoint) {
 
   async function load() {
     const delivery = await api.get(path`/api/admin/deliveries/${id}`);
-    if (delivery.webhookId !== endpoint().id) throw new ApiError(404, "This endpoint has no such delivery");
+    if (!ownEndpoint) endpoints ??= await api.every("/api/admin/webhooks");
+    else if (delivery.webhookId !== ownEndpoint().id) throw new ApiError(404, "This endpoint has no such delivery");
     const earlier = delivery.waitingFor && (await api.get(path`/api/admin/deliveries/${delivery.waitingFor}`));
     return { delivery, earlier };
   }
 
   function show({ delivery, earlier }) {
-    paint({ delivery, earlier, paused: !endpoint().isActive });
+    const endpoint = ownEndpoint?.() ?? endpoints.find((each) => each.id === delivery.webhookId);
+    paint({ delivery, earlier, closed: !delivery.destination && !endpoint?.isActive });
     announce(delivery.status);
   }
 

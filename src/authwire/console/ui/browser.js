@@ -79,13 +79,15 @@ export function browser(
 }
 
 /** The usual content of a row: a mark, then a title over a line of detail, each with a note at its end. */
-export const entry = ({ mark, title, aside, text, note }) => [
+export const entry = ({ mark, title, aside, subject, text, note, footer }) => [
   mark,
   h(
     "div.entry-lines",
     h("span.entry-title.clip", title),
-    h("span.muted", aside),
+    h("span.muted.entry-note", aside),
+    subject && h("span.entry-wide.clip", subject),
     h("span.muted.clip", text),
-    h("span.muted", note),
+    h("span.muted.entry-note", note),
+    footer && h("span.entry-wide", footer),
   ),
 ];

@@ -1,9 +1,17 @@
 // Controls that narrow a list. Each keeps its value in the address, under `name`, and then calls `apply`.
 
-import { h } from "../lib/dom.js";
+import { api } from "../lib/api.js";
+import { fill, h } from "../lib/dom.js";
+import { endpointName } from "../lib/names.js";
 import { param, setParams } from "../lib/router.js";
+import { chosenSpan, isCustomSpan, spanInWords, SPANS } from "../lib/spans.js";
+import { closest } from "../lib/spelling.js";
+import { button } from "./button.js";
+import { openDialog } from "./dialog.js";
 import { input, select } from "./fields.js";
 import { icon } from "./icons.js";
+import { spanFields } from "./span-fields.js";
+import { notice } from "./states.js";
 
 const TYPING_MS = 250;
 
@@ -49,4 +57,90 @@ export function textFilter(name, label, apply, { patient = false } = {}) {
     },
   });
   return h("div.search", icon("search"), control);
+}
+
+export const searchFilter = (apply) => textFilter("q", "Email or ID", apply, { patient: true });
+
+/** Adds the options that had to be fetched. What the address chose is there already, under its bare value. */
+function addOptions(control, options) {
+  const chosen = control.value;
+  if (options.some(([value]) => value === chosen)) control.selectedOptions[0].remove();
+  control.append(...options.map(([value, label]) => h("option", { value }, label)));
+  control.value = chosen;
+}
+
+const ignore = () => {}; // the list beside a filter reports the same fault
+
+export function endpointFilter(apply) {
+  const control = selectFilter("webhookId", "Endpoint", [["", "All endpoints"]], apply);
+  const optionOf = (endpoint) => [endpoint.id, endpointName(endpoint)];
+  api.every("/api/admin/webhooks").then((all) => addOptions(control, all.map(optionOf)), ignore);
+  return control;
+}
+
+/** A type in the address may have been typed by hand, so `hint` offers the nearest one. */
+export function typeFilter(apply) {
+  const control = selectFilter("type", "Event type", [["", "All types"]], apply);
+  const hint = h("div.notices", { role: "status" });
+  control.addEventListener("change", () => fill(hint));
+
+  function choose(name) {
+    control.value = name;
+    control.dispatchEvent(new Event("change"));
+  }
+
+  api.eventTypes().then((all) => {
+    const names = all.map(({ name }) => name);
+    addOptions(
+      control,
+      names.map((name) => [name, name]),
+    );
+    const unknown = control.value.split(",").find((name) => name && !names.includes(name));
+    if (!unknown) return;
+    const meant = closest(unknown, names);
+    const offer = meant && button(`Did you mean ${meant}?`, () => choose(meant));
+    fill(hint, notice("warn", h("p", `“${unknown}” is not an event type.`), offer));
+  }, ignore);
+  return { control, hint };
+}
+
+/** `usual` is the span that the page shows when the address names none. Without it, that is all time. */
+export function spanFilter(apply, usual = "") {
+  const control = h("select", { "aria-label": "Time", onchange });
+
+  function draw() {
+    const options = [
+      !usual && ["", "Any time"],
+      ...[...SPANS].map(([name, { label }]) => [name, label]),
+      isCustomSpan() && ["chosen", spanInWords(chosenSpan())],
+      ["custom", "Choose dates…"],
+    ];
+    fill(
+      control,
+      options.map((option) => option && h("option", { value: option[0] }, option[1])),
+    );
+    control.value = isCustomSpan() ? "chosen" : SPANS.has(param("span")) ? param("span") : usual;
+    control.classList.toggle("roomy", isCustomSpan());
+  }
+
+  function set(params) {
+    setParams({ span: "", since: "", until: "", ...params });
+    draw();
+    apply();
+  }
+
+  function onchange() {
+    if (control.value !== "custom") return set({ span: control.value });
+    draw();
+    const fields = spanFields(chosenSpan(), { required: true });
+    function submit() {
+      const span = fields.read();
+      if (span.until < span.since) throw new Error("until: is before the start");
+      return span;
+    }
+    openDialog({ title: "Choose dates", body: fields.element, action: "Apply", submit, then: set });
+  }
+
+  draw();
+  return control;
 }
