@@ -21,7 +21,8 @@ def test_list_is_newest_first_and_filters(cli, system, receiver):
     assert ids(cli("events", "list", "--json", "--aggregate-id", "a b&c").json) == ids([third])
     assert "No events match" in cli("events", "list", "--since", "2999-01-01").err
     cut = cli("events", "list", "--limit", 1)
-    assert [line.split()[:3] for line in cut.out.splitlines()[1:]] == [[third["id"], "user.created", "succeeded"]]
+    _, row, about = cut.out.splitlines()
+    assert (row.split()[:4], about) == ([third["id"], "user.created", "not", "sent"], "  └ a b&c")
     assert "--limit shows more" in cut.err
 
 
@@ -39,7 +40,7 @@ def test_a_failure_can_be_traced_from_the_dead_letter_to_the_answer(cli, system,
 
     letters = cli("events", "dead-letters").out
     assert letters.splitlines()[1].split()[:3] == [event["id"], "user.created", "4"]
-    assert "HTTP 502" in letters
+    assert "HTTP 502" in letters and endpoint["url"] in letters
     assert ids(cli("events", "dead-letters", "--json").json) == [event["id"]]
     assert delivery["id"] in cli("events", "show", event["id"]).out
     assert cli("events", "show", event["id"], "--json").json["deliveries"] == [delivery]
@@ -58,9 +59,10 @@ def test_deliveries_are_listed_across_endpoints(cli, system, receiver):
     assert cli("deliveries", "list", "--json").json == [third, second, first]
     assert cli("deliveries", "list", "--json", "--limit", 2).json == [third, second]
     assert cli("deliveries", "list", good["id"][:8], "--json").json == [third, first]
-    _, row, cause = cli("deliveries", "list", "--status", "retrying").out.splitlines()
+    _, row, where, cause = cli("deliveries", "list", "--status", "retrying").out.splitlines()
     assert row.startswith(second["id"])
-    assert f"to {bad['id'][:8]}, 1 attempt, next" in cause and cause.endswith("HTTP 500")
+    assert where.endswith(f"→ {bad['id'][:8]} {bad['url']}")
+    assert "1 attempt, next" in cause and cause.endswith("HTTP 500")
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM])

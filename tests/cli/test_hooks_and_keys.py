@@ -43,3 +43,18 @@ def test_a_key_works_until_it_is_deleted(cli):
     assert token not in listed
     assert "Dashboard" in cli("keys", "delete", key_id, "--yes").out
     cli("keys", "list", "--token", token, expect=3)
+
+
+def test_a_hooks_test_tells_a_refusal_from_a_failure(cli, system, receiver):
+    gate = receiver(REFUSAL)
+    hook = system.hook("user.pre_create", gate)
+    assert "It refused the sample: Not today" in cli("hooks", "test", hook["id"][:8]).out
+    gate.answer(500)
+    assert "500" in cli("hooks", "test", hook["id"], expect=1).out
+
+
+def test_a_publisher_key_can_be_limited_to_types(cli):
+    token = cli("keys", "create", "--role", "publisher", "-e", "user.created,user.updated").out.split()[-1]
+    assert "emits only user.created, user.updated" in cli("keys", "list").out
+    cli("trigger", "user.created", "--data", "{}", "--token", token)
+    cli("trigger", "user.deleted", "--data", "{}", "--token", token, expect=3)

@@ -24,13 +24,21 @@ def test_what_others_wrote_shows_as_text(cli, start, system, receiver):
     system.api.post("/api/admin/event-types", {"name": "odd", "description": HOSTILE})
     event = system.emit(aggregate_id=HOSTILE, data={HOSTILE: HOSTILE})
     system.work()
+    user = system.social_user("ada@example.com", name=HOSTILE)
+    system.api.post(f"/api/admin/users/{user['id']}/sessions", {"userAgent": HOSTILE})
+    actor = system.api.post("/api/admin/keys", {"role": "admin", "name": HOSTILE})
+    system.client(actor["token"]).patch("/api/admin/settings", {"audience": HOSTILE})
     for code, args in [
         (0, ("endpoints", "show", endpoint["id"])),
         (1, ("endpoints", "test", endpoint["id"])),
         (0, ("deliveries", "show", system.delivery(endpoint)["id"])),
         (0, ("events", "show", event["id"])),
         (0, ("events", "show", event["id"], "--json")),
+        (0, ("events", "list")),
         (0, ("events", "types")),
+        (0, ("users", "show", user["id"])),
+        (0, ("settings", "show")),
+        (0, ("audit",)),
         (0, ("keys", "list")),
         (0, ("keys", "delete", key["id"], "--yes")),
     ]:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from http.client import HTTPException, HTTPResponse
 from ipaddress import ip_address
+from itertools import islice
 from typing import Any
 from urllib import request
 from urllib.error import URLError
@@ -47,6 +48,15 @@ class Api:
         given = {name: value for name, value in query.items() if value is not None}
         return self._call("GET", f"{path}?{urlencode(given, errors='replace')}" if given else path)
 
+    def find(self, path: str) -> Json | None:
+        """Like `get`, but None where there is no such thing."""
+        try:
+            return self.get(path)
+        except Failure as failure:
+            if failure.code != Code.NOT_FOUND:
+                raise
+            return None
+
     def post(self, path: str, body: Json | None = None) -> Json:
         return self._call("POST", path, body or {})
 
@@ -67,6 +77,11 @@ class Api:
             if not page["hasMore"]:
                 return
             cursor = page["nextCursor"]
+
+    def first(self, path: str, count: int, **query: object) -> tuple[list[Json], bool]:
+        """The start of a list, and whether it goes on."""
+        found = list(islice(self.every(path, page_size=count + 1, **query), count + 1))
+        return found[:count], len(found) > count
 
     def _call(self, method: str, path: str, body: Json | None = None) -> Json:
         content = None if body is None else jsontext.dumps_exact(body, json.dumps).encode()

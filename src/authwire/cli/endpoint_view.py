@@ -11,7 +11,8 @@ def row(endpoint: Json) -> Row:
     events = endpoint["events"]
     named = ", ".join(events) if len(events) == 1 or any("*" in each for each in events) else f"{len(events)} types"
     recent = views.marks(endpoint["health"]["recent"][-8:])
-    return Row([views.short(endpoint["id"]), endpoint["url"], named, _state(endpoint), recent])
+    cells = [views.short(endpoint["id"]), endpoint["url"], named, _state(endpoint), recent]
+    return Row(cells, [_last_day(endpoint) if endpoint["health"].get("failures") else None])
 
 
 def show(endpoint: Json, *, as_json: bool) -> None:
@@ -34,6 +35,7 @@ def show(endpoint: Json, *, as_json: bool) -> None:
             "Filter": None if pattern is None else terminal.json_text(pattern),
             "Health": _state(endpoint),
             "Disabled": reason and f"because {_WHY_DISABLED.get(reason, reason)}",
+            "Attempts": _last_day(endpoint),
             "Recent": views.marks(recent) if recent else None,
             "Format": endpoint["format"],
             "Retries": endpoint["retryPolicy"] + (f", at most {most} attempts" if most else ""),
@@ -58,6 +60,11 @@ def _state(endpoint: Json) -> Part:
     if endpoint["isActive"]:
         return views.status(endpoint["health"]["state"])
     return views.status("disabled" if endpoint.get("disabledReason") else "paused")
+
+
+def _last_day(endpoint: Json) -> str | None:
+    tally = views.tally(endpoint["health"], "attempts")
+    return tally and f"{tally} in the last 24 hours"
 
 
 def _pace(rate: float) -> str:

@@ -41,6 +41,10 @@ def duration(name: str, explanation: str) -> Any:
 
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")]
+AnyEndpoint = Annotated[
+    str | None, typer.Argument(metavar="[ENDPOINT]", help="Its id, or the start of it. By default, all of them.")
+]
+DryRun = Annotated[bool, typer.Option("--dry-run", help="Only count what it would do.")]
 EndpointId = Annotated[str, typer.Argument(metavar="ENDPOINT", help="Its id, or the start of it.")]
 Filter = Annotated[
     str | None,
@@ -120,6 +124,11 @@ def names(values: Iterable[str]) -> list[str]:
     return [name for value in values for name in value.replace(",", " ").split()]
 
 
+def clearable(**values: str | None) -> Json:
+    """Those that were given. An empty one clears its field."""
+    return {name: value or None for name, value in given(**values).items()}
+
+
 def or_stdin(value: str, option: str) -> str:
     return _decoded(sys.stdin.buffer.read(), f"{option}: standard input") if value == "-" else value
 
@@ -165,10 +174,10 @@ def new_secret() -> str:
     return SECRET_PREFIX + b64encode(os.urandom(32)).decode()
 
 
-def confirm(question: str, *, yes: bool) -> None:
+def confirm(question: str, *, yes: bool, undone: str = "deleted") -> None:
     if yes:
         return
     if not sys.stdin.isatty():
         raise Failure("This can't be undone, and there is no terminal to ask on; add --yes", Code.INVALID)
     if not typer.confirm(terminal.text(question).plain, err=True):
-        raise Failure("Nothing was deleted")
+        raise Failure(f"Nothing was {undone}")

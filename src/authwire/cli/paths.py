@@ -1,19 +1,28 @@
 """Where things are in the API, from the ids that people type."""
 
+from collections.abc import Iterable
+from urllib.parse import quote
 from uuid import UUID
 
-from authwire.cli.client import Api
+from authwire.cli.client import Api, Json
 from authwire.cli.errors import Code, Failure
 
+AUDIT_LOG = "/api/admin/logs"
 DEAD_LETTERS = "/api/v2/failed-events"
 DELIVERIES = "/api/admin/deliveries"
 ENDPOINTS = "/api/admin/webhooks"
+ERASURES = "/api/admin/erasures"
 EVENT_TYPES = "/api/admin/event-types"
 EVENTS = "/api/admin/events"
 FILTER_TEST = "/api/admin/filters/test"
 HOOKS = "/api/admin/hooks"
+INVITATIONS = "/api/admin/invitations"
 KEYS = "/api/admin/keys"
+PORTAL_LINKS = "/api/admin/portal-links"
+SESSIONS = "/api/admin/sessions"
 SETTINGS = "/api/admin/settings"
+STATS = "/api/admin/stats"
+TENANTS = "/api/admin/tenants"
 USERS = "/api/admin/users"
 
 _SHORTEST_PREFIX = 4
@@ -38,16 +47,52 @@ def key(api: Api, typed: str) -> str:
     return _by_prefix(api, KEYS, "key", typed)
 
 
-def _by_prefix(api: Api, path: str, noun: str, typed: str) -> str:
-    """These lists are short, so the start of an id is enough."""
+def portal_link(api: Api, typed: str) -> str:
+    return _by_prefix(api, PORTAL_LINKS, "portal link", typed)
+
+
+def invitation(api: Api, typed: str) -> str:
+    return _by_prefix(api, INVITATIONS, "invitation", typed)
+
+
+def event_type(name: str) -> str:
+    return f"{EVENT_TYPES}/{quote(name.strip(), safe='', errors='replace')}"
+
+
+def user(api: Api, typed: str) -> str:
+    if "@" not in typed:
+        try:
+            return f"{USERS}/{UUID(typed.strip())}"
+        except ValueError:
+            raise Failure(f"{typed!r} is neither an email nor a user's whole id", Code.INVALID) from None
+    holders = list(api.every(USERS, email=typed.strip()))
+    if not holders:
+        hint = "A deleted user's events can still be found: authwire events list --search EMAIL"
+        raise Failure(f"No user has the email {typed!r}\n{hint}", Code.NOT_FOUND)
+    if len(holders) > 1:
+        lines = [f"{each['id']}  {', '.join(one['provider'] for one in each['identities'])}" for each in holders]
+        raise Failure("\n".join([f"Several users have the email {typed!r}; give one's id", *lines]), Code.INVALID)
+    return f"{USERS}/{holders[0]['id']}"
+
+
+def id_in(path: str) -> str:
+    return path.rpartition("/")[2]
+
+
+def one_of(things: Iterable[Json], noun: str, typed: str) -> str:
+    """The id that starts with what was typed."""
     prefix = typed.strip().lower()
-    if len(prefix) == 36:
-        return f"{path}/{whole_id(prefix)}"
     if len(prefix) < _SHORTEST_PREFIX:
         raise Failure(f"Give at least {_SHORTEST_PREFIX} characters of the {noun}'s id", Code.INVALID)
-    ids = [each["id"] for each in api.every(path) if each["id"].startswith(prefix)]
+    ids: list[str] = [each["id"] for each in things if each["id"].startswith(prefix)]
     if not ids:
         raise Failure(f"No {noun} has an id that starts with {typed!r}", Code.NOT_FOUND)
     if len(ids) > 1:
         raise Failure(f"{typed!r} is the start of several ids: {', '.join(ids)}", Code.INVALID)
-    return f"{path}/{ids[0]}"
+    return ids[0]
+
+
+def _by_prefix(api: Api, path: str, noun: str, typed: str) -> str:
+    """These lists are short, so the start of an id is enough."""
+    is_whole = len(typed.strip()) == 36
+    return f"{path}/{whole_id(typed) if is_whole else one_of(api.every(path), noun, typed)}"

@@ -25,7 +25,7 @@ _JSON_KEY = re.compile(r'^ *"(?:[^"\\]|\\.)*"(?=:)')
 @dataclass(frozen=True)
 class Row:
     cells: Sequence[Part]
-    note: Part | None = None  # goes on a line of its own, under the cells
+    notes: Sequence[Part | None] = ()  # each goes on a line of its own, under the cells
 
 
 def text(*parts: Part) -> Text:
@@ -47,6 +47,10 @@ def say(*parts: Part) -> None:
 def remark(*parts: Part) -> None:
     """Something for a person that is no part of the result."""
     err.print(text(*parts), style="dim")
+
+
+def warn(message: str) -> None:
+    _hanging(err, text(("Warning: ", "bold yellow")), text(message))
 
 
 def complain(message: str) -> None:
@@ -81,12 +85,21 @@ def fields(values: Mapping[str, Part | None]) -> None:
     given = {name: value for name, value in values.items() if value is not None}
     width = max(map(len, given)) + _GAP
     for name, value in given.items():
-        label, shown = text((name.ljust(width), "dim")), text(value)
-        # A terminal breaks a long URL or id better, since it can still be copied whole.
-        is_prose = " " in shown.plain and width + shown.cell_len > _room() > width + _NARROWEST
-        for line in shown.wrap(out, _room() - width, no_wrap=False) if is_prose else [shown]:
-            say(label, line)
-            label = text(" " * width)
+        item((name.ljust(width), "dim"), value)
+
+
+def item(mark: Part, *parts: Part) -> None:
+    """A sentence in a list."""
+    _hanging(out, text(mark), text(*parts))
+
+
+def _hanging(console: Console, label: Text, shown: Text) -> None:
+    width, room = label.cell_len, _room(console)
+    # A terminal breaks a long URL or id better, since it can still be copied whole.
+    is_prose = " " in shown.plain and width + shown.cell_len > room > width + _NARROWEST
+    for line in shown.wrap(console, room - width, no_wrap=False) if is_prose else [shown]:
+        console.print(text(label, line))
+        label = text(" " * width)
 
 
 def heading(words: str) -> None:
@@ -107,14 +120,15 @@ def table(columns: Sequence[str], rows: Sequence[Row], *, empty: str, elastic: C
         if widths[widest] <= _NARROWEST:
             break
         widths[widest] -= 1
-    for cells, note in zip(lines, (None, *(row.note for row in rows)), strict=True):
+    for cells, notes in zip(lines, ((), *(row.notes for row in rows)), strict=True):
         for cell, width in zip(cells, widths, strict=True):
             cell.truncate(width, overflow="ellipsis", pad=True)
         line = Text(" " * _GAP).join(cells)
         line.rstrip()
         out.print(line)
-        if note:
-            say_within_line(("  └ ", "dim"), note)
+        given = [each for each in notes if each]
+        for number, note in enumerate(given, 1):
+            say_within_line(("  └ " if number == len(given) else "  ├ ", "dim"), note)
 
 
 def say_within_line(*parts: Part) -> None:
@@ -123,5 +137,5 @@ def say_within_line(*parts: Part) -> None:
     out.print(line)
 
 
-def _room() -> int:
-    return out.width if out.is_terminal else sys.maxsize
+def _room(console: Console = out) -> int:
+    return console.width if console.is_terminal else sys.maxsize

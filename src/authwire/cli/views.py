@@ -7,14 +7,14 @@ from rich.text import Text
 
 from authwire.cli import terminal, times
 from authwire.cli.client import Json
-from authwire.cli.terminal import Part, Row, say, text
+from authwire.cli.terminal import Part, say, text
 
 TICK = ("✓ ", "green")
 CROSS = ("✗ ", "red")
 
 _COLOURS = {
-    **dict.fromkeys(("succeeded", "healthy", "active"), "green"),
-    **dict.fromkeys(("retrying", "degraded"), "yellow"),
+    **dict.fromkeys(("succeeded", "healthy", "active", "accepted"), "green"),
+    **dict.fromkeys(("retrying", "degraded", "refused", "deactivated"), "yellow"),
     **dict.fromkeys(("failed", "failing", "disabled"), "red"),
 }
 _MARKS = {"succeeded": "✓", "failed": "✗", "retrying": "↻", "pending": "·", "cancelled": "-"}
@@ -50,24 +50,48 @@ def target(delivery: Json) -> str:
     return short(delivery["webhookId"]) if delivery["webhookId"] else delivery["destination"]
 
 
-def deliveries(rows: Sequence[Json], *, empty: str) -> None:
-    def row(each: Json) -> Row:
-        cells = [each["id"], each["eventType"], status(each["status"]), times.relative(each["createdAt"])]
-        return Row(cells, trouble(each))
+def person(thing: Json) -> str | None:
+    """Whom or what an event or a delivery is about."""
+    about: str | None = thing.get("email") or thing.get("aggregateId")
+    return f"{about} (erased)" if thing.get("erased") else about
 
-    terminal.table(("Delivery", "Event", "Status", "Created"), [*map(row, rows)], empty=empty, elastic={"Event"})
+
+def named(endpoint_id: str, url: str | None) -> str:
+    return f"{short(endpoint_id)} {url or '(deleted)'}"
+
+
+def recipient(delivery: Json) -> str:
+    if delivery["webhookId"] and "webhookUrl" in delivery:
+        return named(delivery["webhookId"], delivery["webhookUrl"])
+    return target(delivery)
 
 
 def trouble(delivery: Json) -> Text | None:
     """Why a delivery has not succeeded, and what happens next."""
     if earlier := delivery.get("waitingFor"):
-        return text((f"to {target(delivery)}: ", "dim"), f"waiting for the delivery {earlier}")
+        return text(f"waiting for the delivery {earlier}")
     if delivery["status"] == "succeeded" or not delivery["error"]:
         return None
-    facts = [f"to {target(delivery)}", counted(len(delivery["attempts"]), "attempt", "attempts")]
+    facts = [counted(len(delivery["attempts"]), "attempt", "attempts")]
     if delivery["nextRetryAt"]:
         facts.append(f"next {times.due(delivery['nextRetryAt'])}")
     return text((f"{', '.join(facts)}: ", "dim"), delivery["error"])
+
+
+def journey(who: str | None, where: str) -> Text:
+    return text(*((who, " ") if who else ()), ("→ ", "dim"), where)
+
+
+def sample_result(attempt: Json, what: str) -> None:
+    say(outcome(attempt), (f"  for a sample {what}", "dim"))
+    snippet(attempt, indent=2)
+
+
+def tally(health: Json, total: str) -> str | None:
+    """`total` is the field that counts what was tried, `attempts` or `calls`."""
+    if not health.get(total):
+        return None
+    return f"{health['failures']:,} of {counted(health[total], total.removesuffix('s'), total)} failed"
 
 
 def shown_once(name: str, secret: str | None) -> None:
@@ -77,15 +101,15 @@ def shown_once(name: str, secret: str | None) -> None:
         say("  ", (secret, "bold"))
 
 
-def more(limit: int) -> None:
-    terminal.remark(f"These are the newest {limit:,}; --limit shows more.")
+def more(limit: int, which: str = "newest") -> None:
+    terminal.remark(f"These are the {which} {limit:,}; --limit shows more.")
 
 
-def deleted(thing: Json, words: str, *, as_json: bool) -> None:
+def deleted(thing: Json, words: str, *, as_json: bool, verb: str = "Deleted") -> None:
     if as_json:
         terminal.print_json({"id": thing["id"], "deleted": True})
     else:
-        say(f"Deleted {words}")
+        say(f"{verb} {words}")
 
 
 def unknown_type(name: str, known: Iterable[str]) -> str:

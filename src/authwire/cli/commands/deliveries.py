@@ -1,49 +1,86 @@
 """`authwire deliveries`."""
 
-from concurrent.futures import ThreadPoolExecutor
-from itertools import chain, islice
 from typing import Annotated
 
 import typer
 
-from authwire.cli import paths, terminal, times, views
+from authwire.cli import options, paths, searching, terminal, times, views
 from authwire.cli.client import Api, Json
-from authwire.cli.options import AsJson, Limit, StatusFilter, connected
-from authwire.cli.terminal import heading, say
+from authwire.cli.errors import Code, Failure
+from authwire.cli.options import AnyEndpoint, AsJson, DryRun, Limit, Status, StatusFilter, Yes, connected
+from authwire.cli.searching import Search, Since, Types, Until
+from authwire.cli.terminal import Row, heading, say
 
-app = typer.Typer(no_args_is_help=True, help="See what was sent, and why it failed.")
-
-_AT_ONCE = 4
+app = typer.Typer(no_args_is_help=True, help="See what was sent and why it failed, and send it again.")
 
 
 @app.command("list")
 @connected
 def list_(
     api: Api,
-    endpoint: Annotated[
-        str | None, typer.Argument(metavar="ENDPOINT", help="Its id, or the start of it. By default, all of them.")
-    ] = None,
+    endpoint: AnyEndpoint = None,
+    search: Search = None,
     status: StatusFilter = None,
+    event_types: Types = None,
+    since: Since = None,
+    until: Until = None,
     limit: Limit = 20,
     as_json: AsJson = False,
 ) -> None:
     """List deliveries, newest first, with the cause of each failure."""
-    if endpoint is None:
-        endpoints = [f"{paths.ENDPOINTS}/{each['id']}" for each in api.every(paths.ENDPOINTS)]
-    else:
-        endpoints = [paths.endpoint(api, endpoint)]
-
-    def newest(path: str) -> list[Json]:
-        return list(islice(api.every(f"{path}/deliveries", page_size=limit + 1, status=status), limit + 1))
-
-    with ThreadPoolExecutor(_AT_ONCE) as pool:
-        found = sorted(chain(*pool.map(newest, endpoints)), key=lambda each: each["createdAt"], reverse=True)
+    filters = searching.filters(api, search=search, event_types=event_types, since=since, until=until)
+    path = paths.DELIVERIES if endpoint is None else f"{paths.endpoint(api, endpoint)}/deliveries"
+    found, has_more = api.first(path, limit, status=status, **filters)
     if as_json:
-        terminal.print_json(found[:limit])
+        terminal.print_json(found)
         return
-    views.deliveries(found[:limit], empty=f"No {status} deliveries." if status else "No deliveries.")
-    if len(found) > limit:
+    empty = f"No {f'{status} ' if status else ''}deliveries{' match' if filters else ''}."
+    if search:
+        empty += " `authwire events list --search` also finds events that went nowhere."
+    terminal.table(("Delivery", "Event", "Status", "Created"), [*map(_row, found)], empty=empty, elastic={"Event"})
+    if has_more:
         views.more(limit)
+
+
+@app.command()
+@connected
+def replay(
+    api: Api,
+    endpoint: AnyEndpoint = None,
+    search: Search = None,
+    status: Annotated[
+        Status | None,
+        typer.Option("--status", metavar="STATUS", case_sensitive=False, help="failed or cancelled. By default, both."),
+    ] = None,
+    event_types: Types = None,
+    since: Since = None,
+    until: Until = None,
+    dry_run: DryRun = False,
+    yes: Yes = False,
+    as_json: AsJson = False,
+) -> None:
+    """Send every failed or cancelled delivery that matches again."""
+    if status not in (None, Status.FAILED, Status.CANCELLED):
+        raise Failure("--status must be failed or cancelled. `authwire replay ID` sends any one delivery", Code.INVALID)
+    if event_types and not options.names(event_types):  # left out, it would send more
+        raise Failure("--type is empty; name an event type", Code.INVALID)
+    chosen = searching.filters(api, search=search, event_types=event_types, since=since, until=until)
+    chosen |= options.given(status=status)
+    if endpoint is not None:
+        chosen["webhookId"] = api.get(paths.endpoint(api, endpoint))["id"]
+    answer = api.post(f"{paths.DELIVERIES}/replay", chosen | {"dryRun": dry_run or not yes})
+    if answer["count"] and not (dry_run or yes):
+        options.confirm(f"Send {_counted(answer)} again?", yes=False, undone="sent")
+        answer = api.post(f"{paths.DELIVERIES}/replay", chosen)
+    if as_json:
+        terminal.print_json(answer)
+    elif not answer["count"]:
+        say("No failed or cancelled delivery to an active endpoint matches")
+    elif dry_run:
+        say(f"Would send {_counted(answer)} again")
+    else:
+        say(f"Queued {_counted(answer)}")
+        terminal.remark("To see how they fare: authwire status")
 
 
 @app.command()
@@ -62,7 +99,9 @@ def show(
         {
             "Delivery": delivery["id"],
             "Event": f"{delivery['eventId']} ({delivery['eventType']})",
+            "About": views.person(delivery),
             "Endpoint": delivery["webhookId"],
+            "URL": delivery.get("webhookUrl"),
             "Destination": delivery["destination"],
             "Status": views.status(delivery["status"]),
             "Waiting for": _blocker(api, delivery),
@@ -83,9 +122,23 @@ def show(
     if delivery["body"]:
         heading("Body")
         terminal.body(delivery["body"])
-    if delivery["status"] in ("retrying", "failed", "cancelled"):
+    if delivery["status"] in ("retrying", "failed", "cancelled") and not delivery.get("erased"):
         say()
         terminal.remark(f"To send it again now: authwire replay {delivery['id']}")
+
+
+def _row(delivery: Json) -> Row:
+    cells = [
+        delivery["id"],
+        delivery["eventType"],
+        views.status(delivery["status"]),
+        times.relative(delivery["createdAt"]),
+    ]
+    return Row(cells, [views.journey(views.person(delivery), views.recipient(delivery)), views.trouble(delivery)])
+
+
+def _counted(answer: Json) -> str:
+    return views.counted(answer["count"], "delivery", "deliveries")
 
 
 def _blocker(api: Api, delivery: Json) -> str | None:

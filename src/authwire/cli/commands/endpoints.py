@@ -121,8 +121,7 @@ def test(
     if as_json:
         terminal.print_json(attempt)
     else:
-        say(views.outcome(attempt), (f"  for a sample {attempt['eventType']}", "dim"))
-        views.snippet(attempt, indent=2)
+        views.sample_result(attempt, attempt["eventType"])
     if not attempt["succeeded"]:
         raise typer.Exit(Code.FAILED)
 

@@ -4,60 +4,76 @@ import time
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import datetime
+from enum import StrEnum
 from itertools import count, islice
 from typing import Annotated
 
 import typer
+from rich.text import Text
 
-from authwire.cli import options, paths, signals, terminal, times, views
+from authwire.cli import event_view, options, paths, searching, signals, terminal, times, views
 from authwire.cli.client import Api, Json
+from authwire.cli.commands import event_types as catalog
 from authwire.cli.errors import Code, Failure
-from authwire.cli.options import AsJson, Limit, StatusFilter, connected
-from authwire.cli.terminal import Row, heading, say
+from authwire.cli.options import AsJson, Limit, Status, StatusFilter, connected
+from authwire.cli.searching import Search, Since, Types, Until
+from authwire.cli.terminal import Row, say
 
 app = typer.Typer(no_args_is_help=True, help="Read and follow events, dead letters and the catalog.")
 
+
+class PublishStatus(StrEnum):
+    PENDING = "pending"
+    PUBLISHED = "published"
+    FAILED = "failed"
+
+
 AggregateId = Annotated[str | None, typer.Option(metavar="ID", help="Only those about this user, session or the like.")]
-Since = Annotated[str | None, typer.Option(metavar="TIME", help="From this time: an age such as 2h, or ISO-8601.")]
-Type = Annotated[
-    list[str] | None,
-    typer.Option("--type", metavar="TYPE", help="Only those of these types. Repeat it, or use commas."),
-]
 
 _END_OF_TIME = "9999-01-01T00:00:00Z"
 _POLL_SECONDS = 1
 _PAGE = 200
+_MISSES_CHANGES = (
+    "--status is tried once, when an event first appears, so this misses an event that gets that status later."
+    " Most failures come later. To follow every failure: authwire events tail --type delivery.failed"
+)
 
 
 @app.command("list")
 @connected
 def list_(
     api: Api,
-    event_types: Type = None,
+    search: Search = None,
+    event_types: Types = None,
     status: StatusFilter = None,
+    delivery_status: Annotated[
+        Status | None, typer.Option(metavar="STATUS", case_sensitive=False, help="Only those with any such delivery.")
+    ] = None,
+    publish_status: Annotated[
+        PublishStatus | None,
+        typer.Option(metavar="STATUS", case_sensitive=False, help=f"On the topic: {', '.join(PublishStatus)}."),
+    ] = None,
     aggregate_id: AggregateId = None,
     since: Since = None,
+    until: Until = None,
     limit: Limit = 20,
     as_json: AsJson = False,
 ) -> None:
     """List events, newest first."""
-    filters = _filters(api, event_types, aggregate_id, since)
-    feed = api.every(paths.EVENTS, page_size=limit + 1, order="newest", status=status, **filters)
-    found = list(islice(feed, limit + 1))
+    filters = searching.filters(api, search=search, event_types=event_types, since=since, until=until)
+    filters |= options.given(
+        status=status, deliveryStatus=delivery_status, publishStatus=publish_status, aggregateId=aggregate_id
+    )
+    found, has_more = api.first(paths.EVENTS, limit, order="newest", **filters)
     if as_json:
-        terminal.print_json(found[:limit])
+        terminal.print_json(found)
         return
-    rows = [
-        Row(
-            [each["id"], each["eventType"], views.status(each["status"]), times.relative(each["timestamp"])],
-            each["publishError"] and f"not published: {each['publishError']}",
-        )
-        for each in found[:limit]
-    ]
-    empty = "No events match." if filters or status else "No events. Make one with `authwire trigger user.created`."
-    terminal.table(("Event", "Type", "Status", "When"), rows, empty=empty, elastic={"Type"})
-    if len(found) > limit:
+    empty = "No events match." if filters else "No events. Make one with `authwire trigger user.created`."
+    event_view.table(found, empty=empty)
+    if has_more:
         views.more(limit)
+    if status == Status.FAILED:
+        terminal.remark("To include events that another endpoint still retries: --delivery-status failed")
 
 
 @app.command()
@@ -65,36 +81,31 @@ def list_(
 def show(
     api: Api, event_id: Annotated[str, typer.Argument(metavar="EVENT", help="Its id.")], as_json: AsJson = False
 ) -> None:
-    """Show an event, with its data and its deliveries."""
+    """Show an event, where it went, and why it did not go elsewhere."""
     path = f"{paths.EVENTS}/{paths.whole_id(event_id)}"
-    event, deliveries = api.get(path), list(api.every(f"{path}/deliveries"))
+    event, routing, deliveries = api.get(path), [*api.every(f"{path}/routing")], [*api.every(f"{path}/deliveries")]
     if as_json:
-        terminal.print_json(event | {"deliveries": deliveries})
-        return
-    terminal.fields(
-        {
-            "Event": event["id"],
-            "Type": event["eventType"],
-            "About": event["aggregateId"],
-            "When": times.exact(event["timestamp"]),
-            "Status": views.status(event["status"]),
-            "Topic": ": ".join(filter(None, (event["publishStatus"], event["publishError"]))),
-        }
-    )
-    heading("Data")
-    terminal.body(terminal.json_text(event["data"]))
-    say()
-    waiting = event["status"] == "pending"
-    views.deliveries(deliveries, empty="No deliveries yet." if waiting else "No deliveries: nothing was subscribed.")
+        terminal.print_json(event | {"deliveries": deliveries, "routing": routing})
+    else:
+        event_view.show(event, routing, deliveries)
 
 
 @app.command()
 @connected
 def tail(
-    api: Api, event_types: Type = None, aggregate_id: AggregateId = None, since: Since = None, as_json: AsJson = False
+    api: Api,
+    search: Search = None,
+    event_types: Types = None,
+    status: StatusFilter = None,
+    aggregate_id: AggregateId = None,
+    since: Since = None,
+    as_json: AsJson = False,
 ) -> None:
     """Print events as they happen, until stopped."""
-    filters = _filters(api, event_types, aggregate_id, since)
+    filters = searching.filters(api, search=search, event_types=event_types, since=since)
+    filters |= options.given(status=status, aggregateId=aggregate_id)
+    if status:
+        terminal.warn(_MISSES_CHANGES)
     signals.interrupt_on_termination()
     with suppress(KeyboardInterrupt):
         # A page that nothing matches still ends at the present, which saves reading the past to get there.
@@ -120,7 +131,7 @@ def dead_letters(api: Api, limit: Limit = 20, as_json: AsJson = False) -> None:
     rows = [
         Row(
             [each["id"], each["event_type"], str(each["retry_count"]), times.relative(each["dead_lettered_at"])],
-            each["final_error"],
+            [_journey(each), each["final_error"]],
         )
         for each in found[:limit]
     ]
@@ -129,26 +140,12 @@ def dead_letters(api: Api, limit: Limit = 20, as_json: AsJson = False) -> None:
         views.more(limit)
 
 
-@app.command()
-@connected
-def types(api: Api, as_json: AsJson = False) -> None:
-    """List the event types. With --json, each has its schema and an example."""
-    catalog = list(api.every(paths.EVENT_TYPES))
-    if as_json:
-        terminal.print_json(catalog)
-        return
-    terminal.fields({each["name"]: each["description"] or "" for each in catalog})
+app.command("types")(catalog.list_)
 
 
-def _filters(api: Api, event_types: list[str] | None, aggregate_id: str | None, since: str | None) -> Json:
-    start = None if since is None else times.parse(since, "--since").isoformat()
-    names = options.names(event_types or ())
-    if names:
-        known = [each["name"] for each in api.every(paths.EVENT_TYPES)]
-        for name in names:
-            if name not in known:
-                terminal.remark(views.unknown_type(name, known))
-    return options.given(type=",".join(names) or None, aggregateId=aggregate_id, since=start)
+def _journey(letter: Json) -> Text | None:
+    who, endpoint = letter.get("email") or letter.get("user_id"), letter.get("webhook_id")
+    return views.journey(who, views.named(endpoint, letter["webhook_url"])) if endpoint else who and terminal.text(who)
 
 
 def _follow(api: Api, cursor: str | None, filters: Json) -> Iterator[Json]:

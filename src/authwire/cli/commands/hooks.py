@@ -34,8 +34,8 @@ def list_(
         terminal.print_json(hooks)
         return
     terminal.table(
-        ("Id", "Trigger", "Pos", "Runs", "State"),
-        [Row([views.short(h["id"]), h["trigger"], str(h["position"]), _runs(h), _state(h)]) for h in hooks],
+        ("Id", "Trigger", "Pos", "Runs", "Health"),
+        [*map(_row, hooks)],
         empty="No hooks. Add one with `authwire hooks create user.pre_create URL`.",
         elastic={"Runs"},
     )
@@ -106,6 +106,21 @@ def rotate(api: Api, hook: HookId, secret: Secret = None, overlap: Overlap = Non
 
 @app.command()
 @connected
+def test(api: Api, hook: HookId, as_json: AsJson = False) -> None:
+    """Call a hook with a sample. Exits 1 if the call fails; a refusal is an answer."""
+    call = api.post(f"{paths.hook(api, hook)}/test")
+    if as_json:
+        terminal.print_json(call)
+    else:
+        views.sample_result(call, call["eventType"])
+        if call["outcome"] != "failed":
+            say(f"It {call['outcome']} the sample", f": {call['reason']}" if call["reason"] else "")
+    if call["outcome"] == "failed":
+        raise typer.Exit(Code.FAILED)
+
+
+@app.command()
+@connected
 def delete(api: Api, hook: HookId, yes: Yes = False, as_json: AsJson = False) -> None:
     """Delete a hook."""
     path = paths.hook(api, hook)
@@ -128,7 +143,13 @@ def _named(hook: Json) -> str:
 
 
 def _state(hook: Json) -> Part:
-    return views.status("active" if hook["isActive"] else "paused")
+    return views.status(hook.get("health", {}).get("state", "active") if hook["isActive"] else "paused")
+
+
+def _row(hook: Json) -> Row:
+    health = hook.get("health", {})
+    trouble = f"{views.tally(health, 'calls')}: {health['lastError']}" if health.get("failures") else None
+    return Row([views.short(hook["id"]), hook["trigger"], str(hook["position"]), _runs(hook), _state(hook)], [trouble])
 
 
 def _switched(hook: Json, as_json: bool) -> None:
@@ -142,12 +163,16 @@ def _show(hook: Json, as_json: bool) -> None:
     if as_json:
         terminal.print_json(hook)
         return
+    health = hook.get("health", {})
     terminal.fields(
         {
             "Hook": hook["id"],
             "Trigger": hook["trigger"],
             "Runs": _runs(hook),
-            "State": _state(hook),
+            "Health": _state(hook),
+            "Recent calls": views.tally(health, "calls"),
+            "Last call": health.get("lastCalledAt") and times.exact(health["lastCalledAt"]),
+            "Last error": health.get("lastError"),
             "Position": str(hook["position"]),
             "Format": hook["url"] and hook["format"],
             "On failure": hook["onFailure"],

@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
-from authwire.cli import options, paths, terminal, times, views
-from authwire.cli.client import Api
+from authwire.cli import options, paths, searching, terminal, times, views
+from authwire.cli.client import Api, Json
 from authwire.cli.errors import Code, Failure
 from authwire.cli.options import AsJson, Yes, connected
 from authwire.cli.terminal import Row
@@ -23,7 +23,7 @@ def list_(api: Api, as_json: AsJson = False) -> None:
         return
     terminal.table(
         ("Id", "Role", "Name", "Created"),
-        [Row([views.short(k["id"]), k["role"], k["name"] or "", times.relative(k["createdAt"])]) for k in keys],
+        [*map(_row, keys)],
         empty="No keys. Make one with `authwire keys create --role admin`.",
         elastic={"Name"},
     )
@@ -37,14 +37,18 @@ def create(
         str, typer.Option("--role", metavar="ROLE", parser=options.lower_case, help="admin, viewer or publisher.")
     ],
     name: Annotated[str | None, typer.Option(metavar="TEXT", help="What it is for.")] = None,
+    events: Annotated[
+        list[str] | None,
+        searching.types_option("--event", "-e", explanation="A publisher key may emit only these types. Repeatable."),
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Create an API key, and show its token once."""
-    key = api.post(paths.KEYS, options.given(role=role, name=name))
+    key = api.post(paths.KEYS, options.given(role=role, name=name, eventTypes=events and options.names(events)))
     if as_json:
         terminal.print_json(key)
         return
-    terminal.fields({"Key": key["id"], "Role": key["role"], "Name": key["name"]})
+    terminal.fields({"Key": key["id"], "Role": key["role"], "Name": key["name"], "Emits": _emits(key)})
     views.shown_once("Its token", key["token"])
 
 
@@ -65,3 +69,12 @@ def delete(
     options.confirm(f"Delete {words}?", yes=yes)
     api.delete(path)
     views.deleted(doomed, words, as_json=as_json)
+
+
+def _row(key: Json) -> Row:
+    cells = [views.short(key["id"]), key["role"], key["name"] or "", times.relative(key["createdAt"])]
+    return Row(cells, [_emits(key) and f"emits {_emits(key)}"])
+
+
+def _emits(key: Json) -> str | None:
+    return f"only {', '.join(key['eventTypes'])}" if key.get("eventTypes") else None

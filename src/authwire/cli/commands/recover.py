@@ -9,7 +9,7 @@ import typer
 from authwire.cli import options, paths, terminal, times, views, waiting
 from authwire.cli.client import Api, Json
 from authwire.cli.errors import Code
-from authwire.cli.options import AsJson, EndpointId, Wait, connected
+from authwire.cli.options import AsJson, DryRun, EndpointId, Wait, connected
 from authwire.cli.terminal import say
 
 # In the order that work moves through them, so that nothing slips between two lists.
@@ -23,20 +23,26 @@ def recover(
     endpoint: EndpointId,
     since: Annotated[str, typer.Option(metavar="TIME", help="From this time: an age such as 2h, or ISO-8601.")],
     until: Annotated[str | None, typer.Option(metavar="TIME", help="Up to this time. By default, now.")] = None,
+    dry_run: DryRun = False,
     wait: Wait = True,
     as_json: AsJson = False,
 ) -> None:
     """Send an endpoint everything that it missed in a span of time."""
     start, end = times.parse(since, "--since"), None if until is None else times.parse(until, "--until")
     path = paths.endpoint(api, endpoint)
-    recovery = api.post(f"{path}/recover", options.given(since=start.isoformat(), until=end and end.isoformat()))
-    count = recovery["count"]
+    asked = options.given(since=start.isoformat(), until=end and end.isoformat(), dryRun=dry_run or None)
+    recovery = api.post(f"{path}/recover", asked)
+    count, wait = recovery["count"], wait and not dry_run
     if start < datetime.fromisoformat(recovery["retainedSince"]):
         terminal.remark(f"Events from before {times.exact(recovery['retainedSince'])} may have been removed.")
+    recipient = api.get(path)
     if not as_json:
         queued = views.counted(count, "delivery", "deliveries")
-        bound = "at most " if api.get(path).get("filter") else ""  # the count may include what the filter leaves out
-        say(f"Queued {bound}{queued}" if count else "It missed nothing in that time")
+        bound = "at most " if recipient.get("filter") else ""  # the count may include what the filter leaves out
+        say(f"{'Would send' if dry_run else 'Queued'} {bound}{queued}" if count else "It missed nothing in that time")
+    if older := recovery.get("beforeCreation"):
+        advice = f" To leave those out: --since {recipient['createdAt']}" if dry_run else ""
+        terminal.warn(f"{views.counted(older, 'event is', 'events are')} from before this endpoint existed.{advice}")
 
     failures: list[Json] = []
     if wait and count:

@@ -40,10 +40,10 @@ def replay(
 
 
 def _restart(api: Api, some_id: str) -> list[Json]:
-    if delivery := _unless_missing(api, f"{paths.DELIVERIES}/{some_id}"):
+    if delivery := api.find(f"{paths.DELIVERIES}/{some_id}"):
         return [api.post(f"{paths.DELIVERIES}/{delivery['id']}/replay")]
     event = f"{paths.EVENTS}/{some_id}"
-    if not _unless_missing(api, event):
+    if not api.find(event):
         api.get(paths.EVENTS, limit=1)  # if it is the tenant that is missing, this says so
         raise Failure(f"There is no delivery or event with the id {some_id}", Code.NOT_FOUND)
     before = {each["id"]: each for each in api.every(f"{event}/deliveries") if each["status"] != "succeeded"}
@@ -58,15 +58,6 @@ def _restart(api: Api, some_id: str) -> list[Json]:
             f"Skipped {views.counted(skipped, 'endpoint that is', 'endpoints that are')} paused or deleted."
         )
     return restarted
-
-
-def _unless_missing(api: Api, path: str) -> Json | None:
-    try:
-        return api.get(path)
-    except Failure as failure:
-        if failure.code != Code.NOT_FOUND:
-            raise
-        return None
 
 
 def _report(delivery: Json) -> None:

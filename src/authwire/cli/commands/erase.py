@@ -1,0 +1,67 @@
+"""`authwire erase`."""
+
+from typing import Annotated
+
+import typer
+
+from authwire.cli import options, paths, searching, terminal, views
+from authwire.cli.client import Api
+from authwire.cli.errors import Code, Failure
+from authwire.cli.options import AsJson, DryRun, Yes, connected
+
+
+@connected
+def erase(
+    api: Api,
+    subject: Annotated[
+        str, typer.Argument(metavar="WHO", help="A deleted user's id or email. With --type, any aggregate's id.")
+    ],
+    event_types: Annotated[
+        list[str] | None, searching.types_option("--type", explanation="Erase only events of these types. Repeatable.")
+    ] = None,
+    dry_run: DryRun = False,
+    yes: Yes = False,
+    as_json: AsJson = False,
+) -> None:
+    """Remove what is stored about a deleted user, or another aggregate."""
+    types = options.names(event_types) if event_types else None
+    if types == []:  # left out, it would erase more
+        raise Failure("--type is empty; name an event type", Code.INVALID)
+    is_email = "@" in subject and not types
+    aggregate_id = _user_who_had(api, subject.strip()) if is_email else subject
+    who = f"{subject.strip()} ({aggregate_id})" if is_email else aggregate_id
+    asked = options.given(aggregateId=aggregate_id, types=types)
+
+    answer = api.post(paths.ERASURES, asked | {"dryRun": dry_run or not yes})
+    if not (dry_run or yes):
+        terminal.remark(f"This erases {_events(answer['count'])} of {who}.")
+        options.confirm("It can't be undone. Erase?", yes=False, undone="erased")
+        answer = api.post(paths.ERASURES, asked)
+    if as_json:
+        terminal.print_json(answer | {"aggregateId": aggregate_id})
+        return
+    terminal.item("", f"{'Would erase' if dry_run else 'Erasing'} {_events(answer['count'])} of {who}")
+    if not dry_run:
+        terminal.remark("An event that is still on its way is delivered first.")
+        terminal.remark("Receivers, the topic's subscribers and backups keep their own copies.")
+
+
+def _events(count: int) -> str:
+    return views.counted(count, "event", "events")
+
+
+def _user_who_had(api: Api, email: str) -> str:
+    """Once a user is deleted, only their events tie the email to an id."""
+    ids: list[str] = sorted({each["userId"] for each in api.every(paths.EVENTS, q=email) if each["userId"]})
+    deleted = [each for each in ids if not api.find(f"{paths.USERS}/{each}")]
+    if len(deleted) > 1:
+        raise Failure("\n".join([f"Several deleted users had {email!r}; erase each by its id", *deleted]), Code.INVALID)
+    living = list(api.every(paths.USERS, email=email))
+    if deleted:
+        if living:
+            terminal.warn(f"The user {living[0]['id']} has this email now, and is not erased.")
+        return deleted[0]
+    if living or ids:
+        user_id = living[0]["id"] if living else ids[0]
+        raise Failure(f"That user still exists. Delete them first:\nauthwire users delete {user_id}", Code.CONFLICT)
+    raise Failure(f"No stored event ties {email!r} to a user. If you know their id, give that", Code.NOT_FOUND)

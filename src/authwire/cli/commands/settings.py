@@ -1,0 +1,75 @@
+"""`authwire settings`. The API's own description says which settings there are, and what each takes."""
+
+import re
+from difflib import get_close_matches
+from typing import Annotated, Any
+
+import typer
+
+from authwire.cli import options, paths, schemas, terminal
+from authwire.cli.client import Api, Json
+from authwire.cli.errors import Code, Failure
+from authwire.cli.options import AsJson, connected
+
+app = typer.Typer(no_args_is_help=True, help="Show and change a tenant's settings.")
+
+
+@app.command()
+@connected
+def show(
+    api: Api,
+    name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="Print this one's value alone.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show the settings, or one of them."""
+    settings = api.get(paths.SETTINGS)
+    if name is None:
+        _show(settings, as_json)
+        return
+    value = settings[_known(name, settings)]
+    if as_json:
+        terminal.print_json(value)
+    else:
+        terminal.say(_written(value))
+
+
+@app.command("set")
+@connected
+def set_(
+    api: Api,
+    name: Annotated[str, typer.Argument(metavar="NAME", help="As `settings show` names it.")],
+    values: Annotated[list[str], typer.Argument(metavar="VALUE...", help="Several make a list. '' clears it.")],
+    as_json: AsJson = False,
+) -> None:
+    """Change one setting."""
+    fields = schemas.of_body(api, "patch", paths.SETTINGS)
+    name = _known(name, fields)
+    settings = api.patch(paths.SETTINGS, {name: schemas.value_of(values, fields[name], name)})
+    _show(settings if as_json else {name: settings.get(name)}, as_json)
+
+
+def _known(typed: str, settings: Json) -> str:
+    """`signup-enabled` and `signup_enabled` stand for `signupEnabled`."""
+    names = {name.lower(): name for name in settings}
+    plain = re.sub("[-_]", "", options.lower_case(typed))
+    if plain not in names:
+        close = get_close_matches(plain, names, n=1)
+        hint = f"did you mean {names[close[0]]}?" if close else f"there are {', '.join(settings)}"
+        raise Failure(f"{typed!r} is not a setting; {hint}", Code.INVALID)
+    return names[plain]
+
+
+def _show(settings: Json, as_json: bool) -> None:
+    if as_json:
+        terminal.print_json(settings)
+    else:
+        terminal.fields({name: _written(value) or ("not set", "dim") for name, value in settings.items()})
+
+
+def _written(value: Any) -> str:
+    """As `set` takes it."""
+    if value is None or isinstance(value, str):
+        return value or ""
+    if isinstance(value, list) and all(isinstance(each, str) and "," not in each for each in value):
+        return ", ".join(value)
+    return terminal.json_text(value)

@@ -1,0 +1,104 @@
+"""`authwire status`."""
+
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+from rich.text import Text
+
+from authwire.cli import options, paths, searching, terminal, times, views
+from authwire.cli.client import Api, Json
+from authwire.cli.errors import Code
+from authwire.cli.options import AnyEndpoint, AsJson, connected
+from authwire.cli.searching import Since, Until
+
+
+class Kind(StrEnum):
+    ENDPOINT_FAILING = "endpoint_failing"
+    ENDPOINT_DEGRADED = "endpoint_degraded"
+    ENDPOINT_DISABLED = "endpoint_disabled"
+    HOOK_FAILING = "hook_failing"
+    HOOK_DEGRADED = "hook_degraded"
+    DEAD_LETTERS = "dead_letters"
+    BACKLOG = "backlog"
+    UNPUBLISHED = "unpublished"
+
+
+_WHERE_TO_LOOK = {
+    Kind.DEAD_LETTERS: "deliveries list --status failed",
+    Kind.BACKLOG: "doctor",
+    Kind.UNPUBLISHED: "events list --publish-status failed",
+}
+_BARS = "▁▂▃▄▅▆▇█"
+_MOST_BARS = 60
+
+
+@connected
+def status(
+    api: Api,
+    endpoint: AnyEndpoint = None,
+    since: Since = None,
+    until: Until = None,
+    ignore: Annotated[
+        list[Kind] | None,
+        typer.Option(metavar="KIND", case_sensitive=False, help=f"Leave out: {', '.join(Kind)}. Repeatable."),
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Say whether the tenant is well. Exits 1 if anything needs attention."""
+    only = options.given(webhookId=None if endpoint is None else api.get(paths.endpoint(api, endpoint))["id"])
+    stats = api.get(paths.STATS, **searching.span(since, until), **only)
+    attention = [each for each in stats["attention"] if each["kind"] not in (ignore or ())]
+    if as_json:
+        terminal.print_json(stats | {"attention": attention, "ok": not attention})
+    else:
+        _verdict(attention, ignored=len(stats["attention"]) - len(attention))
+        terminal.say()
+        _figures(stats, has_ended=until is not None)
+    if attention:
+        raise typer.Exit(Code.FAILED)
+
+
+def _verdict(attention: list[Json], *, ignored: int) -> None:
+    if not attention:
+        terminal.say(views.TICK, f"Nothing needs attention, beyond the {ignored} ignored" if ignored else "All is well")
+    for each in attention:
+        terminal.item(views.CROSS, each["message"])
+        if command := _next_step(each):
+            terminal.say((f"  └ authwire {command}", "dim"))
+
+
+def _next_step(concern: Json) -> str | None:
+    if concern["hookId"]:
+        return f"hooks show {views.short(concern['hookId'])}"
+    if concern["webhookId"] and concern["kind"].startswith("endpoint_"):
+        look = "endpoints show" if concern["kind"] == Kind.ENDPOINT_DISABLED else "deliveries list"
+        return f"{look} {views.short(concern['webhookId'])}"
+    return _WHERE_TO_LOOK.get(concern["kind"])
+
+
+def _figures(stats: Json, *, has_ended: bool) -> None:
+    totals, backlog, speed = stats["totals"], stats["backlog"], stats["totals"]["responseMs"]
+    attempts = totals["succeeded"] + totals["failed"]
+    oldest = f", the oldest from {times.relative(backlog['oldestAt'])}" if backlog["oldestAt"] else ""
+    terminal.fields(
+        {
+            "Since": times.exact(stats["since"]),
+            "Until": times.exact(stats["until"]) if has_ended else None,
+            "Attempts": f"{totals['succeeded']:,} succeeded, {totals['failed']:,} failed" if attempts else "none",
+            "Over time": _bars(stats["buckets"], "succeeded", "failed") if attempts else None,
+            "Failures": _bars(stats["buckets"], "failed") if totals["failed"] else None,
+            "Response time": speed and f"median {speed['p50']:,.0f} ms, 95th percentile {speed['p95']:,.0f} ms",
+            "Backlog": f"{backlog['count']:,}{oldest}" if backlog["count"] else "none",
+            "Dead letters": f"{stats['deadLetters']:,}" if stats["deadLetters"] else "none",
+        }
+    )
+
+
+def _bars(buckets: list[Json], *counted: str) -> Text:
+    """Each is scaled to the most attempts in any bar, so that two lines can be compared."""
+    step = -(-len(buckets) // _MOST_BARS)
+    groups = [buckets[start : start + step] for start in range(0, len(buckets), step)]
+    most = max(sum(each["succeeded"] + each["failed"] for each in group) for group in groups)
+    heights = [sum(each[name] for each in group for name in counted) for group in groups]
+    return terminal.text(*(_BARS[(n * len(_BARS) - 1) // most] if n else ("·", "dim") for n in heights))

@@ -1,0 +1,10 @@
+"""`authwire users`. Each file here has a few of its commands."""
+
+import typer
+
+from authwire.cli.commands.users import identities, invitations, profiles, reading, sessions, standing
+
+app = typer.Typer(no_args_is_help=True, help="Manage users, their sessions and invitations.")
+
+for part in (reading, profiles, standing, sessions, identities, invitations):
+    app.add_typer(part.app)
