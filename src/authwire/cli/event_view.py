@@ -19,7 +19,7 @@ def table(events: Sequence[Json], *, empty: str, name_user: bool = True) -> None
         Row(
             [each["id"], each["eventType"], _status(each), times.relative(each["timestamp"])],
             [
-                ", ".join(filter(None, (name_user and views.person(each), _deliveries(each)))),
+                ", ".join(filter(None, (views.person(each) if name_user else None, _deliveries(each)))),
                 each["publishError"] and f"not published: {each['publishError']}",
             ],
         )

@@ -57,7 +57,7 @@ def _code(typed: str) -> str:
 
 def _row(entry: Json) -> Row:
     # The outcome tells a refusal from a failure, which the type does not.
-    kind = _NAMES.get(entry["type"], entry["type"]).removesuffix("-failed")
+    kind = str(_NAMES.get(entry["type"], entry["type"])).removesuffix("-failed")
     changed = ", ".join(entry["changedFields"])
     cells = [times.relative(entry["date"]), _who(entry), views.status(entry["outcome"]), kind]
     return Row(cells, [entry["description"], changed and f"changed {changed}"])

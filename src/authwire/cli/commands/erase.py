@@ -52,7 +52,9 @@ def _events(count: int) -> str:
 
 def _user_who_had(api: Api, email: str) -> str:
     """Once a user is deleted, only their events tie the email to an id."""
-    ids: list[str] = sorted({each["userId"] for each in api.every(paths.EVENTS, q=email) if each["userId"]})
+    own = (each for each in api.every(paths.EVENTS, q=email) if each["userId"] == each["aggregateId"])
+    # A search also finds events that merely name the user, such as those of someone they were linked to.
+    ids: list[str] = sorted({each["userId"] for each in own if (each["email"] or "").lower() == email.lower()})
     deleted = [each for each in ids if not api.find(f"{paths.USERS}/{each}")]
     if len(deleted) > 1:
         raise Failure("\n".join([f"Several deleted users had {email!r}; erase each by its id", *deleted]), Code.INVALID)
