@@ -1,11 +1,12 @@
 """`authwire erase`."""
 
+import re
 from typing import Annotated
 
 import typer
 
 from authwire.cli import options, paths, searching, terminal, views
-from authwire.cli.client import Api
+from authwire.cli.client import Api, Json
 from authwire.cli.errors import Code, Failure
 from authwire.cli.options import AsJson, DryRun, Yes, connected
 
@@ -32,11 +33,11 @@ def erase(
     who = f"{subject.strip()} ({aggregate_id})" if is_email else aggregate_id
     asked = options.given(aggregateId=aggregate_id, types=types)
 
-    answer = api.post(paths.ERASURES, asked | {"dryRun": dry_run or not yes})
+    answer = _ask(api, asked | {"dryRun": dry_run or not yes})
     if not (dry_run or yes):
         terminal.remark(f"This erases {_events(answer['count'])} of {who}.")
         options.confirm("It can't be undone. Erase?", yes=False, undone="erased")
-        answer = api.post(paths.ERASURES, asked)
+        answer = _ask(api, asked)
     if as_json:
         terminal.print_json(answer | {"aggregateId": aggregate_id})
         return
@@ -44,6 +45,15 @@ def erase(
     if not dry_run:
         terminal.remark("An event that is still on its way is delivered first.")
         terminal.remark("Receivers, the topic's subscribers and backups keep their own copies.")
+
+
+def _ask(api: Api, erasure: Json) -> Json:
+    """A refusal names the API's field, which is put as it is typed here."""
+    try:
+        return api.post(paths.ERASURES, erasure)
+    except Failure as failure:
+        message = re.sub("^types:", "--type", str(failure))
+        raise Failure(message.removeprefix("aggregateId: "), failure.code) from None
 
 
 def _events(count: int) -> str:
