@@ -26,6 +26,21 @@ def miss(system, count, *, tenant="default", event_type="user.created"):
     )
 
 
+def abandon(system, endpoint, count, status="failed", event_type="user.created"):
+    """Add events, each with one finished delivery."""
+    miss(system, count, event_type=event_type)
+    system.sql(
+        """
+        INSERT INTO authwire.deliveries
+            (tenant_id, event_id, event_seq, target_id, status, created_at, failed_at, error)
+        SELECT tenant_id, id, seq, %s, %s, occurred_at, occurred_at, 'HTTP 500' FROM authwire.outbound_events
+        WHERE id NOT IN (SELECT event_id FROM authwire.deliveries) ORDER BY seq
+        """,
+        endpoint["id"],
+        status,
+    )
+
+
 def recover(system, endpoint, **span):
     return system.api.post(path(endpoint, "/recover"), {"since": LONG_AGO, **span}, expect=202)["count"]
 

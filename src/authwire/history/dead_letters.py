@@ -50,9 +50,9 @@ def page(db: Scope, query: DeadLetterQuery) -> DeadLetters:
                (SELECT url FROM authwire.endpoints WHERE id = last.target_id) AS webhook_url
         FROM (
             SELECT d.* FROM authwire.deliveries d
-            WHERE d.tenant_id = %(tenant)s AND d.status = 'failed' AND d.id = (
-                SELECT o.id FROM authwire.deliveries o WHERE o.event_id = d.event_id AND o.status = 'failed'
-                ORDER BY o.failed_at DESC, o.id DESC LIMIT 1)
+            WHERE d.tenant_id = %(tenant)s AND d.status = 'failed' AND NOT EXISTS (
+                SELECT FROM authwire.deliveries o WHERE o.event_id = d.event_id AND o.status = 'failed'
+                  AND (o.failed_at, o.id) > (d.failed_at, d.id) OFFSET 0)
             ORDER BY d.failed_at DESC, d.id DESC OFFSET %(start)s LIMIT %(limit)s
         ) AS last JOIN authwire.outbound_events e ON e.id = last.event_id
         ORDER BY last.failed_at DESC, last.id DESC

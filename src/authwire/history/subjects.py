@@ -17,7 +17,6 @@ USER_ID = f"""CASE WHEN split_part(e.event_type, '.', 1) IN ('user', 'password')
 # Each begins with its index's own condition, without which Postgres would not use the index.
 HAS_EMAIL_KEY = f"""(e.snapshot IS NOT NULL OR strpos(e.data::text, '"email"') > 0)
     AND authwire.email_search_key({EMAIL}) = authwire.email_search_key(%(email)s)"""
-_HAS_EMAIL_KEY = HAS_EMAIL_KEY
 # Whether its data has one of `ids` as `userId` or `linkedUserId`. A user's own events have theirs as `aggregate_id`.
 NAMES_USER = f"""strpos(e.data::text, 'serId"') > 0 AND {_NAMED_USER} = ANY (%(ids)s::text[])"""
 
