@@ -42,6 +42,11 @@ def check_password(op: Operation, email_key: str, password: str, password_hash: 
     return False
 
 
+def clear(db: Scope, email: str) -> None:
+    """Forget the failures against a user's `email_key`, because their password is new."""
+    db.run(f"DELETE FROM authwire.sign_in_failures {_WHERE}", key=bearer.digest(email))
+
+
 def forget(tx: Scope, emails: list[str]) -> None:
     tx.run(
         "DELETE FROM authwire.sign_in_failures WHERE tenant_id = %(tenant)s AND email_hash = ANY (%(keys)s::bytea[])",
