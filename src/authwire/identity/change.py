@@ -31,8 +31,9 @@ class Change:
         self._touched.add(user_id)
         return store.get(self.tx, user_id)
 
-    def write(self, user: UserRecord) -> UserRecord:
-        store.update(self.tx, user, self.tx.now)
+    def write_and_reload(self, user: UserRecord) -> UserRecord:
+        """Gives the user a new version, and nothing follows from it. Most callers want `saving`."""
+        store.update_row(self.tx, user, self.tx.now)
         return self.user(user.id)
 
     def set_primary(self, users: Collection[UserRecord], primary_id: str | None) -> None:

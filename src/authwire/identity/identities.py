@@ -29,8 +29,8 @@ def add(op: HookedOperation, user: UserRecord, draft: IdentityDraft) -> Identity
             raise ValidationError(f"identities: a user may have at most {MAX_PER_USER}")
         # Whoever could sign in as this user could have had the application add it.
         store.put_identity(change.tx, user.id, replace(identity, unproven=current.is_unproven))
-        linking.announce(change, AccountLinked, change.write(current), identity)
-        saving.save(change, current, after)
+        linking.announce(change, AccountLinked, change.write_and_reload(current), identity)
+        saving.save_unannounced(change, current, after)
     return identity
 
 
@@ -43,8 +43,8 @@ def remove(op: HookedOperation, user: UserRecord, identity_id: str) -> None:
         after = proposal.settled(current)
         sessions.revoke_of_identities(change, _removable(current, identity_id))
         store.delete_identity(change.tx, identity_id)
-        linking.announce(change, AccountUnlinked, change.write(current), identity)
-        saving.save(change, current, after)
+        linking.announce(change, AccountUnlinked, change.write_and_reload(current), identity)
+        saving.save_unannounced(change, current, after)
 
 
 def _removable(user: UserRecord, identity_id: str) -> IdentityRecord:

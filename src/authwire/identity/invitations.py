@@ -157,7 +157,7 @@ def _claim(op: HookedOperation, user: UserRecord, invitation: Invitation, accept
         data = PasswordUpdated(reason="change")
         saving.save_password(change, change.user(user.id), password_hash, data, unproven=False)
         op.audit(LogType.SIGN_UP, f"{user.email} claimed an unverified user by invitation", user.id)
-        return saving.save_profile(change, current, after)
+        return saving.save_announced(change, current, after)
 
 
 def _use(invitation: Invitation, change: Change, user: UserRecord) -> None:

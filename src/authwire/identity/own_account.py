@@ -86,7 +86,7 @@ def change_password(op: HookedOperation, me: SignedIn, wanted: PasswordChange) -
         data = PasswordUpdated(reason="change")
         saving.save_password(change, current, password_hash, data, unproven=unproven, keep_session=me.session.id)
         sessions.revoke_of_user(change, change.user(me.user.id), "password_change", keep=me.session.id)
-        saving.save(change, current, after)
+        saving.save_unannounced(change, current, after)
 
 
 def sign_out(op: HookedOperation, me: SignedIn) -> None:
@@ -98,5 +98,5 @@ def sign_out(op: HookedOperation, me: SignedIn) -> None:
         sessions.require_live(change, me.session)
         current = change.user(me.user.id)
         sessions.revoke_one(change, me.session.id, "logout")
-        saving.save(change, current, proposal.settled(current))
+        saving.save_unannounced(change, current, proposal.settled(current))
         op.audit(LogType.SIGN_OUT, "Signed out", me.user.id)

@@ -11,8 +11,8 @@ from authwire.infra.names import same_email
 from authwire.tenants.audit import LogType
 
 
-def save(change: Change, before: UserRecord, after: UserRecord) -> UserRecord:
-    """Emits only for what follows, such as ended sessions. A hook's mutation has no event of its own."""
+def save_unannounced(change: Change, before: UserRecord, after: UserRecord) -> UserRecord:
+    """Stores the user and does what follows, such as ending sessions. The change itself gets no event."""
     if not differ(before, after):
         return change.user(before.id)
     moved = not same_email(after.email, before.email)
@@ -22,7 +22,7 @@ def save(change: Change, before: UserRecord, after: UserRecord) -> UserRecord:
         store.put_identity(change.tx, after.id, replace(password, subject=after.email_key, unproven=unproven))
     if doubted:  # a linked user's password now opens this address's account too
         store.doubt_linked_passwords(change.tx, after.id)
-    user = change.write(after)
+    user = change.write_and_reload(after)
     if user.status != before.status:
         continuations.void(change.tx, user.id)
         sessions.revoke_of_users(change, [user, *store.linked_to(change.tx, user.id)], "admin")
@@ -31,14 +31,14 @@ def save(change: Change, before: UserRecord, after: UserRecord) -> UserRecord:
     return change.user(user.id)
 
 
-def save_profile(change: Change, before: UserRecord, after: UserRecord) -> UserRecord:
-    """`save`, for a change that is announced as `user.updated`."""
+def save_announced(change: Change, before: UserRecord, after: UserRecord) -> UserRecord:
+    """Emits `user.updated`, and then does all that `save_unannounced` does."""
     if fields := changed_fields(before, after):
         data = UserUpdated(
             changed_fields=fields, email=after.email, name=after.name, email_verified=after.email_verified
         )
         change.emit(data, after.id, after)
-    return save(change, before, after)
+    return save_unannounced(change, before, after)
 
 
 def save_password(
@@ -52,7 +52,7 @@ def save_password(
 ) -> None:
     identity = user.password or IdentityRecord(new_id(), PASSWORD, user.email_key)
     store.put_identity(change.tx, user.id, replace(identity, password_hash=password_hash, unproven=unproven))
-    user = change.write(user)
+    user = change.write_and_reload(user)
     change.emit(data, user.id, user, identity=identity.snapshot(), reason=data.reason)
     continuations.void(change.tx, user.id)
     sessions.revoke_of_user(change, user, "password_change", keep=keep_session)

@@ -144,7 +144,7 @@ def _sign_in(op: HookedOperation, attempt: _Attempt) -> NewSession | Redirect:
             token = continuations.save(change.tx, Continuation(attempt.id, user.id, identity.id, attempt.client_id))
             return Redirect(redirect=proposal.redirect, continuation_token=token)
         current = change.user(user.id)
-        saving.save(change, current, proposal.settled(current))
+        saving.save_unannounced(change, current, proposal.settled(current))
         if links:
             templates.link_accounts(change, change.user(holder.id))
         # Linking may have dropped the very password in use, or a hook disabled the user. That is committed.

@@ -131,7 +131,8 @@ def insert(tx: Scope, user: UserRecord) -> None:
         put_identity(tx, user.id, identity)
 
 
-def update(tx: Scope, user: UserRecord, now: datetime) -> None:
+def update_row(tx: Scope, user: UserRecord, now: datetime) -> None:
+    """Only the SQL. The identities stay as they are."""
     _refuse_respelled_username(tx, user)
     tx.run(
         f"""

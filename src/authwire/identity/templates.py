@@ -35,7 +35,7 @@ def ensure_username(change: Change, user: UserRecord) -> None:
         names = [f"{slug}{n}" if n > 1 else slug for n in range(first, first + _NAMES_PER_LOOK)]
         taken = store.taken_usernames(change.tx, names)
         if free := [name for name in names if name not in taken]:
-            saving.save_profile(change, user, replace(user, username=free[0]))
+            saving.save_announced(change, user, replace(user, username=free[0]))
             return
 
 

@@ -57,7 +57,7 @@ def update(
         after = proposal.settled(current, apply if changes else None)
         op.changed_fields = changed_fields(current, after) + (["password"] if password_hash else [])
         # If only the password was asked for, any other change is a hook's, and has no event.
-        save = saving.save_profile if changes else saving.save
+        save = saving.save_announced if changes else saving.save_unannounced
         saved = save(change, current, after)
         if password_hash:
             data = PasswordUpdated(reason="admin")
@@ -86,7 +86,7 @@ def set_status(op: HookedOperation, user: UserRecord, status: Literal["active", 
         if after.status != current.status:
             event = UserReactivated if after.is_active else UserDeactivated
             change.emit(event(email=after.email), after.id, after)
-        return saving.save(change, current, after)
+        return saving.save_unannounced(change, current, after)
 
 
 def unlink(op: HookedOperation, user: UserRecord) -> None:
