@@ -4,6 +4,7 @@ import unicodedata
 from functools import cache
 from typing import TYPE_CHECKING
 
+from authwire.identity import foreign_hashes
 from authwire.infra import transactions
 
 if TYPE_CHECKING:
@@ -24,6 +25,8 @@ def matches(password: str, password_hash: str | None) -> bool:
     from argon2.exceptions import VerifyMismatchError
 
     transactions.forbid("Password hashing")
+    if password_hash and foreign_hashes.is_foreign(password_hash):
+        return foreign_hashes.matches(password, password_hash)
     try:
         return _hasher().verify(password_hash or _DECOY, _normalised(password))
     except VerifyMismatchError:
