@@ -16,7 +16,12 @@ from authwire.infra.errors import Conflict
 from authwire.infra.models import Json
 from authwire.operation import Commit, Operation
 
-_CONFLICTS = {"identities_subject": store.IDENTITY_TAKEN, "users_username": store.USERNAME_TAKEN}
+ID_TAKEN = "id: belongs to another user"
+_CONFLICTS = {
+    "users_pkey": ID_TAKEN,
+    "identities_subject": store.IDENTITY_TAKEN,
+    "users_username": store.USERNAME_TAKEN,
+}
 
 
 class Change:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from datetime import datetime
 from typing import Annotated
 
 from pydantic import Field, StringConstraints
@@ -11,12 +12,13 @@ from authwire.events.triggers import Trigger
 from authwire.hooks.chain import HookedOperation
 from authwire.identity import applicants, linking, passwords, store
 from authwire.identity.attributes import Email, Password, ProfileChange, Text, Username
-from authwire.identity.change import Change, changing
+from authwire.identity.change import ID_TAKEN, Change, changing
+from authwire.identity.foreign_hashes import ForeignHash
 from authwire.identity.proposals import Proposal
 from authwire.identity.records import PASSWORD, IdentityRecord, UserRecord
 from authwire.infra.database import Scope
 from authwire.infra.errors import Conflict, Forbidden, Problem, ValidationError
-from authwire.infra.models import Input, Json, Label, new_id, omitted
+from authwire.infra.models import Id, Input, Json, Label, Timestamp, new_id, omitted
 from authwire.infra.names import comparable, same_email
 from authwire.tenants.audit import LogType
 
@@ -39,6 +41,22 @@ class UserDraft(ProfileChange):
     password: Password | None = None
     identity: IdentityDraft | None = None
     client_id: Label | None = None
+    id: Id | None = Field(None, description="To keep the id that the user has in another system.")
+    created_at: Timestamp | None = None
+    password_hash: ForeignHash | None = None
+
+    def identity_drafts(self) -> list[IdentityDraft]:
+        return [self.identity] if self.identity else []
+
+    def planned(self, now: datetime) -> UserRecord:
+        """The user as hooks are first shown them, and so without the password."""
+        if self.password and self.password_hash:
+            raise ValidationError("passwordHash: give either this or password")
+        created_at = self.created_at or now
+        if not (created_at.year >= 1970 and created_at <= now):
+            raise ValidationError("createdAt: must be between 1970 and now")
+        user = UserRecord(self.id or new_id(), self.email, self.email_verified, created_at, now, _identities(self))
+        return user.with_profile(self)
 
 
 class SignUp(Input):
@@ -69,20 +87,14 @@ def create(
     also: Callable[[Change, UserRecord], None] | None = None,
 ) -> UserRecord:
     """`also` runs in the same transaction, once the user is stored and before any linking."""
-    now = op.now()
-    user = UserRecord(new_id(), draft.email, draft.email_verified, now, now, _identities(draft))
+    user = draft.planned(op.now())
+    if draft.id and store.many(op.db, [draft.id]):  # or a hook's refusal would be logged against that user
+        raise Conflict(ID_TAKEN)
     with applicants.tagged_on_failure(op, user.email, user.id):
-        proposal = Proposal.of(user.with_profile(draft)).reviewed(op, Trigger.USER_PRE_VALIDATE)
-        _check_free(op.db, proposal.after)
+        proposal = Proposal.of(user).reviewed(op, Trigger.USER_PRE_VALIDATE)
+        check_free(op.db, proposal.after)
         user = proposal.reviewed(op, Trigger.USER_PRE_CREATE).after
-    if draft.password:
-        # A hook's word that the email is verified says nothing of who chose the password.
-        hashed, unproven = passwords.hash_password(draft.password), not draft.email_verified
-        identities = (
-            replace(each, password_hash=hashed, unproven=unproven) if each.provider == PASSWORD else each
-            for each in user.identities
-        )
-        user = replace(user, identities=tuple(identities))
+    user = with_password(user, draft)
 
     with changing(op, user) as change:
         data = UserCreated(
@@ -103,16 +115,28 @@ def create(
         return change.user(user.id)
 
 
+def with_password(user: UserRecord, draft: UserDraft) -> UserRecord:
+    hashed = passwords.hash_password(draft.password) if draft.password else draft.password_hash
+    if not hashed:
+        return user
+    # A hook's word that the email is verified says nothing of who chose the password.
+    identities = (
+        replace(each, password_hash=hashed, unproven=not draft.email_verified) if each.provider == PASSWORD else each
+        for each in user.identities
+    )
+    return replace(user, identities=tuple(identities))
+
+
 def _identities(draft: UserDraft) -> tuple[IdentityRecord, ...]:
     """A user with no other identity gets a password one, even without a password, to hold their email."""
     email_key = comparable(draft.email)
-    given = (draft.identity.record(email_key),) if draft.identity else ()
-    if given and (given[0].provider == PASSWORD or not draft.password):
+    given = tuple(each.record(email_key) for each in draft.identity_drafts())
+    if any(each.provider == PASSWORD for each in given) or (given and not (draft.password or draft.password_hash)):
         return given
     return (*given, IdentityRecord(new_id(), PASSWORD, email_key))
 
 
-def _check_free(db: Scope, user: UserRecord) -> None:
+def check_free(db: Scope, user: UserRecord) -> None:
     """Spares the hooks a doomed request. The commit has the last word."""
     for identity in user.identities:
         if store.with_identity(db, identity.provider, identity.subject):

@@ -10,7 +10,7 @@ from authwire.events.snapshots import Session, User
 from authwire.events.triggers import Trigger
 from authwire.history import replay
 from authwire.hooks.chain import HookedOperation
-from authwire.identity import continuations, saving, sessions, store, templates, throttle
+from authwire.identity import continuations, rehashing, saving, sessions, store, templates, throttle
 from authwire.identity.change import Change, changing
 from authwire.identity.continuations import Continuation
 from authwire.identity.proposals import Proposal
@@ -84,6 +84,7 @@ def with_password(op: HookedOperation, login: Login) -> NewSession | Redirect:
         right = throttle.check_password(op, counted, login.password, stored)
         if not (right and holder and identity):
             raise Unauthorized(_WRONG)
+        identity = rehashing.with_own_hash(op, holder, identity, login.password)
         return _sign_in(op, _Attempt(holder, identity, Unauthorized(_WRONG), login.client_id))
 
 

@@ -17,7 +17,7 @@ sys.path[:0] = sys.argv[1:]
 import authwire
 for module in pkgutil.walk_packages(authwire.__path__, "authwire."):
     importlib.import_module(module.name)
-import argon2, jsonschema_rs, psycopg
+import argon2, bcrypt, jsonschema_rs, psycopg
 print(sys.version_info[:2], psycopg.pq.__impl__)
 """
 PYTHON = SAM_BIN / "python"
