@@ -20,6 +20,7 @@ def test_a_user_has_exactly_the_documented_shape(system):
         "status": "active",
         "standardAttributes": {"locale": "en-GB", "name": "Ada"},
         "customAttributes": {},
+        "appAttributes": {},
         "linkedTo": None,
         "identities": [{"id": user["identities"][0]["id"], "provider": "password", "subject": "ada@example.com"}],
         "createdAt": user["createdAt"],
@@ -148,7 +149,7 @@ def test_synced_and_token_events_are_recorded_only_while_subscribed_to(system, r
     system.api.patch(path(user), {})
     me.post("/api/auth/logout")
     assert system.event_types()[2:] == ["token.issued", "user.synced", "session.revoked", "user.synced"]
-    assert system.events()[-1]["data"] == {"user": user}
+    assert system.events()[-1]["data"] == {"user": user, "deleted": False}
 
 
 def completed(system):

@@ -139,8 +139,8 @@ def test_every_format_renders_the_others_events_alike(deployment, sides, tenant,
         bodies = [each.body for each in app.requests]
         assert counts[name] >= 7
         earlier, later = bodies[: counts[name]], bodies[counts[name] :]
-        if second is deployment.released and name in ("authgear", "authhero"):
-            # The release can't add what these vendors' types require, so it sends a new event in a smaller shape.
+        if second is deployment.released and name != "bluauth":
+            # The release can't add app attributes, or what vendors' types require, so it sends a smaller shape.
             new, old = (
                 [each.json for each in sorted(requests, key=lambda each: each.headers["webhook-id"])]
                 for requests in (app.requests[: counts[name]], app.requests[counts[name] :])

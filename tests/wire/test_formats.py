@@ -63,6 +63,7 @@ def test_one_event_reaches_four_endpoints_in_four_formats(system, receiver):
                     "name": "Ada",
                 },
                 "custom_attributes": {"plan": "pro"},
+                "app_attributes": {},
             },
             "identities": [
                 {
@@ -121,6 +122,7 @@ def test_one_event_reaches_four_endpoints_in_four_formats(system, receiver):
             "connection": connection,
             "is_social": False,
             "user_metadata": {"plan": "pro"},
+            "app_metadata": {},
             "identities": [
                 {**user["identities"][0], "connection": connection, "user_id": "ada@example.com", "isSocial": False}
             ],

@@ -135,7 +135,10 @@ class PasswordUpdated(EventData, named="password.updated"):
 class UserSynced(EventData, named="user.synced"):
     """The whole user, after any call that could have changed them. Recorded only while subscribed to."""
 
+    model_config = ConfigDict(json_schema_serialization_defaults_required=False)  # as for `User`
+
     user: User
+    deleted: bool = Field(False, description="If true, `user` is as they last were.")
 
 
 class TokenIssued(EventData, named="token.issued", aggregate="session"):
@@ -183,6 +186,7 @@ _EXAMPLES: dict[str, Any] = {
     "changed_fields": ["name"],
     "client_id": "web",
     "created_via": "signup",
+    "deleted": False,
     "delivery_id": SAMPLE_ID,
     "email": SAMPLE_USER["email"],
     "email_verified": True,

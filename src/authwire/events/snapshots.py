@@ -2,18 +2,25 @@
 
 from typing import Literal
 
+from pydantic import ConfigDict, Field
+
 from authwire.infra.models import Id, Json, Timestamp, View
 
 PASSWORD = "password"  # the provider of an identity that signs in with one
 
 # Every attempt of an event sends the same bytes, across an upgrade too. So when a format's body changes, this
 # number rises, and the format keeps its old body for users that were stored with a lower one.
-REVISION = 2
+REVISION = 3
 
 
 def revision(user: Json) -> int:
     """It is kept inside the user, since formats pass a snapshot's other keys on to receivers."""
     return int(user.get("revision", 1))
+
+
+def app_attributes(user: Json, name: str) -> Json:
+    """The field for a format's user, under the format's name for it. Earlier revisions were sent without one."""
+    return {name: user["appAttributes"]} if revision(user) >= 3 else {}
 
 
 class Identity(View):
@@ -23,6 +30,9 @@ class Identity(View):
 
 
 class User(View):
+    # An event that version 0.1.0 stored lacks the fields with a default, so the schema must not require them.
+    model_config = ConfigDict(json_schema_serialization_defaults_required=False)
+
     id: Id
     email: str
     email_verified: bool
@@ -31,6 +41,7 @@ class User(View):
     status: Literal["active", "deactivated"]
     standard_attributes: Json
     custom_attributes: Json
+    app_attributes: Json = Field(default_factory=dict)
     linked_to: Id | None
     identities: list[Identity]
     created_at: Timestamp
@@ -60,6 +71,7 @@ SAMPLE_USER: Json = {
     "status": "active",
     "standardAttributes": {"name": "Sample User"},
     "customAttributes": {"plan": "pro"},
+    "appAttributes": {"role": "member"},
     "linkedTo": None,
     "identities": [{"id": "00000000-0000-4000-8000-000000000002", "provider": "google", "subject": "108346920113"}],
     "createdAt": SAMPLE_TIME,

@@ -59,6 +59,8 @@ def _shown(user: Json, changes: Json) -> Json:
         user["name"] = changes["standard_attributes"].get("name")
     if "custom_attributes" in changes:
         user["customAttributes"] = changes["custom_attributes"]
+    if "app_attributes" in changes:
+        user["appAttributes"] = changes["app_attributes"]
     if "is_verified" in changes:
         user["emailVerified"] = changes["is_verified"]
     if "is_disabled" in changes:

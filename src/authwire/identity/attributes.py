@@ -98,7 +98,15 @@ class ProfileChange(Input):
     custom_attributes: Json = omitted()
 
 
-def check_size(standard: Json, custom: Json) -> None:
-    size = sum(len(jsontext.dumps(each).encode()) for each in (standard, custom) if each)
+class AdminProfileChange(ProfileChange):
+    """No route that users call may take this."""
+
+    app_attributes: Annotated[Json, Field(description="Only admins and hooks write these.")] = omitted()
+
+
+def check_size(standard: Json, custom: Json, app: Json, *, of_app: bool) -> None:
+    """`of_app` says that the app attributes are being written, and so are the field to name."""
+    size = sum(len(jsontext.dumps(each).encode()) for each in (standard, custom, app) if each)
     if size > MAX_BYTES:
-        raise TooLarge(f"customAttributes: a user's attributes come to {size:,} bytes; the limit is 64 KiB")
+        name = "appAttributes" if of_app else "customAttributes"
+        raise TooLarge(f"{name}: a user's attributes come to {size:,} bytes; the limit is 64 KiB")

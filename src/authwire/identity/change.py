@@ -7,7 +7,7 @@ from dataclasses import replace
 import psycopg
 
 from authwire.endpoints import owed
-from authwire.events.catalog import EventData, UserSynced
+from authwire.events.catalog import EventData, UserDeleted, UserSynced
 from authwire.events.model import NewEvent
 from authwire.identity import store
 from authwire.identity.records import UserRecord
@@ -56,9 +56,12 @@ class Change:
 
     def _finish(self, sync: bool) -> None:
         final = {user.id: user for user in store.many(self.tx, self._touched)}
-        if sync and final and owed.to_anyone(self.tx, UserSynced.event_type):
+        deleted = [user for event, user in self._events if user and event.type == UserDeleted.event_type]
+        if sync and (final or deleted) and owed.to_anyone(self.tx, UserSynced.event_type):
             for each in final.values():
                 self.emit(UserSynced(user=each.view()), each.id, each)
+            for each in deleted:
+                self.emit(UserSynced(user=each.view(), deleted=True), each.id, each, deleted=True)
         snapshots: dict[int, Json] = {}  # one for each record, however many events show it
         for event, user in self._events:
             if user:

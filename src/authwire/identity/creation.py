@@ -11,7 +11,7 @@ from authwire.events.catalog import CreatedVia, UserCreated
 from authwire.events.triggers import Trigger
 from authwire.hooks.chain import HookedOperation
 from authwire.identity import applicants, linking, passwords, store
-from authwire.identity.attributes import Email, Password, ProfileChange, Text, Username
+from authwire.identity.attributes import AdminProfileChange, Email, Password, Text, Username
 from authwire.identity.change import ID_TAKEN, Change, changing
 from authwire.identity.foreign_hashes import ForeignHash
 from authwire.identity.proposals import Proposal
@@ -35,7 +35,7 @@ class IdentityDraft(Input):
         return IdentityRecord(new_id(), PASSWORD, email_key)
 
 
-class UserDraft(ProfileChange):
+class UserDraft(AdminProfileChange):
     email: Email
     email_verified: bool = False
     password: Password | None = None

@@ -61,11 +61,13 @@ def _mutated(user: UserRecord, changes: Json) -> UserRecord:
             raise ValidationError(f"{path}.email_verified: can't be changed by a hook")
         standard = validated(StandardAttributes.model_validate, given, under=path).stored()
     custom = changes.get("custom_attributes", user.custom_attributes)
-    attributes.check_size(standard, custom)
+    app = changes.get("app_attributes", user.app_attributes)
+    attributes.check_size(standard, custom, app, of_app="app_attributes" in changes)
     return replace(
         user,
         standard_attributes=standard,
         custom_attributes=custom,
+        app_attributes=app,
         email_verified=changes.get("is_verified", user.email_verified),
         status="deactivated" if changes.get("is_disabled", not user.is_active) else "active",
     )

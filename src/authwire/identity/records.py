@@ -40,6 +40,7 @@ class UserRecord:
     status: Literal["active", "deactivated"] = "active"
     standard_attributes: Json = field(default_factory=dict)
     custom_attributes: Json = field(default_factory=dict)
+    app_attributes: Json = field(default_factory=dict)
     linked_to: str | None = None
     last_login_at: datetime | None = None
     version: int = 1
@@ -89,9 +90,12 @@ class UserRecord:
                 raise ValidationError("name: differs from standardAttributes.name, which it mirrors")
             standard = {key: value for key, value in {**standard, "name": change.name}.items() if value is not None}
         custom = given.get("custom_attributes", self.custom_attributes)
-        attributes.check_size(standard, custom)
+        app = given.get("app_attributes", self.app_attributes)
+        attributes.check_size(standard, custom, app, of_app="app_attributes" in given)
         username = given.get("username", self.username)
-        return replace(self, username=username, standard_attributes=standard, custom_attributes=custom)
+        return replace(
+            self, username=username, standard_attributes=standard, custom_attributes=custom, app_attributes=app
+        )
 
     def with_email(self, email: str | None, verified: bool | None) -> Self:
         """A changed email is unverified, unless `verified` says otherwise."""
@@ -118,4 +122,5 @@ def _profile(user: UserRecord) -> Json:
         "username": user.username,
         "standardAttributes": {key: value for key, value in user.standard_attributes.items() if key != "name"},
         "customAttributes": json.dumps(user.custom_attributes, sort_keys=True),  # where 1 is not true
+        "appAttributes": json.dumps(user.app_attributes, sort_keys=True),
     }

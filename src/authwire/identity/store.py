@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 from datetime import datetime
-from typing import Any, Literal
+from typing import Any
 
 from authwire.events import snapshots
 from authwire.identity import spellings
@@ -10,7 +10,6 @@ from authwire.identity.records import PASSWORD, IdentityRecord, UserRecord
 from authwire.infra import jsontext, pages
 from authwire.infra.database import Row, Scope
 from authwire.infra.errors import Conflict, NotFound
-from authwire.infra.models import Label
 from authwire.infra.names import canonical_email, canonical_username, comparable, has_variants
 
 IDENTITY_TAKEN = "email or identity: belongs to another user"
@@ -24,11 +23,6 @@ _SELECT = """
         FROM authwire.identities i WHERE i.user_id = u.id) AS identities
     FROM authwire.users u WHERE u.tenant_id = %(tenant)s
 """
-
-
-class UserQuery(pages.PageQuery):
-    email: Label | None = None
-    status: Literal["active", "deactivated"] | None = None
 
 
 def get(db: Scope, user_id: str) -> UserRecord:
@@ -83,11 +77,8 @@ def taken_usernames(db: Scope, candidates: list[str]) -> set[str]:
     return {row["username_key"] for row in rows} | respelled
 
 
-def page(db: Scope, query: UserQuery) -> pages.Page[snapshots.User]:
-    select = f"""{_SELECT} AND (%(emails)s::text[] IS NULL OR u.email_key = ANY (%(emails)s::text[]))
-                           AND (%(status)s::text IS NULL OR u.status = %(status)s)"""
-    emails = spellings.of_email(db, comparable(query.email)) if query.email else None
-    return pages.fetch(db, select, query, lambda row: _record(row).view(), emails=emails, status=query.status)
+def page(db: Scope, query: pages.PageQuery, conditions: list[str], **params: Any) -> pages.Page[snapshots.User]:
+    return pages.fetch(db, " AND ".join([_SELECT, *conditions]), query, lambda row: _record(row).view(), **params)
 
 
 def lock(tx: Scope, user_ids: Collection[str], email_keys: Collection[str]) -> None:
@@ -119,10 +110,11 @@ def insert(tx: Scope, user: UserRecord) -> None:
         """
         INSERT INTO authwire.users (
             id, tenant_id, email, email_key, email_verified, username, username_key, status,
-            standard_attributes, custom_attributes, registration_event_id, created_at, updated_at, spelled_apart)
+            standard_attributes, custom_attributes, app_attributes, registration_event_id, created_at, updated_at,
+            spelled_apart)
         VALUES (
             %(id)s, %(tenant)s, %(email)s, %(email_key)s, %(email_verified)s, %(username)s, %(username_key)s,
-            %(status)s, %(standard_attributes)s, %(custom_attributes)s, %(registration_event_id)s,
+            %(status)s, %(standard_attributes)s, %(custom_attributes)s, %(app_attributes)s, %(registration_event_id)s,
             %(created_at)s, %(updated_at)s, false)
         """,
         **_columns(user),
@@ -140,6 +132,7 @@ def update_row(tx: Scope, user: UserRecord, now: datetime) -> None:
         SET email = %(email)s, email_key = %(email_key)s, email_verified = %(email_verified)s,
             username = %(username)s, username_key = %(username_key)s, status = %(status)s,
             standard_attributes = %(standard_attributes)s, custom_attributes = %(custom_attributes)s,
+            app_attributes = %(app_attributes)s,
             linked_to = %(linked_to)s, spelled_apart = spelled_apart AND email_key = %(email_key)s, {_NEXT_VERSION}
         WHERE tenant_id = %(tenant)s AND id = %(id)s
         """,
@@ -240,4 +233,5 @@ def _columns(user: UserRecord) -> Row:
         "username_key": comparable(user.username) if user.username else None,
         "standard_attributes": jsontext.dumps(user.standard_attributes),
         "custom_attributes": jsontext.dumps(user.custom_attributes),
+        "app_attributes": jsontext.dumps(user.app_attributes),
     }

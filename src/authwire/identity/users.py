@@ -8,7 +8,7 @@ from authwire.events.snapshots import Session
 from authwire.events.triggers import Trigger
 from authwire.hooks.chain import HookedOperation
 from authwire.identity import linking, passwords, saving, sessions, store
-from authwire.identity.attributes import Email, Password, ProfileChange
+from authwire.identity.attributes import AdminProfileChange, Email, Password, ProfileChange
 from authwire.identity.change import changing
 from authwire.identity.proposals import Proposal
 from authwire.identity.records import UserRecord, changed_fields, differ
@@ -18,7 +18,7 @@ from authwire.infra.names import same_email
 from authwire.tenants.audit import LogType
 
 
-class UserChange(ProfileChange):
+class UserChange(AdminProfileChange):
     email: Email = omitted()
     email_verified: bool = omitted()
     password: Password = omitted()

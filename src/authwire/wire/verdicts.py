@@ -9,7 +9,7 @@ from authwire.infra import jsontext
 from authwire.infra.errors import ValidationError
 from authwire.infra.models import Json
 
-_USER_MUTATIONS = ("standard_attributes", "custom_attributes")
+_USER_MUTATIONS = ("standard_attributes", "custom_attributes", "app_attributes")
 
 
 @dataclass(frozen=True)

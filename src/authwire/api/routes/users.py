@@ -5,7 +5,7 @@ from __future__ import annotations  # so that no `Page[...]` class is built befo
 from authwire.api.routing import Answer, route
 from authwire.events.snapshots import Identity, Session, User
 from authwire.hooks.chain import HookedOperation
-from authwire.identity import creation, identities, invitations, sessions, sign_in, store, users
+from authwire.identity import creation, identities, invitations, lookup, sessions, sign_in, store, users
 from authwire.infra.pages import Page, PageQuery
 from authwire.operation import Operation
 
@@ -16,13 +16,14 @@ _ONE = "/api/admin/users/{user_id}"
 @route("POST", "/api/admin/users", status=201, errors=HOOKED)
 def create_user(op: HookedOperation, body: creation.UserDraft) -> User:
     """Create a user."""
-    return creation.create(op, body, "admin").view()
+    with lookup.naming_holder(op.db, email=body.email, username=body.username, identity=body.identity, user_id=body.id):
+        return creation.create(op, body, "admin").view()
 
 
 @route("GET", "/api/admin/users")
-def list_users(op: Operation, query: store.UserQuery) -> Page[User]:
+def list_users(op: Operation, query: lookup.UserQuery) -> Page[User]:
     """List users, oldest first."""
-    return store.page(op.db, query)
+    return lookup.page(op.db, query)
 
 
 @route("GET", _ONE)
@@ -34,7 +35,8 @@ def get_user(op: Operation, user_id: str) -> User:
 @route("PATCH PUT", _ONE, errors=HOOKED)
 def change_user(op: HookedOperation, user_id: str, body: users.UserChange) -> User:
     """Change the fields given. A changed email is unverified unless `emailVerified` says otherwise."""
-    return users.update(op, store.get(op.db, user_id), body).view()
+    with lookup.naming_holder(op.db, email=body.email, username=body.username):
+        return users.update(op, store.get(op.db, user_id), body).view()
 
 
 @route("DELETE", _ONE, status=204, errors=HOOKED)
@@ -58,7 +60,8 @@ def reactivate_user(op: HookedOperation, user_id: str) -> User:
 @route("POST", f"{_ONE}/identities", status=201, errors=HOOKED)
 def add_identity(op: HookedOperation, user_id: str, body: creation.IdentityDraft) -> Identity:
     """Add an identity to a user."""
-    return Identity.model_validate(identities.add(op, store.get(op.db, user_id), body).snapshot())
+    with lookup.naming_holder(op.db, identity=body):
+        return Identity.model_validate(identities.add(op, store.get(op.db, user_id), body).snapshot())
 
 
 @route("DELETE", f"{_ONE}/identities/{{identity_id}}", status=204, errors=HOOKED)
@@ -101,7 +104,8 @@ def revoke_session(op: Operation, session_id: str) -> None:
 @route("POST", "/api/admin/invitations", status=201, errors=(409,))
 def create_invitation(op: Operation, body: invitations.InvitationDraft) -> invitations.NewInvitation:
     """Invite someone. The token is shown only in this answer, and Authwire sends no mail."""
-    return invitations.create(op, body)
+    with lookup.naming_verified_holder(op.db, body.email):
+        return invitations.create(op, body)
 
 
 @route("GET", "/api/admin/invitations")

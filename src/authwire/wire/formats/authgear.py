@@ -32,6 +32,7 @@ def _user(user: Json) -> Json:
             **user["standardAttributes"],
         },
         "custom_attributes": user["customAttributes"],
+        **snapshots.app_attributes(user, "app_attributes"),
     }
 
 

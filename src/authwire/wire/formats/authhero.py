@@ -37,6 +37,7 @@ def _user(user: Json) -> Json:
         "username": user["username"],
         "linked_to": user["linkedTo"],
         "user_metadata": user["customAttributes"],
+        **snapshots.app_attributes(user, "app_metadata"),
         "identities": user["identities"],
         "created_at": user["createdAt"],
         "updated_at": user["updatedAt"],
@@ -81,6 +82,8 @@ def _render(event: Event) -> bytes:
         return event.with_data(head, "data", tail)
     if key := _HOOK_PAYLOAD.get(event.type):
         tail["payload"] = {key: snapshot[key]}
+    if snapshot.get("deleted"):
+        tail["deleted"] = True
     user = snapshot["user"]
     if event.type in _BEFORE_REGISTRATION:
         head["email"] = user["email"]

@@ -1,5 +1,6 @@
 """For receivers and hooks written for Skygear."""
 
+from authwire.events import snapshots
 from authwire.events.model import Event
 from authwire.infra.models import Json
 from authwire.wire import verdicts
@@ -24,7 +25,12 @@ _NAMES = {
     "session.pre_create": "before_session_create",
     "session.pre_delete": "before_session_delete",
 }
-_MUTATIONS = {"metadata": "custom_attributes", "is_verified": "is_verified", "is_disabled": "is_disabled"}
+_MUTATIONS = {
+    "metadata": "custom_attributes",
+    "app_attributes": "app_attributes",
+    "is_verified": "is_verified",
+    "is_disabled": "is_disabled",
+}
 
 
 def _user(user: Json) -> Json:
@@ -35,6 +41,7 @@ def _user(user: Json) -> Json:
         "is_verified": user["emailVerified"],
         "is_disabled": user["status"] != "active",
         "metadata": user["customAttributes"],
+        **snapshots.app_attributes(user, "app_attributes"),
     }
 
 
