@@ -4,7 +4,7 @@ import json
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from http.client import HTTPException, HTTPResponse
+from http.client import HTTPException, HTTPResponse, IncompleteRead
 from ipaddress import ip_address
 from itertools import islice
 from typing import Any
@@ -29,6 +29,15 @@ _CODES = {
     409: Code.CONFLICT,
     413: Code.INVALID,
 }
+_PASSING = (429, 502, 503, 504)
+
+
+class Busy(Failure):
+    """A failure that may pass. The request may or may not have been carried out."""
+
+    def __init__(self, message: str, retry_after: int | None = None) -> None:
+        super().__init__(message, Code.UNAVAILABLE)
+        self.retry_after = retry_after
 
 
 class Api:
@@ -94,7 +103,9 @@ class Api:
             refused = self.is_local and isinstance(cause, ConnectionRefusedError)
             hint = ". Start `authwire dev`, or give another --url" if refused else ""
             reason = getattr(cause, "strerror", None) or str(cause).strip() or type(cause).__name__
-            raise Failure(f"No answer from {self.url}: {reason}{hint}", Code.UNAVAILABLE) from None
+            message = f"No answer from {self.url}: {reason}{hint}"
+            was_cut_off = isinstance(cause, ConnectionResetError | BrokenPipeError | TimeoutError | IncompleteRead)
+            raise (Busy(message) if was_cut_off else Failure(message, Code.UNAVAILABLE)) from None
 
     def _headers(self) -> dict[str, str]:
         if not self._token:
@@ -127,14 +138,21 @@ class Api:
             case {"error": {"name": str(), "message": str(message)}}:
                 request_id = response.headers.get("X-Request-Id") if status >= 500 else None
                 message += f" (request {request_id})" if request_id else ""
-                raise Failure(message, _CODES.get(status, Code.UNAVAILABLE))
+                raise _refusal(response, message, _CODES.get(status, Code.UNAVAILABLE))
             case {"message": str(message)}:  # the gateway's own
                 code = Code.INVALID if status == 413 else Code.UNAVAILABLE
-                raise Failure(f"{self.url} answered HTTP {status}: {message}", code)
+                raise _refusal(response, f"{self.url} answered HTTP {status}: {message}", code)
         raise self._not_authwire(status)
 
     def _not_authwire(self, status: int) -> Failure:
         return Failure(f"{self.url} answered HTTP {status}, but not as Authwire does. Check --url", Code.UNAVAILABLE)
+
+
+def _refusal(response: HTTPResponse, message: str, code: Code) -> Failure:
+    if response.status not in _PASSING:
+        return Failure(message, code)
+    seconds = response.headers.get("Retry-After", "")
+    return Busy(message, int(seconds) if re.fullmatch(r"[0-9]{1,6}", seconds) else None)
 
 
 def base_url(given: str) -> str:

@@ -23,6 +23,7 @@ SESSIONS = "/api/admin/sessions"
 SETTINGS = "/api/admin/settings"
 STATS = "/api/admin/stats"
 TENANTS = "/api/admin/tenants"
+USER_IMPORT = "/api/admin/users/import"
 USERS = "/api/admin/users"
 
 _SHORTEST_PREFIX = 4
