@@ -70,6 +70,7 @@ class World:
             "create_user": {"email": "new@example.com"},
             "create_webhook": {"url": self.app.url, "events": []},
             "erase": {"aggregateId": self.aggregate_id, "types": ["user.created"]},
+            "import_users": {"users": [{"email": "imported@example.com"}]},
             "log_in": {"email": "ada@example.com", "password": PASSWORD},
             "recover_webhook": {"since": "2000-01-01T00:00:00Z"},
             "replay_deliveries": {},
