@@ -16,6 +16,10 @@ Parameters:
     Description: The API's public address, if you put your own domain in front. Tokens name it as their issuer.
     AllowedPattern: ^(https://[^\s?#]+)?$
     ConstraintDescription: must be an https:// address without a query
+  TrustedProxies:
+    Type: String
+    Default: ""
+    Description: CIDRs of your own proxies in front of the API, whose X-Forwarded-For is believed, separated by commas.
   PromptRelay:
     Type: String
     Default: "false"
@@ -291,6 +295,7 @@ Globals:
         AUTHWIRE_SIGNING_KEY_ID: !If [CreatesSigningKey, !GetAtt SigningKey.Arn, !Ref SigningKeyArn]
         AUTHWIRE_ISSUER: !If [HasIssuer, !Ref Issuer, !GetAtt HttpApi.ApiEndpoint]
         AUTHWIRE_FUNCTION_PREFIX: !Sub arn:${AWS::Partition}:lambda:${AWS::Region}:${AWS::AccountId}:function:${AWS::StackName}-hook_
+        AUTHWIRE_TRUSTED_PROXIES: !Ref TrustedProxies
         AUTHWIRE_ALLOW_HTTP: !Ref AllowHttp
         AUTHWIRE_ALLOWED_NETWORKS: !Ref AllowedNetworks
         AUTHWIRE_CA_FILE: !Ref CaFile
@@ -566,6 +571,7 @@ Resources:
       SwitchDatabase: !Ref SwitchDatabase
       Settings:
         - !Ref AllowedNetworks
+        - !Ref TrustedProxies
         - !Ref CaFile
         - !Ref Extensions
         - !Ref ExtensionsPolicyArn
@@ -704,6 +710,7 @@ Resources:
       GenerateSecretString: {PasswordLength: 48, ExcludePunctuation: true}
 
   # Not SAM's HttpApi, which refers to its function. The function needs the API's address, which would be a cycle.
+  # It has no CorsConfiguration, which would replace the headers that the function sends for each tenant's origins.
   HttpApi:
     Type: AWS::ApiGatewayV2::Api
     Properties:

@@ -93,6 +93,7 @@ def test_tenants_and_their_settings(system):
         "hookTimeoutSeconds": 5,
         "hookChainTimeoutSeconds": 10,
         "autoDisableHours": None,
+        "allowedOrigins": [],
     }
     assert acme.get("/api/admin/settings") == defaults
     system.client(tenant="acme").post("/api/auth/signup", {"email": "a@b.co", "password": "12345678"}, expect=403)

@@ -63,6 +63,7 @@ def test_a_prompt_pass_can_outlast_a_skipped_run_and_then_a_late_one():
 def test_the_gateway_sends_the_events_that_the_local_one_does():
     assert TEMPLATE["HttpIntegration"]["PayloadFormatVersion"] == "2.0"
     assert TEMPLATE["HttpRoute"]["RouteKey"] == TEMPLATE["HttpStage"]["StageName"] == "$default"
+    assert "CorsConfiguration" not in TEMPLATE["HttpApi"]  # with one, the gateway would answer preflights itself
 
 
 def test_the_environments_differ_only_where_they_must(system, secrets):
@@ -100,6 +101,7 @@ def test_the_template_sets_every_setting_and_no_other(mode):
         ("database_name", "DatabaseName"),
         ("database_sslmode", "DatabaseSslMode"),
         ("database_ca_file", "DatabaseCaFile"),
+        ("trusted_proxies", "TrustedProxies"),
         ("allow_http", "AllowHttp"),
         ("allowed_networks", "AllowedNetworks"),
         ("ca_file", "CaFile"),

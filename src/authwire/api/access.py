@@ -9,7 +9,7 @@ from authwire.api.request import Request
 from authwire.api.routing import Principal, Route
 from authwire.infra import bearer
 from authwire.infra.database import Scope
-from authwire.infra.errors import Forbidden, NotFound, Unauthorized
+from authwire.infra.errors import Forbidden, NotFound, Unauthorized, ValidationError, storable
 from authwire.runtime import Runtime
 from authwire.tenants import keys, portal_links, tenants
 from authwire.tenants.audit import Actor
@@ -30,7 +30,12 @@ class Caller:
 
 
 def named_tenant(request: Request) -> str:
-    return request.header("x-tenant-id") or tenants.DEFAULT
+    return storable(request.path_tenant or "") or request.header("x-tenant-id") or tenants.DEFAULT
+
+
+def check_one_tenant(request: Request) -> None:
+    if (named := request.header("x-tenant-id")) and named != named_tenant(request):
+        raise ValidationError("X-Tenant-Id: names another tenant than the path does; leave it out")
 
 
 def authorise(runtime: Runtime, request: Request, route: Route) -> Caller:

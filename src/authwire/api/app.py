@@ -8,7 +8,7 @@ from aws_lambda_powertools.event_handler import APIGatewayHttpResolver, Response
 from aws_lambda_powertools.utilities.data_classes import APIGatewayProxyEventV2
 from aws_lambda_powertools.utilities.typing import LambdaContext
 
-from authwire.api import access, errors, portal_answers
+from authwire.api import access, cors, errors, portal_answers
 from authwire.api.request import Request
 from authwire.api.routes import ROUTES
 from authwire.api.routing import Answer, Route
@@ -30,18 +30,14 @@ class Api:
         self._resolver = APIGatewayHttpResolver()
         self._resolver.not_found(lambda _: _refusal(_no_route(self._request)))
         self._unadded = list(ROUTES)
+        self._cors = cors.Cors(runtime)
 
     def handle(self, event: Json, context: LambdaContext) -> Json:
         self._request = request = Request(event)
-        # Powertools keeps the current event on its class, where threads would see one another's.
-        self._resolver.current_event = APIGatewayProxyEventV2(event)
-        # Adding a route compiles its pattern, so a cold start adds only those that could match.
-        for route in [each for each in self._unadded if request.path.startswith(each.path.partition("{")[0])]:
-            self._unadded.remove(route)
-            self._add(route)
         started = time.monotonic()
         with correlated(request.id):
-            answer = self._resolver.resolve(event, context)
+            early = self._answer_early(request)
+            answer = _as_event(early) if early else self._resolve(request, context)
             logger.info(
                 "request",
                 method=request.method,
@@ -52,10 +48,33 @@ class Api:
         answer["headers"] = {
             "Cache-Control": "no-store",
             **answer["headers"],
+            **self._cors.headers(request),
             "X-Content-Type-Options": "nosniff",
             "X-Request-Id": request.id,
         }
         return answer
+
+    def _answer_early(self, request: Request) -> Response[Any] | None:
+        """A preflight's answer, or the refusal of a request whose tenant can't be told or read."""
+        problem = None
+        try:
+            self._cors.refresh(request)
+            access.check_one_tenant(request)
+        except Exception as error:
+            problem = errors.as_problem(error)
+        if cors.is_preflight(request):  # a page sees no error in this answer, so any is left for the request itself
+            return Response(204, body="") if self._cors.allows(request) else _refusal(problem or cors.refusal(request))
+        return _refusal(problem) if problem else None
+
+    def _resolve(self, request: Request, context: LambdaContext) -> Json:
+        event = {**request.event, "rawPath": request.route_path}
+        # Powertools keeps the current event on its class, where threads would see one another's.
+        self._resolver.current_event = APIGatewayProxyEventV2(event)
+        # Adding a route compiles its pattern, so a cold start adds only those that could match.
+        for route in [each for each in self._unadded if request.route_path.startswith(each.path.partition("{")[0])]:
+            self._unadded.remove(route)
+            self._add(route)
+        return self._resolver.resolve(event, context)
 
     def _add(self, route: Route) -> None:
         def respond(**path: str) -> Response[Any]:
@@ -72,7 +91,8 @@ class Api:
         caller = given["caller"] = access.authorise(runtime, request, route) if route.roles else None
         if "op" in wanted:
             tenant = tenants.get(runtime.db, caller.tenant_id if caller else access.named_tenant(request))
-            given["op"] = HookedOperation(runtime, tenant, request.origin("admin_api" if caller else "user"))
+            origin = request.origin("admin_api" if caller else "user", runtime.settings)
+            given["op"] = HookedOperation(runtime, tenant, origin)
         if "me" in wanted:
             given["me"] = sessions.authenticate(given["op"], request.bearer())
         path = {name: _id(value) if name.endswith("_id") else value for name, value in path.items()}
@@ -103,7 +123,7 @@ def _id(text: str) -> str:
 
 
 def _no_route(request: Request) -> Problem:
-    allowed = sorted({route.method for route in ROUTES if route.matches(request.path)})
+    allowed = sorted({route.method for route in ROUTES if route.matches(request.route_path)})
     if allowed and request.method not in allowed:
         return MethodNotAllowed(f"This path takes {', '.join(allowed)}", headers={"Allow": ", ".join(allowed)})
     return NotFound("There is no such route; /openapi.json lists them")
@@ -115,6 +135,10 @@ def _response(route: Route, result: object) -> Response[Any]:
     if isinstance(result, Answer):
         return _json(result.status, result.body)
     return _json(route.status, result) if result is not None else Response(route.status, body="")
+
+
+def _as_event(response: Response[Any]) -> Json:
+    return {"statusCode": response.status_code, "headers": response.headers, "body": response.body}
 
 
 def _refusal(problem: Problem) -> Response[Any]:

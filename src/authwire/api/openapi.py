@@ -13,6 +13,7 @@ from pydantic_core.core_schema import WithDefaultSchema
 from authwire import __version__
 from authwire.api import portal
 from authwire.api.errors import Error
+from authwire.api.request import AUTH_PREFIX
 from authwire.api.routing import ROUTES, Answer, Route
 from authwire.events.catalog import CATALOG
 from authwire.infra.models import Json
@@ -104,10 +105,11 @@ def _operation(route: Route, schemas: _Schemas) -> Json:
     summary, _, rest = (inspect.getdoc(route.function) or "").partition(". ")
     admitted = route.roles if portal.needs_of(route) is None else (*route.roles, "portal")
     roles = f"Roles: {', '.join(admitted)}." if admitted else ""
+    also_at = f"Also at `/t/{{tenant}}{route.path}`." if route.path.startswith(AUTH_PREFIX) else ""
     operation: Json = {
         "operationId": route.function.__name__ + ("_by_put" if route.method == "PUT" else ""),
         "summary": summary.removesuffix("."),
-        "description": f"{rest} {roles}".strip(),
+        "description": f"{rest} {roles or also_at}".strip(),
         "tags": [route.function.__module__.rpartition(".")[2]],
         "security": [{"key": []}] if route.roles else [{"session": []}] if "me" in route.parameters else [],
         "parameters": _parameters(route),

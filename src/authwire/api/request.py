@@ -8,11 +8,14 @@ from typing import Any, Literal
 
 from authwire.events import languages
 from authwire.events.model import Origin
-from authwire.infra import jsontext
+from authwire.infra import callers, jsontext
 from authwire.infra.errors import TooLarge, storable
 from authwire.infra.models import Json, new_id
+from authwire.infra.settings import Settings
 
 MAX_BODY_BYTES = 1024 * 1024
+AUTH_PREFIX = "/api/auth/"
+_UNDER_TENANT = re.compile(f"/t/([^/]+)(?={AUTH_PREFIX})")
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,18 @@ class Request:
     @property
     def path(self) -> str:
         return storable(self.event["rawPath"][:512])
+
+    @cached_property
+    def path_tenant(self) -> str | None:
+        """The tenant in `/t/{tenant}/api/auth/*`. A browser's preflight can name it in no other way."""
+        found = _UNDER_TENANT.match(self.event["rawPath"])
+        return found[1] if found else None
+
+    @property
+    def route_path(self) -> str:
+        """The path without that tenant, as the route table has it."""
+        path: str = self.event["rawPath"]
+        return path.removeprefix(f"/t/{self.path_tenant}") if self.path_tenant else path
 
     def header(self, name: str) -> str | None:
         value = (self.event.get("headers") or {}).get(name)
@@ -56,14 +71,15 @@ class Request:
             raise TooLarge(f"body: is {len(raw):,} bytes; the limit is 1 MiB")
         return jsontext.parse(raw, "body") if raw.strip() else {}
 
-    def origin(self, triggered_by: Literal["user", "admin_api"]) -> Origin:
+    def origin(self, triggered_by: Literal["user", "admin_api"], settings: Settings) -> Origin:
         ui_locales = (self.event.get("queryStringParameters") or {}).get("ui_locales")
+        peer = self.event["requestContext"]["http"].get("sourceIp")
         return Origin(
             triggered_by=triggered_by,
             request_id=self.id,
             method=self.method,
             path=self.path,
-            ip=self.event["requestContext"]["http"].get("sourceIp"),
+            ip=callers.address(peer, self.header("x-forwarded-for"), settings.trusted_proxies),
             user_agent=(self.header("user-agent") or "")[:512] or None,
             preferred_languages=languages.preferred(ui_locales, self.header("accept-language")),
         )

@@ -21,6 +21,7 @@ from authwire.runtime import Runtime
 from authwire.tenants import tenants
 
 LIFETIME = timedelta(days=7)
+MAX_LIVE = 1000  # for one user, which bounds the work of ending them all
 _LIVE = "SELECT * FROM authwire.sessions WHERE tenant_id = %(tenant)s AND expires_at > %(now)s"
 _ENDED = "The session token is missing or unknown, or its session has ended"
 
@@ -52,7 +53,9 @@ def page(op: Operation, user_id: str, query: pages.PageQuery) -> pages.Page[Sess
 
 
 def open_session(change: Change, session: Session, user: UserRecord, identity: IdentityRecord) -> str:
-    """Store the session and return its token."""
+    """Store the session of a user who is locked, and return its token."""
+    oldest = f"SELECT id FROM ({_LIVE} AND user_id = %(user_id)s ORDER BY seq DESC OFFSET %(kept)s) AS oldest"
+    _revoke(change, "expiry", f"id = ANY (ARRAY({oldest}))", user_id=user.id, kept=MAX_LIVE - 1, now=change.tx.now)
     token = bearer.generate("session")
     change.tx.run(
         """

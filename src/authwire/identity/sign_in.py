@@ -167,6 +167,8 @@ def _open(change: Change, attempt: _Attempt, session: Session, *, names: bool) -
     if names:
         templates.ensure_username(change, user)
     token = sessions.open_session(change, session, user, attempt.identity)
+    if attempt.identity.provider == PASSWORD:
+        throttle.remember(change.tx, holder.id, session.ip_address)
     for each in {holder.id: holder, user.id: user}.values():
         if each.registration_event_id and not each.registration_completed_at:  # self-healing
             replay.restart_failed(change.op, change.tx, each.registration_event_id)

@@ -10,6 +10,8 @@ from psycopg.conninfo import conninfo_to_dict
 from pydantic import Field, FilePath, SecretStr, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
+Networks = Annotated[tuple[IPv4Network | IPv6Network, ...], NoDecode]
+
 
 class SettingsError(Exception):
     """A setting is missing or wrong. The message names it."""
@@ -44,8 +46,9 @@ class Settings(BaseSettings):
     relay_function: str = ""
     function_prefix: str = Field("", pattern=r"^(arn:[^:]+:lambda:[^:]+:\d+:function:.+-hook_)?$")
 
+    trusted_proxies: Networks = ()
     allow_http: bool = False
-    allowed_networks: Annotated[tuple[IPv4Network | IPv6Network, ...], NoDecode] = ()
+    allowed_networks: Networks = ()
     ca_file: FilePath | None = None
     extensions: str = ""
 
@@ -73,7 +76,7 @@ class Settings(BaseSettings):
             raise ValueError("must be a postgresql:// URL, with its password percent-encoded") from None
         return value
 
-    @field_validator("allowed_networks", mode="before")
+    @field_validator("allowed_networks", "trusted_proxies", mode="before")
     @classmethod
     def _split_networks(cls, value: object) -> object:
         if isinstance(value, str):

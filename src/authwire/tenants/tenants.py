@@ -12,6 +12,7 @@ from authwire.infra import pages
 from authwire.infra.database import Database, Scope
 from authwire.infra.errors import Conflict, NotFound
 from authwire.infra.models import Input, Label, Timestamp, View, omitted
+from authwire.tenants.origins import Origins
 
 DEFAULT = "default"
 
@@ -27,6 +28,7 @@ class TenantSettings(View):
     hook_timeout_seconds: int | float = 5
     hook_chain_timeout_seconds: int | float = 10
     auto_disable_hours: int | float | None = None
+    allowed_origins: list[str] = Field(default_factory=list)
 
 
 class SettingsChange(Input):
@@ -39,6 +41,9 @@ class SettingsChange(Input):
     hook_chain_timeout_seconds: float = Field(default_factory=lambda: 10, ge=0.1, le=20)
     auto_disable_hours: float | None = Field(
         None, gt=0, le=8760, description="Turns an endpoint off after failing for so long, or at once on a 410."
+    )
+    allowed_origins: Origins = Field(
+        default_factory=list, description="Whose pages may call `/api/auth/*`, such as `https://app.example.com`."
     )
 
 

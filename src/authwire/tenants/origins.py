@@ -1,0 +1,51 @@
+"""Web origins, read as people type them and stored as browsers send them."""
+
+import re
+from contextlib import suppress
+from ipaddress import IPv4Address, IPv6Address
+from typing import Annotated
+
+from pydantic import AfterValidator, Field
+
+_USUAL_PORTS = {"http": 80, "https": 443}
+_ORIGIN = re.compile(r"(https?)://(\[[^\]]*\]|[^:/?#]*)(?::([^/?#]*))?(.*)", re.IGNORECASE | re.DOTALL | re.ASCII)
+_NAME = re.compile(r"([a-z0-9_-]{1,63}\.)*[a-z0-9_-]{1,63}\.?")
+
+
+def _origin(text: str) -> str:
+    if "*" in text:
+        raise ValueError("can't have a wildcard; list each origin")
+    if not (found := _ORIGIN.fullmatch(text.strip())):
+        raise ValueError("must start with https:// or http://, as in https://app.example.com")
+    scheme, host, port, rest = found[1].lower(), found[2], found[3], found[4]
+    if "@" in f"{host}{port}":
+        raise ValueError("can't have a user name or a password")
+    if port is not None and not (re.fullmatch("[0-9]{1,5}", port) and 0 < int(port) < 65536):
+        raise ValueError("must have a port from 1 to 65535, or none")
+    shown_port = "" if port is None or int(port) == _USUAL_PORTS[scheme] else f":{int(port)}"
+    origin = f"{scheme}://{_host(host)}{shown_port}"
+    if rest not in ("", "/"):
+        raise ValueError(f"can't have a path, a query or a fragment; the origin is {origin}")
+    return origin
+
+
+def _host(host: str) -> str:
+    with suppress(ValueError):
+        if host.startswith("[") and "%" not in host:
+            return f"[{IPv6Address(host[1:-1])}]"
+        if host.rpartition(".")[2].isdigit():
+            return str(IPv4Address(host))
+        if not host.isascii():
+            import idna  # its tables are large, and few origins need them
+
+            host = idna.encode(host, uts46=True).decode()
+        if _NAME.fullmatch(host.lower()):
+            return host.lower()
+    raise ValueError("must have a host's name or an IP address after the //")
+
+
+Origins = Annotated[
+    list[Annotated[str, Field(max_length=300), AfterValidator(_origin)]],
+    Field(max_length=100),
+    AfterValidator(lambda origins: list(dict.fromkeys(origins))),
+]
