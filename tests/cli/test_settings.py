@@ -16,9 +16,11 @@ def test_a_new_tenants_settings_are_set_by_their_types(cli, system):
         ("languages", "de", "no"),
         ("audience", "42"),
         ("hook_timeout_seconds", "2.5"),
+        ("allowed-origins", "https://App.example.com/, http://localhost:3000"),
     ]:
         cli("settings", "set", *words, env=acme)
     changed = {"signupEnabled": True, "languages": ["de", "no"], "audience": "42", "hookTimeoutSeconds": 2.5}
+    changed["allowedOrigins"] = ["https://app.example.com", "http://localhost:3000"]
     assert cli("settings", "show", "--json", env=acme).json == usual | changed
     assert cli("settings", "show", "languages", env=acme).out == "de, no\n"
     assert cli("settings", "set", "audience", "", "--json", env=acme).json["audience"] is None

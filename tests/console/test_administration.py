@@ -79,9 +79,11 @@ def test_settings_save_only_what_was_edited(console, system):
     expect(languages).to_be_focused()
     console.check_accessibility()
     languages.fill("de, fr")
+    page.get_by_label("Allowed origins").fill("https://app.example.com/")
     console.button("Save").click()
     expect(page.get_by_label("Token audience")).to_have_value("shop")
-    assert system.api.get("/api/admin/settings") == before | elsewhere | {"languages": ["de", "fr"], "autoLink": False}
+    edited = {"languages": ["de", "fr"], "autoLink": False, "allowedOrigins": ["https://app.example.com"]}
+    assert system.api.get("/api/admin/settings") == before | elsewhere | edited
 
     console.button("Create tenant").click()
     page.get_by_label("Tenant ID").fill("acme")

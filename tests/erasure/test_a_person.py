@@ -87,7 +87,7 @@ def test_nothing_of_a_whole_life_is_left_and_the_deletion_still_arrives_whole(sy
     assert traces(system, *details) >= {
         *("outbound_events.data", "outbound_events.snapshot", "outbound_events.context", "deliveries.error"),
         *("attempts.response_snippet", "attempts.error", "idempotency_keys.key", "invitations.email"),
-        *("sign_in_failures.email_hash", "audit_logs.description", "audit_logs.user_agent", "audit_logs.email_hash"),
+        *("password_guesses.email_hash", "audit_logs.description", "audit_logs.user_agent", "audit_logs.email_hash"),
     }
     assert any(FIRST in str(each["data"]) for each in system.events(type="delivery.failed"))
     assert erase(system, user["id"], expect=409) == "aggregateId: this user exists; delete them first"
@@ -130,7 +130,7 @@ def test_a_linked_user_goes_from_their_primarys_history_which_keeps_the_rest(sys
         (each["eventType"], each["data"].get("userId", each["aggregateId"])) for each in system.events() if each["data"]
     ]
     assert whole == [("user.created", primary["id"]), ("session.created", primary["id"])]
-    assert system.count("sign_in_failures") == 1
+    assert system.count("password_guesses") == 2  # for the address, and for all
 
 
 def test_whoever_holds_the_email_now_loses_nothing(system):

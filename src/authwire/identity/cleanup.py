@@ -9,6 +9,7 @@ def delete_expired(runtime: Runtime, now: datetime, limit: int) -> int:
     # An invitation stays listed for a while, so that an admin can see what became of it.
     listed_until = now - timedelta(days=runtime.settings.retention_days)
     cutoffs = {"continuations": now, "sign_in_failures": now, "invitations": listed_until, "portal_links": now}
+    cutoffs |= dict.fromkeys(("password_guesses", "known_sources"), now)
     return sum(
         runtime.db.run(
             f"""

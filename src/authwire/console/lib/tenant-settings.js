@@ -35,6 +35,13 @@ export const SETTING_GROUPS = [
         hint: "Users who hold the same verified email are linked into one.",
       },
       {
+        name: "allowedOrigins",
+        label: "Allowed origins",
+        kind: "list",
+        empty: "None",
+        hint: "Sites whose pages may sign users in, such as https://app.example.com, with commas between.",
+      },
+      {
         name: "languages",
         label: "Languages",
         kind: "list",
