@@ -4,7 +4,6 @@ import json
 from collections.abc import Callable, Iterator
 from concurrent.futures import wait
 from contextlib import contextmanager
-from dataclasses import dataclass
 from functools import partial
 
 from authwire.events.model import Event
@@ -24,17 +23,6 @@ from authwire.wire.formats import all_formats
 from authwire.wire.reply import Reply, timed_out
 from authwire.wire.request import Request, Target
 from authwire.wire.verdicts import Verdict
-
-
-@dataclass(frozen=True)
-class _Token:
-    create_service_token: Callable[[str], str]
-
-
-class _DeployersApi(Api):
-    def __init__(self, event: Json, create_service_token: Callable[[str], str]) -> None:
-        super().__init__(event)
-        self.token = _Token(lambda scope: create_service_token(scope))
 
 
 def ask_stored(op: Operation, hook: Hook, event: Event, seconds: float) -> Verdict:
@@ -75,7 +63,7 @@ def ask_function(op: Operation, function: HookFunction, event: Event, seconds: f
     """The deployer's own hook. It sees the default hook format, with the tenant's id added."""
     with _our_faults(op):
         body = {**json.loads(all_formats()["authgear"].render(event)), "tenant_id": op.tenant.id}
-        api = _DeployersApi(body, partial(op.runtime.service_tokens.get, op.tenant.id))
+        api = Api(body, partial(op.runtime.service_tokens.get, op.tenant.id))
         running = detach(partial(function, body, api))
     ended = bool(wait([running], seconds).done)
     error = running.exception() if ended else None
