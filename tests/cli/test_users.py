@@ -97,3 +97,22 @@ def test_an_invitation_is_made_and_revoked(cli):
     invitation = cli("users", "invite", ADA, "--days", 3, "--json").json
     cli("users", "uninvite", invitation["id"][:8])
     assert cli("users", "invitations").out.splitlines()[1].split()[1:] == [ADA, "revoked", "in", "3d"]
+
+
+def test_app_attributes_are_written_shown_and_cleared(cli):
+    assert cli("users", "create", ADA, "--app", '{"role": "editor"}', "--json").json["appAttributes"] == {
+        "role": "editor"
+    }
+    cli("users", "update", ADA, "--app", "-", stdin=b'{"role": "owner"}')
+    assert "owner" in cli("users", "show", ADA).out
+    assert "--app" in cli("users", "update", ADA, "--app", "[]", expect=2).err
+    assert cli("users", "update", ADA, "--app", "", "--json").json["appAttributes"] == {}
+
+
+def test_users_are_found_by_identity_username_or_the_start_of_a_name(cli, system):
+    user = system.user(ADA, name="Lovelace", username="countess", identity={"provider": "github", "subject": "7"})
+    system.user()
+    for filters in (("--identity", "github", "7"), ("--username", "Countess"), ("-q", "love")):
+        assert cli("users", "list", *filters, "--json").json == [user]
+    answer = cli("users", "list", "--search", "%")
+    assert "No users match" in answer.out + answer.err

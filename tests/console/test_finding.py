@@ -1,5 +1,6 @@
 """Answering "we never got it" in real Chromium: search, routing, users and erasure."""
 
+import json
 import re
 
 from playwright.sync_api import expect
@@ -100,7 +101,7 @@ def test_a_user_is_signed_out_deactivated_deleted_and_erased(console, system, re
     console.open("/admin/users")
     expect(console.rows("Users")).to_have_count(2)
     console.check_accessibility()
-    console.main.get_by_label("Email or ID").fill(ADA)
+    console.main.get_by_label("Email, name, username or ID").fill(ADA)
     expect(console.rows("Users")).to_have_count(1)
     console.rows("Users").get_by_role("link").click()
     expect(console.rows("Sessions")).to_have_count(sessions)
@@ -151,3 +152,21 @@ def test_a_viewer_is_offered_nothing_to_do_to_a_user(console, system):
 
     console.page.goto(f"{system.url}/admin/users/nobody")
     expect(console.main.get_by_role("alert")).to_contain_text("There is no such user")
+
+
+def test_users_are_found_by_the_start_of_a_name_and_show_their_app_attributes(console, system):
+    system.user(ADA, name="Lovelace", appAttributes={"role": HOSTILE})
+    for number in range(11):
+        system.user(f"grace{number}@example.com")
+    console.open("/")
+    console.search("GRA")
+    expect(console.rows("Users")).to_have_count(10)
+    console.check_accessibility()
+    console.main.get_by_role("link", name="All matching users").click()
+    expect(console.rows("Users")).to_have_count(11)
+
+    console.main.get_by_label("Email, name, username or ID").fill("love")
+    expect(console.rows("Users")).to_have_count(1)
+    console.rows("Users").get_by_role("link").click()
+    console.main.locator("dt:text-is('App attributes') + dd").get_by_text("Show").click()
+    expect(console.main).to_contain_text(json.dumps(HOSTILE, ensure_ascii=False))

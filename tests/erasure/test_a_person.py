@@ -8,7 +8,7 @@ from tests.support.receiver import Answer
 from tests.support.system import PASSWORD
 
 FIRST, SECOND, NAME, AGENT = "ada@first.example", "ada@second.example", "Lovelace", "AdasBrowser/1"
-ADDRESS, SUBJECT = "203.0.113.77", "google-of-ada"
+ADDRESS, SUBJECT, TITLE = "203.0.113.77", "google-of-ada", "Countess"
 
 
 def echo(request):
@@ -50,7 +50,7 @@ def live_a_life(system, receiver):
     ada.post("/api/auth/invitations/accept", acceptance)
     ada.post("/api/auth/login", {"email": FIRST, "password": "wrong"}, expect=401)
     system.api.post("/api/admin/invitations", {"email": SECOND})
-    system.api.patch(path(user), {"email": SECOND, "emailVerified": True})
+    system.api.patch(path(user), {"email": SECOND, "emailVerified": True, "appAttributes": {"title": TITLE}})
     system.api.post(path(user, "/identities"), {"provider": "google", "subject": SUBJECT})
     system.api.post(path(user, "/sessions"), {"ipAddress": ADDRESS, "userAgent": AGENT})
     token = ada.post("/api/auth/login", {"email": SECOND, "password": PASSWORD})["sessionToken"]
@@ -83,7 +83,7 @@ def test_nothing_of_a_whole_life_is_left_and_the_deletion_still_arrives_whole(sy
     system.api.post("/api/admin/invitations", {"email": "bob@first.example"})
     user = live_a_life(system, receiver)
     settle(system)
-    details = (FIRST, SECOND, NAME, AGENT, ADDRESS, SUBJECT)
+    details = (FIRST, SECOND, NAME, AGENT, ADDRESS, SUBJECT, TITLE)
     assert traces(system, *details) >= {
         *("outbound_events.data", "outbound_events.snapshot", "outbound_events.context", "deliveries.error"),
         *("attempts.response_snippet", "attempts.error", "idempotency_keys.key", "invitations.email"),
@@ -106,6 +106,8 @@ def test_nothing_of_a_whole_life_is_left_and_the_deletion_still_arrives_whole(sy
     assert traces(system, *details) == set()
     assert system.count("jobs") == system.count("events_to_erase") == 0
     assert [body["data"] for body in app.bodies if body["eventType"] == "user.deleted"] == [{"email": SECOND}]
+    (last,) = [body["data"]["user"] for body in app.bodies if body["data"].get("deleted")]
+    assert last["appAttributes"] == {"title": TITLE}
     now = rows_of(system, "")
     assert {each for each in untouched if each[0] != "endpoint_health"} <= now
     erased = system.sql("SELECT id, event_type FROM authwire.outbound_events WHERE erased_at IS NOT NULL")

@@ -35,15 +35,18 @@ export async function deletedUser(id) {
 export const findUser = async (id) =>
   UUID.test(id) ? ((await liveUser(id)) ?? (await deletedUser(id.toLowerCase()))) : null;
 
-/** The users that an email or an id names: whoever has it now, then whoever its events are about. */
-export async function findUsers(q) {
-  const [holders, events] = await Promise.all([
-    q.includes("@") ? api.get("/api/admin/users", { email: q }).then(({ data }) => data) : [],
-    eventsOf(q, { limit: 200 }),
+/**
+ * A page of the users whose email, name or username starts with `q`. The first page also has those whom `q` names
+ * as an id, or as an email that they once had.
+ */
+export async function findUsers(q, { cursor, ...filters } = {}) {
+  const [page, events] = await Promise.all([
+    api.get("/api/admin/users", { q, cursor, ...filters }),
+    cursor ? [] : eventsOf(q, { limit: 200 }),
   ]);
   const ids = new Set(events.map(({ userId }) => userId).filter(Boolean));
   if (!ids.size && UUID.test(q)) ids.add(q); // a user's events may have expired, or been erased
-  for (const { id } of holders) ids.delete(id);
+  for (const { id } of page.data) ids.delete(id);
   const others = await Promise.all([...ids].slice(0, MOST_HOLDERS).map(findUser));
-  return [...holders, ...others.filter(Boolean)];
+  return { ...page, data: [...page.data, ...others.filter(Boolean)] };
 }

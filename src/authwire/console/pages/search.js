@@ -1,4 +1,4 @@
-// What an email or an id names: users, endpoints, a delivery, and events with where each went.
+// What an email, a name or an id finds: users, endpoints, a delivery, and events with where each went.
 
 import { api } from "../lib/api.js";
 import { fill, h, painter } from "../lib/dom.js";
@@ -15,7 +15,9 @@ import { pageHeader } from "../ui/parts.js";
 import { userRow } from "../ui/person.js";
 import { emptyState, liveRegion } from "../ui/states.js";
 
-const WHAT = "a whole email, or the ID of an event, aggregate, user, delivery or endpoint";
+const WHAT =
+  "a whole email, the start of a user's email, name or username, or the ID of an event, aggregate, user, delivery or endpoint";
+const MOST_USERS = 10;
 
 export function searchPage(signal) {
   const q = param("q").trim();
@@ -30,13 +32,14 @@ export function searchPage(signal) {
 
   async function load() {
     const [users, endpoints, deliveries, found] = await Promise.all([
-      findUsers(q),
+      findUsers(q, { limit: MOST_USERS }),
       api.every("/api/admin/webhooks"),
       api.get("/api/admin/deliveries", { q, limit: 200 }),
       api.get("/api/admin/events", { q, order: "newest", limit: 1 }),
     ]);
     return {
-      users,
+      users: users.data,
+      moreUsers: users.hasMore && address("/admin/users", { q }),
       endpoints: endpoints.filter(
         ({ id, url, description }) => id === q.toLowerCase() || mentions(q, url, description),
       ),
@@ -54,9 +57,9 @@ export function searchPage(signal) {
   return [pageHeader("Search", ["Results for ", h("strong", q)]), element];
 }
 
-function results({ users, endpoints, deliveries, hasEvents }) {
+function results({ users, moreUsers, endpoints, deliveries, hasEvents }) {
   const groups = [
-    group("Users", users, userRow),
+    group("Users", users, userRow, moreUsers && buttonLink("All matching users", moreUsers)),
     group("Endpoints", endpoints, endpointRow),
     group("Delivery", deliveries, deliveryRow),
   ];
@@ -65,11 +68,11 @@ function results({ users, endpoints, deliveries, hasEvents }) {
   return h("div.card", emptyState("search", "Nothing was found", text));
 }
 
-const group = (title, items, row) =>
+const group = (title, items, row, action) =>
   items.length > 0 &&
   h(
     "div",
-    h("div.toolbar", h("h2", title)),
+    h("div.toolbar", h("h2", title), action && h("div.actions", action)),
     h(
       "ul.rows.card.master",
       { "aria-label": title },

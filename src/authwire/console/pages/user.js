@@ -107,6 +107,7 @@ function details(user) {
     deletedAt && ["Deleted", exactTime(deletedAt)],
     attributes("Standard attributes", user.standardAttributes),
     attributes("Custom attributes", user.customAttributes),
+    attributes("App attributes", user.appAttributes),
   );
 }
 

@@ -4,12 +4,13 @@ import { api } from "../lib/api.js";
 import { h } from "../lib/dom.js";
 import { findUsers } from "../lib/people.js";
 import { param } from "../lib/router.js";
-import { choiceFilter, searchFilter } from "../ui/filters.js";
-import { liveList, onePage } from "../ui/list.js";
+import { choiceFilter, textFilter } from "../ui/filters.js";
+import { liveList } from "../ui/list.js";
 import { pageHeader } from "../ui/parts.js";
 import { userRow } from "../ui/person.js";
 import { emptyState, noMatches } from "../ui/states.js";
 
+const HOW = "Type the start of an email, name or username. A deleted user is found by their whole email or ID.";
 const STATUSES = [
   ["", "All"],
   ["active", "Active"],
@@ -19,23 +20,27 @@ const STATUSES = [
 export function usersPage(signal) {
   const list = liveList(signal, {
     label: "Users",
-    load: async (cursor) =>
-      param("q")
-        ? onePage(await findUsers(param("q")))
-        : api.get("/api/admin/users", { status: param("status"), cursor }),
+    load(cursor) {
+      const [q, filters] = [param("q").trim(), { status: param("status"), cursor }];
+      return q ? findUsers(q, filters) : api.get("/api/admin/users", filters);
+    },
     keep: ({ status }) => !param("status") || status === param("status"),
     row: userRow,
     empty,
   });
   return [
     pageHeader("Users", "The directory, oldest first. A search also finds users who were deleted."),
-    h("div.toolbar", choiceFilter("status", "Status", STATUSES, list.restart), searchFilter(list.restart)),
+    h(
+      "div.toolbar",
+      choiceFilter("status", "Status", STATUSES, list.restart),
+      textFilter("q", "Email, name, username or ID", list.restart, { patient: true }),
+    ),
     h("div.card", list.element),
   ];
 }
 
 function empty(anyLoaded) {
-  if (param("q") && !anyLoaded) return emptyState("search", "No users match", "A search needs a whole email or ID.");
+  if (param("q") && !param("status") && !anyLoaded) return emptyState("search", "No users match", HOW);
   if (param("status")) return noMatches("users");
   return emptyState(
     "list",

@@ -13,6 +13,9 @@ from authwire.cli.options import AsJson, connected
 
 app = typer.Typer()
 
+AppAttributes = Annotated[
+    str | None, typer.Option("--app", metavar="JSON", help="All that they can't change themselves: JSON, @FILE or -.")
+]
 Custom = Annotated[str | None, typer.Option(metavar="JSON", help="All their custom attributes: JSON, @FILE or -.")]
 Name = Annotated[str | None, typer.Option(metavar="TEXT", help="Their full name.")]
 Standard = Annotated[str | None, typer.Option(metavar="JSON", help="All their OpenID claims: JSON, @FILE or -.")]
@@ -37,13 +40,14 @@ def create(
     ] = None,
     standard: Standard = None,
     custom: Custom = None,
+    protected: AppAttributes = None,
     client_id: Annotated[str | None, typer.Option(metavar="LABEL", help="The application that they came by.")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Create a user."""
     elsewhere = identity and {"provider": identity[0], "subject": identity[1]}
     draft = options.given(email=email, clientId=client_id, identity=elsewhere)
-    draft |= _fields(name, username, verified, standard, custom, ask=ask, piped=piped)
+    draft |= _fields(name, username, verified, standard, custom, protected, ask=ask, piped=piped)
     view.profile(api.post(paths.USERS, draft), as_json=as_json)
 
 
@@ -62,11 +66,13 @@ def update(
     piped: PipedPassword = False,
     standard: Standard = None,
     custom: Custom = None,
+    protected: AppAttributes = None,
     as_json: AsJson = False,
 ) -> None:
     """Change what is given; '' clears."""
     path = paths.user(api, user)
-    change = options.given(email=email) | _fields(name, username, verified, standard, custom, ask=ask, piped=piped)
+    change = options.given(email=email)
+    change |= _fields(name, username, verified, standard, custom, protected, ask=ask, piped=piped)
     if not change:
         raise Failure("Nothing to change; --help lists what can be", Code.INVALID)
     view.profile(api.patch(path, change), as_json=as_json)
@@ -78,16 +84,18 @@ def _fields(
     verified: bool | None,
     standard: str | None,
     custom: str | None,
+    protected: str | None,
     *,
     ask: bool,
     piped: bool,
 ) -> Json:
-    if piped + sum(each in ("-", "@-") for each in (standard, custom)) > 1:
+    if piped + sum(each in ("-", "@-") for each in (standard, custom, protected)) > 1:
         raise Failure("Only one option can read standard input", Code.INVALID)
     return options.clearable(name=name, username=username) | options.given(
         emailVerified=verified,
         standardAttributes=_attributes(standard, "--standard"),
         customAttributes=_attributes(custom, "--custom"),
+        appAttributes=_attributes(protected, "--app"),
         password=arguments.password(ask=ask, piped=piped),
     )
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from authwire.cli import event_view, paths, terminal, views
+from authwire.cli import event_view, options, paths, terminal, views
 from authwire.cli.client import Api
 from authwire.cli.commands.users import view
 from authwire.cli.commands.users.arguments import UserId
@@ -30,16 +30,25 @@ def list_(
     status: Annotated[
         Standing | None, typer.Option("--status", metavar="STATUS", case_sensitive=False, help="active or deactivated.")
     ] = None,
+    username: Annotated[str | None, typer.Option(metavar="TEXT", help="Only the one with this username.")] = None,
+    identity: Annotated[
+        tuple[str, str] | None, typer.Option(metavar="PROVIDER SUBJECT", help="Only the one with this identity.")
+    ] = None,
+    search: Annotated[
+        str | None, typer.Option("--search", "-q", metavar="TEXT", help="The start of an email, name or username.")
+    ] = None,
     limit: Limit = 20,
     as_json: AsJson = False,
 ) -> None:
     """List users, oldest first."""
-    users, has_more = api.first(paths.USERS, limit, email=email, status=status)
+    provider, subject = identity or (None, None)
+    filters = options.given(email=email, status=status, username=username, provider=provider, subject=subject, q=search)
+    users, has_more = api.first(paths.USERS, limit, **filters)
     if as_json:
         terminal.print_json(users)
         return
     rows = [Row([each["id"], each["email"], views.status(each["status"])]) for each in users]
-    empty = "No users match." if email or status else "No users. Add one with `authwire users create EMAIL`."
+    empty = "No users match." if filters else "No users. Add one with `authwire users create EMAIL`."
     terminal.table(("User", "Email", "Status"), rows, empty=empty, elastic={"Email"})
     if has_more:
         views.more(limit, "oldest")

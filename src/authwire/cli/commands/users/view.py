@@ -23,6 +23,7 @@ def profile(user: Json, *, as_json: bool = False) -> None:
             "Identities": ", ".join(map(identity, user["identities"])) or "none",
             "Standard": terminal.json_text(standard) if standard else None,
             "Custom": terminal.json_text(user["customAttributes"]) if user["customAttributes"] else None,
+            "App": terminal.json_text(user["appAttributes"]) if user.get("appAttributes") else None,
             "Created": times.exact(user["createdAt"]),
         }
     )
