@@ -39,7 +39,8 @@ class Runtime:
 
     @cached_property
     def sender(self) -> Sender:
-        return Sender(transports.Means(self.settings, self.aws, self.extensions.destinations), self.extensions.invoker)
+        means = transports.Means(self.settings, self.aws, self.extensions.destinations)
+        return Sender(means, self.extensions.invoker, self.service_tokens)
 
     def target(
         self,
@@ -58,7 +59,7 @@ class Runtime:
         transport = transports.kind_of(url)
         resolved = transport.resolve(url, tenant_id=owner.tenant_id, base_url=base_url, settings=self.settings)
         role = transports.role_for(transport, role_arn, tenant_id=owner.tenant_id, settings=self.settings)
-        needs_token = wire_format.uses_service_token and transport.carries_headers
+        needs_token = transport.gives_service_token or (wire_format.uses_service_token and transport.carries_headers)
         return Target(
             id=owner.id,
             url=resolved,

@@ -6,11 +6,13 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from authwire.infra import jsontext
+from authwire.infra.aws import AWS_ERRORS
 from authwire.infra.errors import describe, storable
 from authwire.wire import headers as extra_headers
 from authwire.wire.masking import Mask
 from authwire.wire.reply import SNIPPET_BYTES, Reply, masked, status_error
 from authwire.wire.request import Request
+from authwire.wire.service_tokens import ServiceTokens
 
 
 @dataclass
@@ -20,6 +22,7 @@ class Webhook:
     body: bytes
     headers: dict[str, str]
     _request: Request = field(repr=False)
+    _make_token: Callable[[str], str] = field(repr=False)
 
     @property
     def url(self) -> str:
@@ -54,6 +57,10 @@ class Webhook:
     def json(self, value: Any) -> None:
         self.body = jsontext.dumps(value).encode()
 
+    def create_service_token(self, scope: str = "webhook") -> str:
+        """A service token of the event's tenant."""
+        return self._make_token(scope)
+
     def signed_headers(self) -> dict[str, str]:
         """Every header, signed over the body as it now is, for sending by another transport."""
         return _as_request(self).signed_headers()
@@ -62,12 +69,22 @@ class Webhook:
 Invoker = Callable[[Webhook, Callable[[Webhook], Reply]], Reply | int]
 
 
-def run(invoker: Invoker, request: Request, transmit: Callable[[Request], Reply]) -> Reply:
+def run(invoker: Invoker, request: Request, transmit: Callable[[Request], Reply], tokens: ServiceTokens) -> Reply:
     """The invoker sees answers' bodies as they came. What it returns is masked, for the headers that it set too."""
     target = request.target
-    webhook = Webhook(request.body, dict(target.headers), request)
     sent = list(target.headers.items())
     own_faults: list[Exception] = []
+
+    def make_token(scope: str) -> str:
+        try:
+            token = tokens.get(request.event.tenant_id, scope)
+        except AWS_ERRORS as error:
+            own_faults.append(error)
+            raise
+        sent.append(("token", token))  # masked wherever the invoker puts it
+        return token
+
+    webhook = Webhook(request.body, dict(target.headers), request, make_token)
 
     def mask() -> Mask:
         last = webhook.headers.items() if isinstance(webhook.headers, Mapping) else ()  # an invoker may set anything

@@ -13,6 +13,7 @@ from authwire.infra.threads import detach
 from authwire.wire import invoker
 from authwire.wire.reply import SNIPPET_BYTES, Reply, masked, timed_out
 from authwire.wire.request import Request
+from authwire.wire.service_tokens import ServiceTokens
 from authwire.wire.transports import Means, Transport
 
 T = TypeVar("T")
@@ -22,9 +23,10 @@ _HOOK_READ_LIMIT = 256 * 1024
 
 
 class Sender:
-    def __init__(self, means: Means, wrapper: invoker.Invoker | None) -> None:
+    def __init__(self, means: Means, wrapper: invoker.Invoker | None, tokens: ServiceTokens) -> None:
         self._means = means
         self._invoker = wrapper
+        self._tokens = tokens
         self._transports: dict[type[Transport], Transport] = {}
         # One loop for the life of the process, since kept connections belong to it. DNS look-ups use
         # its threads, and the default handful would let a few slow hosts hold up the rest.
@@ -52,7 +54,7 @@ class Sender:
             sending = self._send(changed, left, _WEBHOOK_READ_LIMIT)
             return asyncio.run_coroutine_threadsafe(sending, self._loop).result()
 
-        invoking = detach(partial(invoker.run, self._invoker, request, transmit))
+        invoking = detach(partial(invoker.run, self._invoker, request, transmit, self._tokens))
         try:
             return await asyncio.wait_for(asyncio.wrap_future(invoking), seconds)
         except TimeoutError:

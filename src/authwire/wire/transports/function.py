@@ -30,6 +30,7 @@ _NOT_READY = {
 
 class Function(Transport):
     prefix = "arn:"
+    gives_service_token = True
 
     @staticmethod
     def resolve(address: str, *, tenant_id: str, base_url: str | None, settings: Settings) -> str:
@@ -47,8 +48,10 @@ class Function(Transport):
 
 def _invoke(aws: Aws, request: Request, read_limit: int) -> Reply:
     """Raises when Lambda itself is failing or can't be reached, which is our fault and not the tenant's."""
-    # An invocation has no headers, so the two that a receiver needs travel in its client context.
-    custom = {"webhook-id": request.event.id} | ({"x-authwire-test": "true"} if request.is_test else {})
+    # An invocation has no headers, so what a receiver needs beside the body travels in its client context.
+    custom = {"webhook-id": request.event.id, "x-authwire-service-token": request.target.service_token}
+    if request.is_test:
+        custom["x-authwire-test"] = "true"
     context = base64.b64encode(json.dumps({"custom": custom}).encode()).decode()
     try:
         answer = aws.functions.invoke(FunctionName=request.target.url, Payload=request.body, ClientContext=context)
