@@ -6,8 +6,7 @@ outages.sql stores the job when the endpoint recovers.
 from datetime import datetime
 
 from authwire import jobs
-from authwire.history import erased, restarts
-from authwire.infra import routines
+from authwire.history import restarts
 from authwire.operation import Commit
 from authwire.runtime import Runtime
 
@@ -32,7 +31,7 @@ def probe(runtime: Runtime, tx: Commit, endpoint_id: str, since: datetime, cance
     for which in ("d.healed_at IS NULL", "true"):
         oldest = tx.all(
             f"SELECT d.id FROM {_ABANDONED} AND {_IS_LOST} AND (d.status = 'cancelled' OR d.round_attempts > 0)"
-            f" AND {which} AND {_is_owed()} ORDER BY d.event_seq LIMIT 1",
+            f" AND {which} AND {restarts.is_owed()} ORDER BY d.event_seq LIMIT 1",
             **outage,
         )
         if oldest:
@@ -68,7 +67,8 @@ def _restart(runtime: Runtime, tx: Commit, ids: list[str], also: str, which: str
         UPDATE authwire.deliveries d SET {restarts.ASSIGNMENTS}, {also}
         WHERE d.id = ANY (%(ids)s::uuid[]) AND (
             -- A subquery, so that the planner can't prefer an index on one of these columns to the ids.
-            SELECT d.tenant_id = %(tenant)s AND {_IS_LOST} AND {which} AND {_is_owed("FOR KEY SHARE OF e")})
+            SELECT d.tenant_id = %(tenant)s AND {_IS_LOST} AND {which}
+               AND {restarts.is_owed("FOR KEY SHARE OF e")})
         RETURNING d.id
         """,
         **outage,
@@ -78,14 +78,6 @@ def _restart(runtime: Runtime, tx: Commit, ids: list[str], also: str, which: str
     restarted = [row["id"] for row in rows]
     restarts.wake_worker(runtime, tx, restarted)
     return restarted
-
-
-def _is_owed(locking: str = "") -> str:
-    return f"""EXISTS (
-        SELECT FROM authwire.outbound_events e, authwire.endpoints w
-        WHERE e.id = d.event_id AND w.id = d.target_id AND {routines.name("is_owed")}(w, e.event_type, e.aggregate_id)
-          AND {erased.can_be_sent()}
-        OFFSET 0 {locking})"""
 
 
 KIND = jobs.Kind("healing", _advance)

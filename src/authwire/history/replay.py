@@ -80,7 +80,9 @@ def retry_dead_letter(op: Operation, event_id: str) -> None:
 
 
 def restart_failed(op: Operation, tx: Commit, event_id: str) -> int:
-    return _restart(op, tx, event_id, "d.status = 'failed'") if _hold(tx, event_id) else 0
+    """Its dead letters, and what a pause cancelled if the endpoint still subscribes to the event."""
+    which = f"(d.status = 'failed' OR (d.status = 'cancelled' AND {restarts.is_owed()}))"
+    return _restart(op, tx, event_id, which) if _hold(tx, event_id) else 0
 
 
 def recover(op: Operation, endpoint_id: str, span: Span, *, only_existing: bool = False) -> Recovery:

@@ -3,6 +3,8 @@
 from functools import partial
 
 from authwire.delivery import requeue
+from authwire.history import erased
+from authwire.infra import routines
 from authwire.operation import Commit
 from authwire.runtime import Runtime
 
@@ -22,6 +24,15 @@ ASSIGNMENTS = f"""
     round_started_at = NULL, fault_since = NULL, failed_at = NULL, restarted_at = {time_for("d.target_id")},
     aggregate_id = coalesce(d.aggregate_id, (SELECT aggregate_id FROM authwire.outbound_events WHERE id = d.event_id))
 """
+
+
+def is_owed(locking: str = "") -> str:
+    """SQL for whether the endpoint of the delivery `d` is still owed its event."""
+    return f"""EXISTS (
+        SELECT FROM authwire.outbound_events e, authwire.endpoints w
+        WHERE e.id = d.event_id AND w.id = d.target_id AND {routines.name("is_owed")}(w, e.event_type, e.aggregate_id)
+          AND {erased.can_be_sent()}
+        OFFSET 0 {locking})"""
 
 
 def wake_worker(runtime: Runtime, tx: Commit, delivery_ids: list[str]) -> None:
