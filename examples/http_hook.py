@@ -15,8 +15,8 @@ def decide(event: dict) -> dict:
     user = event["payload"]["user"]
     if user["standard_attributes"]["email"].endswith("@throwaway.example"):
         return {"is_allowed": False, "title": "Address not accepted", "reason": "Use a lasting email address."}
-    attributes = {"plan": "free", **user["custom_attributes"]}
-    return {"is_allowed": True, "mutations": {"user": {"custom_attributes": attributes}}}
+    attributes = {"plan": "free", **user["app_attributes"]}
+    return {"is_allowed": True, "mutations": {"user": {"app_attributes": attributes}}}
 
 
 class Hook(BaseHTTPRequestHandler):

@@ -11,6 +11,7 @@ from types import SimpleNamespace
 import jwt
 import pytest
 from standardwebhooks import Webhook
+from werkzeug.wrappers import Response
 
 import authwire
 from authwire.infra.settings import SettingsError
@@ -52,7 +53,7 @@ def test_the_http_hook_example(system):
         try:
             system.hook("user.pre_create", hook.stdout.readline().strip())
             system.api.post("/api/admin/users", {"email": "x@throwaway.example"}, expect=403)
-            assert system.user()["customAttributes"] == {"plan": "free"}
+            assert system.user()["appAttributes"] == {"plan": "free"}
         finally:
             hook.terminate()
 
@@ -62,7 +63,7 @@ def test_the_code_hook_example(system, function):
     user = system.sign_up(EMAIL)
     me = system.signed_in(EMAIL)
     assert claims_of(me.post("/api/auth/token")["accessToken"])["plan"] == "free"
-    system.api.patch(f"/api/admin/users/{user['id']}", {"customAttributes": {"plan": "suspended"}})
+    system.api.patch(f"/api/admin/users/{user['id']}", {"appAttributes": {"plan": "suspended"}})
     (refusal,) = me.post("/api/auth/token", expect=403)["error"]["info"]["errors"]
     assert (refusal["reason"], refusal["data"]) == ("This account has an unpaid invoice.", {"code": "unpaid"})
 
@@ -246,5 +247,93 @@ def test_a_function_is_told_the_events_id_and_whether_it_is_a_test(system, funct
     system.aws.down.clear()
     system.advance(30)
     system.api.post(f"/api/admin/webhooks/{endpoint['id']}/test")
-    assert seen[0] == {"webhook-id": event["id"]} and seen[1]["x-authwire-test"] == "true"
+    assert seen[0]["webhook-id"] == event["id"] and "x-authwire-test" not in seen[0]
+    assert seen[1]["x-authwire-test"] == "true"
     assert len(system.delivery(endpoint)["attempts"]) == 1
+
+
+@pytest.mark.parametrize("wire_format", ["authgear", "skygear", "authhero"])
+def test_a_code_hook_sets_one_app_attribute_and_keeps_the_others(system, function, wire_format):
+    @authwire.code_hook
+    def handler(_event, api):
+        api.user.set_app_metadata("role", "editor")
+        api.user.set_metadata("theme", "dark")
+
+    system.hook("user.pre_create", function(handler), format=wire_format)
+    user = system.user(appAttributes={"plan": "pro"}, customAttributes={"app_metadata": {"plan": "forged"}})
+    assert user["appAttributes"] == {"plan": "pro", "role": "editor"}
+    assert user["customAttributes"] == {"app_metadata": {"plan": "forged"}, "theme": "dark"}
+
+
+def verified(system, token, tenant):
+    (key,) = jwt.PyJWKSet.from_dict(system.public.get("/.well-known/jwks.json")).keys
+    issuer = f"{system.url}/t/{tenant}"
+    return jwt.decode(token, key, ["RS256"], issuer=issuer, audience=f"{issuer}/webhooks", leeway=60)
+
+
+def test_a_tenants_function_gets_its_own_tenants_token_as_a_hook_and_as_an_endpoint(system):
+    tokens = []
+    handler = authwire.code_hook(lambda _, api: tokens.append(api.token.create_service_token()))
+    system.api.post("/api/admin/tenants", {"id": "acme"})
+    for tenant in ("default", "acme"):
+        api, arn = system.client(system.root_key, tenant), f"{wiring.FUNCTION_PREFIX}{tenant}_code"
+        system.aws.functions[arn.rpartition(":")[2]] = handler
+        api.post("/api/admin/hooks", {"trigger": "user.pre_create", "url": arn})
+        api.post("/api/admin/webhooks", {"events": ["user.created"], "url": arn})
+        api.post("/api/admin/users", {"email": EMAIL})
+        system.work()
+        assert [verified(system, each, tenant)["scope"] for each in tokens] == ["webhook"] * 2
+        for route in ("/api/admin/users", "/api/auth/me"):
+            system.client(tokens[0], tenant).get(route, expect=401)
+        tokens.clear()
+
+
+def test_a_tenants_function_gets_no_other_scope(system, function, extend):
+    def handler(event, context):
+        given.update(context.client_context.custom)
+        return authwire.code_hook(lambda _, api: api.token.create_service_token("billing"))(event, context)
+
+    given = {}
+    extend(lambda app: app.hook("user.pre_create", lambda _, api: api.token.create_service_token("billing") and None))
+    system.hook("user.pre_create", function(handler))
+    error = system.api.post("/api/admin/users", {"email": EMAIL}, expect=502)["error"]
+    assert "can get only 'webhook'" in error["message"]
+    assert claims_of(given["x-authwire-service-token"])["scope"] == "webhook"
+
+
+def test_a_function_that_is_given_no_token_says_so():
+    with pytest.raises(RuntimeError, match="carries no service token"):
+        authwire.code_hook(lambda _, api: api.token.create_service_token())({})
+
+
+def test_a_token_that_a_function_quotes_is_not_stored(system, function):
+    def handler(_event, api):
+        raise OSError(f"refused {api.token.create_service_token()}")
+
+    endpoint = system.endpoint(function(authwire.code_hook(handler)))
+    system.user()
+    system.work()
+    assert system.delivery(endpoint)["attempts"][0]["error"] == "The function failed: refused [masked]"
+    assert "eyJ" not in str(system.dump()["attempts"])
+
+
+def test_an_invoker_gets_a_token_of_the_events_tenant_which_is_not_stored(system, extend, receiver):
+    def authorise(webhook, send):
+        webhook.json = {"token": webhook.create_service_token("gateway")}
+        return send(webhook)
+
+    extend(lambda extensions: extensions.invoker(authorise))
+    system.api.post("/api/admin/tenants", {"id": "acme"})
+    api, app = system.client(system.root_key, "acme"), receiver(lambda request: request.json)
+    endpoint = api.post("/api/admin/webhooks", {"events": ["user.created"], "url": app.url})
+    api.post("/api/admin/users", {"email": EMAIL})
+    system.aws.intercept = lambda request: (
+        request.headers.get("X-Amz-Target") == "TrentService.Sign" and Response("", 500)
+    )
+    system.work()
+    system.aws.intercept = None
+    system.advance(30)
+    assert verified(system, app.bodies[0]["token"], "acme")["scope"] == "gateway"
+    (delivery,) = api.every(f"/api/admin/webhooks/{endpoint['id']}/deliveries")
+    # KMS being down was our fault, and spent no attempt.
+    assert [json.loads(each["responseSnippet"]) for each in delivery["attempts"]] == [{"token": "[masked]"}]
