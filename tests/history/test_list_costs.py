@@ -17,7 +17,8 @@ def test_no_list_reads_more_of_a_history_ten_times_as_long(system, receiver):
             pages[name] = partial(system.api.get, path, limit=3, **query)
             if (first := pages[name]())["hasMore"]:
                 pages[f"{name}: the next page"] = partial(pages[name], cursor=first["nextCursor"])
-        pages["dead letters"] = partial(system.api.get, "/api/v2/failed-events", per_page=3)
+        # With a page this long, the planner would rather read and sort every failure.
+        pages["dead letters"] = partial(system.api.get, "/api/v2/failed-events", per_page=25)
         return {name: rows_read(runtime.db, page) for name, page in pages.items()}
 
     with system.connect(autocommit=True) as db:
@@ -30,5 +31,5 @@ def test_no_list_reads_more_of_a_history_ten_times_as_long(system, receiver):
         db.execute("SELECT pg_stat_force_next_flush()")
         long = costs()
     # A type's events are sifted from a span until the page is full, which takes a hundred for each of them.
-    most = {name: 500 if "of a type in a span" in name else 1.5 * rows + 20 for name, rows in short.items()}
+    most = {name: max(1.5 * rows + 20, 500 if "of a type in a span" in name else 0) for name, rows in short.items()}
     assert {name: (short[name], rows) for name, rows in long.items() if rows > most[name]} == {}

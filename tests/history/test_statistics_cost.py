@@ -1,4 +1,4 @@
-"""Statistics and health read about as many rows beside ten times the history, even when all of it is inside the span."""
+"""Statistics and health read about as many rows beside ten times the history, even if all of it is in the span."""
 
 from authwire.endpoints import registry
 from authwire.endpoints.models import EndpointQuery

@@ -4,8 +4,9 @@ from pydantic import ConfigDict, Field
 
 from authwire.history import subjects
 from authwire.history.erased import Withholding
-from authwire.infra.database import Scope
 from authwire.infra.models import Id, Query, Timestamp, View
+from authwire.infra.plans import by_index
+from authwire.operation import Operation
 
 
 class DeadLetterQuery(Query):
@@ -40,26 +41,26 @@ class DeadLetters(View):
     length: int
 
 
-def page(db: Scope, query: DeadLetterQuery) -> DeadLetters:
-    start = query.page * query.per_page
-    rows = db.all(
-        f"""
-        SELECT e.id, e.tenant_id, e.event_type, e.aggregate_id, last.attempt_count AS retry_count,
-               last.failed_at AS dead_lettered_at, last.error AS final_error, {subjects.columns()},
-               CASE WHEN last.destination IS NULL THEN last.target_id END AS webhook_id,
-               (SELECT url FROM authwire.endpoints WHERE id = last.target_id) AS webhook_url
-        FROM (
-            SELECT d.* FROM authwire.deliveries d
-            WHERE d.tenant_id = %(tenant)s AND d.status = 'failed' AND NOT EXISTS (
-                SELECT FROM authwire.deliveries o WHERE o.event_id = d.event_id AND o.status = 'failed'
-                  AND (o.failed_at, o.id) > (d.failed_at, d.id) OFFSET 0)
-            ORDER BY d.failed_at DESC, d.id DESC OFFSET %(start)s LIMIT %(limit)s
-        ) AS last JOIN authwire.outbound_events e ON e.id = last.event_id
-        ORDER BY last.failed_at DESC, last.id DESC
-        """,
-        start=start,
-        limit=query.per_page,
-    )
+_PAGE = f"""
+    SELECT e.id, e.tenant_id, e.event_type, e.aggregate_id, last.attempt_count AS retry_count,
+           last.failed_at AS dead_lettered_at, last.error AS final_error, {subjects.columns()},
+           CASE WHEN last.destination IS NULL THEN last.target_id END AS webhook_id,
+           (SELECT url FROM authwire.endpoints WHERE id = last.target_id) AS webhook_url
+    FROM (
+        SELECT d.* FROM authwire.deliveries d
+        WHERE d.tenant_id = %(tenant)s AND d.status = 'failed' AND NOT EXISTS (
+            SELECT FROM authwire.deliveries o WHERE o.event_id = d.event_id AND o.status = 'failed'
+              AND (o.failed_at, o.id) > (d.failed_at, d.id) OFFSET 0)
+        ORDER BY d.failed_at DESC, d.id DESC OFFSET %(start)s LIMIT %(limit)s
+    ) AS last JOIN authwire.outbound_events e ON e.id = last.event_id
+    ORDER BY last.failed_at DESC, last.id DESC
+"""
+
+
+def page(op: Operation, query: DeadLetterQuery) -> DeadLetters:
+    db, start = op.db, query.page * query.per_page
+    with by_index(op.runtime.db):
+        rows = db.all(_PAGE, start=start, limit=query.per_page)
     length = len(rows)
     if query.include_totals:
         # By `event_seq`, which is in the index of failures, so that no delivery is read and nothing is sorted.

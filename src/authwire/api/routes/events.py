@@ -95,7 +95,7 @@ def retry_event(op: Operation, event_id: str) -> events.EventView:
 @route("GET", "/api/v2/failed-events")
 def list_failed_events(op: Operation, query: dead_letters.DeadLetterQuery) -> dead_letters.DeadLetters:
     """List dead letters, newest first."""
-    return dead_letters.page(op.db, query)
+    return dead_letters.page(op, query)
 
 
 @route("POST", "/api/v2/failed-events/{event_id}/retry", errors=(409,))
