@@ -7,7 +7,20 @@ import subprocess
 import sys
 from functools import partial
 
-from tests.benchmarks import footprint, large_jobs, latency, prompt, relay, rig, scale, speeds, throughput, warm, watch
+from tests.benchmarks import (
+    footprint,
+    importing,
+    large_jobs,
+    latency,
+    prompt,
+    relay,
+    rig,
+    scale,
+    speeds,
+    throughput,
+    warm,
+    watch,
+)
 from tests.support.release import REPOSITORY
 
 MEASUREMENTS = {
@@ -25,6 +38,8 @@ MEASUREMENTS = {
     "outbox": latency.outbox_cost,
     "history": scale.long_history,
     "watch": watch.large_statements,
+    "users": importing.ten_times_the_users,
+    "users-quietly": partial(importing.ten_times_the_users, options=["--quiet-events"]),
 }
 # Parts of the above, for tuning. They run only when named.
 PARTS = {f"throughput-{delay}": partial(throughput.at_one_delay, delay=delay) for delay in throughput.CASES}

@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import partial
 
 from authwire.cli.client import Json
 from authwire.identity.attributes import Address, StandardAttributes
@@ -33,7 +34,21 @@ def _time(value: object) -> str:
             return datetime.fromtimestamp(seconds / 1000 if seconds >= 1e10 else seconds, UTC).isoformat()
         moment = moments.read(re.sub(r"^(\d{4})[/.](\d\d)[/.]", r"\1-\2-", words))
     except ValueError:
-        raise ValueError("must have the year first, as in 2026-01-31 09:00:00Z, or be a Unix time") from None
+        raise ValueError(
+            "must have the year first, as in 2026-01-31 09:00:00Z. For another form, add one such as"
+            " --time-format '%d/%m/%Y %H:%M'"
+        ) from None
+    return _iso(moment)
+
+
+def _time_as(form: str, value: object) -> str:
+    try:
+        return _iso(datetime.strptime(str(value).strip(), form))  # noqa: DTZ007 - `_iso` gives it a zone
+    except (ValueError, re.error):
+        raise ValueError(f"does not fit --time-format {form!r}") from None
+
+
+def _iso(moment: datetime) -> str:
     return moment.replace(tzinfo=moment.tzinfo or UTC).isoformat()
 
 
@@ -103,11 +118,15 @@ def named(name: str) -> Column | None:
 class Columns:
     """The usual names, and those that the user has given a meaning."""
 
-    def __init__(self, own: Mapping[str, Column] | None = None) -> None:
+    def __init__(self, own: Mapping[str, Column] | None = None, time_format: str | None = None) -> None:
+        self._time_format = time_format
         self._own = {_key(name): column for name, column in (own or {}).items()}
 
     def find(self, name: str) -> Column | None:
-        return self._own.get(_key(name)) or named(name)
+        column = self._own.get(_key(name)) or named(name)
+        if self._time_format and column and column.read is _time:
+            return Column(column.path, partial(_time_as, self._time_format))
+        return column
 
 
 def user_from(cells: Iterable[tuple[str, Column, object]]) -> Json:

@@ -39,12 +39,15 @@ def import_users(
     encoding: Annotated[
         str | None, typer.Option(metavar="NAME", help="For a file that is not Unicode, such as windows-1252.")
     ] = None,
+    time_format: Annotated[
+        str | None, typer.Option(metavar="FORMAT", help="How createdAt is written, such as '%d/%m/%Y %H:%M'.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Create users from a file. Those who exist are skipped."""
     from authwire.cli.importing import rows, sending  # they load pydantic, which is slow
 
-    columns = _columns(column or [], ignore or [])
+    columns = _columns(column or [], ignore or [], time_format)
     with _rereadable(file) as source:
         # Read to the end first, so that a fault of the whole file stops it before anything is imported.
         total = sum(1 for _ in rows.read(source, columns, encoding))
@@ -61,7 +64,7 @@ def import_users(
         raise typer.Exit(Code.FAILED)
 
 
-def _columns(renamed: list[str], ignored: list[str]) -> "Columns":
+def _columns(renamed: list[str], ignored: list[str], time_format: str | None) -> "Columns":
     from authwire.cli.importing import columns
 
     own = dict.fromkeys(ignored, columns.IGNORED)
@@ -73,7 +76,7 @@ def _columns(renamed: list[str], ignored: list[str]) -> "Columns":
                 Code.INVALID,
             )
         own[name] = found
-    return columns.Columns(own)
+    return columns.Columns(own, time_format)
 
 
 @contextmanager
