@@ -127,9 +127,9 @@ class InvitationRevoked(EventData, named="invitation.revoked", aggregate="invita
 
 
 class PasswordUpdated(EventData, named="password.updated"):
-    """A user's password was changed, by them or by an admin."""
+    """A user's password was changed by them or by an admin, reset, or removed because it was unproven."""
 
-    reason: Literal["change", "admin"] = Field(examples=["change"])
+    reason: Literal["change", "admin", "reset", "removed"] = Field(examples=["change"])
 
 
 class UserSynced(EventData, named="user.synced"):
