@@ -207,3 +207,15 @@ def test_deactivating_a_primary_ends_a_session_opened_before_the_link(system):
     system.api.patch(path(later), {"email": EMAIL, "emailVerified": True})
     system.api.post(path(primary, "/deactivate"))
     me.get("/api/auth/me", expect=401)
+
+
+def test_a_password_that_a_link_drops_is_announced_and_audited(system):
+    user = system.sign_up(EMAIL)
+    system.api.patch(path(user), {"emailVerified": True})
+    system.social_user(EMAIL)
+    system.social_user(EMAIL)
+    system.login(EMAIL, expect=401)
+    (event,) = system.events(type="password.updated")
+    (entry,) = system.api.every("/api/admin/logs", type="scp")
+    assert (event["aggregateId"], event["data"]) == (user["id"], {"reason": "removed"})
+    assert entry["userId"] == user["id"] and "removed" in entry["description"]

@@ -1,4 +1,4 @@
-"""Removes sign-in state, invitations and portal links that have run out."""
+"""Removes sign-in state, mailed tokens, invitations and portal links that have run out."""
 
 from datetime import datetime, timedelta
 
@@ -8,8 +8,8 @@ from authwire.runtime import Runtime
 def delete_expired(runtime: Runtime, now: datetime, limit: int) -> int:
     # An invitation stays listed for a while, so that an admin can see what became of it.
     listed_until = now - timedelta(days=runtime.settings.retention_days)
-    cutoffs = {"continuations": now, "sign_in_failures": now, "invitations": listed_until, "portal_links": now}
-    cutoffs |= dict.fromkeys(("password_guesses", "known_sources"), now)
+    tables = ("continuations", "mailed_tokens", "sign_in_failures", "password_guesses", "known_sources", "portal_links")
+    cutoffs = {**dict.fromkeys(tables, now), "invitations": listed_until}
     return sum(
         runtime.db.run(
             f"""

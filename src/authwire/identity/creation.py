@@ -10,7 +10,7 @@ from pydantic import Field, StringConstraints
 from authwire.events.catalog import CreatedVia, UserCreated
 from authwire.events.triggers import Trigger
 from authwire.hooks.chain import HookedOperation
-from authwire.identity import applicants, linking, passwords, store
+from authwire.identity import applicants, linking, passwords, store, unproven
 from authwire.identity.attributes import AdminProfileChange, Email, Password, Text, Username
 from authwire.identity.change import ID_TAKEN, Change, changing
 from authwire.identity.foreign_hashes import ForeignHash
@@ -117,14 +117,8 @@ def create(
 
 def with_password(user: UserRecord, draft: UserDraft) -> UserRecord:
     hashed = passwords.hash_password(draft.password) if draft.password else draft.password_hash
-    if not hashed:
-        return user
-    # A hook's word that the email is verified says nothing of who chose the password.
-    identities = (
-        replace(each, password_hash=hashed, unproven=not draft.email_verified) if each.provider == PASSWORD else each
-        for each in user.identities
-    )
-    return replace(user, identities=tuple(identities))
+    # The caller's word, since a hook's that the email is verified says nothing of who chose the password.
+    return unproven.with_first_password(user, hashed, draft.email_verified) if hashed else user
 
 
 def _identities(draft: UserDraft) -> tuple[IdentityRecord, ...]:

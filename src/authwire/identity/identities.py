@@ -1,11 +1,9 @@
 """Adding an identity to a user, and removing one."""
 
-from dataclasses import replace
-
 from authwire.events.catalog import AccountLinked, AccountUnlinked
 from authwire.events.triggers import Trigger
 from authwire.hooks.chain import HookedOperation
-from authwire.identity import linking, saving, sessions, store
+from authwire.identity import links, saving, sessions, store, unproven
 from authwire.identity.change import changing
 from authwire.identity.creation import IdentityDraft
 from authwire.identity.proposals import Proposal
@@ -27,9 +25,8 @@ def add(op: HookedOperation, user: UserRecord, draft: IdentityDraft) -> Identity
         draft.record(current.email_key)
         if len(current.identities) >= MAX_PER_USER:
             raise ValidationError(f"identities: a user may have at most {MAX_PER_USER}")
-        # Whoever could sign in as this user could have had the application add it.
-        store.put_identity(change.tx, user.id, replace(identity, unproven=current.is_unproven))
-        linking.announce(change, AccountLinked, change.write_and_reload(current), identity)
+        store.put_identity(change.tx, user.id, unproven.added_to(current, identity))
+        links.announce(change, AccountLinked, change.write_and_reload(current), identity)
         saving.save_unannounced(change, current, after)
     return identity
 
@@ -43,7 +40,7 @@ def remove(op: HookedOperation, user: UserRecord, identity_id: str) -> None:
         after = proposal.settled(current)
         sessions.revoke_of_identities(change, _removable(current, identity_id))
         store.delete_identity(change.tx, identity_id)
-        linking.announce(change, AccountUnlinked, change.write_and_reload(current), identity)
+        links.announce(change, AccountUnlinked, change.write_and_reload(current), identity)
         saving.save_unannounced(change, current, after)
 
 

@@ -10,7 +10,7 @@ from pydantic import Field
 from authwire.events.catalog import InvitationAccepted, InvitationCreated, InvitationRevoked, PasswordUpdated
 from authwire.events.triggers import Trigger
 from authwire.hooks.chain import HookedOperation
-from authwire.identity import applicants, creation, linking, passwords, saving, sessions, store
+from authwire.identity import applicants, creation, passwords, saving, store, unproven
 from authwire.identity.attributes import Email, Password, ProfileChange, Text
 from authwire.identity.change import Change, changing
 from authwire.identity.proposals import Proposal
@@ -148,14 +148,9 @@ def _claim(op: HookedOperation, user: UserRecord, invitation: Invitation, accept
         if current.email_verified or current.email_key != user.email_key:
             raise Conflict("The user who holds this email was changed meanwhile; try again")
         after = replace(proposal.settled(current, apply), linked_to=None)
-        sessions.revoke_of_user(change, current, "password_change")
-        # No link can rest on an unverified email, so any that it has came from an earlier one.
-        linking.unlink(change, *store.linked_to(change.tx, user.id), current)
-        # The user was never the owner's, so none of its identities is.
-        unproven = tuple(replace(each, unproven=True) for each in current.identities)
-        linking.shut_out_strangers(change, replace(change.user(user.id), identities=unproven))
+        unproven.hand_to_owner(change, current)
         data = PasswordUpdated(reason="change")
-        saving.save_password(change, change.user(user.id), password_hash, data, unproven=False)
+        saving.save_password(change, change.user(user.id), password_hash, data, chosen_by="mailbox")
         op.audit(LogType.SIGN_UP, f"{user.email} claimed an unverified user by invitation", user.id)
         return saving.save_announced(change, current, after)
 

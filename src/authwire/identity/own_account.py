@@ -81,10 +81,8 @@ def change_password(op: HookedOperation, me: SignedIn, wanted: PasswordChange) -
         if current.password != old:
             raise Conflict("The password was changed by another request meanwhile")
         after = proposal.settled(current)
-        # Knowing an unproven password proves no more than choosing it did, so the new one is unproven too.
-        unproven = old.unproven or not current.email_verified
         data = PasswordUpdated(reason="change")
-        saving.save_password(change, current, password_hash, data, unproven=unproven, keep_session=me.session.id)
+        saving.save_password(change, current, password_hash, data, chosen_by="user", keep_session=me.session.id)
         sessions.revoke_of_user(change, change.user(me.user.id), "password_change", keep=me.session.id)
         saving.save_unannounced(change, current, after)
 

@@ -22,7 +22,7 @@ class IdentityRecord:
     provider: str
     subject: str
     password_hash: str | None = field(default=None, repr=False)
-    unproven: bool = False  # set up by someone who had not shown that the email is theirs
+    unproven: bool = False  # only `unproven.py` sets or reads this
 
     def snapshot(self) -> Json:
         return {"id": self.id, "provider": self.provider, "subject": self.subject}
@@ -62,11 +62,6 @@ class UserRecord:
     @property
     def password(self) -> IdentityRecord | None:
         return next((each for each in self.identities if each.provider == PASSWORD), None)
-
-    @property
-    def is_unproven(self) -> bool:
-        """Whether someone other than the email's owner might be able to sign in as this user."""
-        return any(each.unproven for each in self.identities)
 
     def identity(self, identity_id: str) -> IdentityRecord | None:
         return next((each for each in self.identities if each.id == identity_id), None)

@@ -3,10 +3,9 @@
 from dataclasses import replace
 
 from authwire.events.catalog import PasswordUpdated, UserUpdated
-from authwire.identity import continuations, linking, sessions, store
+from authwire.identity import continuations, linking, sessions, store, throttle, unproven
 from authwire.identity.change import Change
-from authwire.identity.records import PASSWORD, IdentityRecord, UserRecord, changed_fields, differ
-from authwire.infra.models import new_id
+from authwire.identity.records import UserRecord, changed_fields, differ
 from authwire.infra.names import same_email
 from authwire.tenants.audit import LogType
 
@@ -16,12 +15,10 @@ def save_unannounced(change: Change, before: UserRecord, after: UserRecord) -> U
     if not differ(before, after):
         return change.user(before.id)
     moved = not same_email(after.email, before.email)
-    doubted = moved and not after.email_verified
     if after.email_key != before.email_key and (password := change.user(before.id).password):
-        unproven = password.unproven or (password.password_hash is not None and doubted)
-        store.put_identity(change.tx, after.id, replace(password, subject=after.email_key, unproven=unproven))
-    if doubted:  # a linked user's password now opens this address's account too
-        store.doubt_linked_passwords(change.tx, after.id)
+        store.put_identity(change.tx, after.id, replace(password, subject=after.email_key))
+    if moved:
+        unproven.note_new_email(change, after)
     user = change.write_and_reload(after)
     if user.status != before.status:
         continuations.void(change.tx, user.id)
@@ -47,13 +44,16 @@ def save_password(
     password_hash: str,
     data: PasswordUpdated,
     *,
-    unproven: bool,
+    chosen_by: unproven.Chooser,
     keep_session: str | None = None,
 ) -> None:
-    identity = user.password or IdentityRecord(new_id(), PASSWORD, user.email_key)
-    store.put_identity(change.tx, user.id, replace(identity, password_hash=password_hash, unproven=unproven))
+    """Every new password of an existing user is stored here."""
+    identity = unproven.new_password(user, password_hash, chosen_by)
+    store.put_identity(change.tx, user.id, identity)
+    throttle.clear(change.tx, user.email_key)
     user = change.write_and_reload(user)
     change.emit(data, user.id, user, identity=identity.snapshot(), reason=data.reason)
     continuations.void(change.tx, user.id)
     sessions.revoke_of_user(change, user, "password_change", keep=keep_session)
-    change.op.audit(LogType.PASSWORD_CHANGED, "The password was changed", user.id)
+    done = "reset" if data.reason == "reset" else "changed"
+    change.op.audit(LogType.PASSWORD_CHANGED, f"The password was {done}", user.id)

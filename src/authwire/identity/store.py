@@ -151,18 +151,6 @@ def set_primary(tx: Scope, user_ids: Collection[str], primary_id: str | None, no
     )
 
 
-def doubt_linked_passwords(tx: Scope, primary_id: str) -> None:
-    """Mark as unproven the password of everyone who is linked to this user."""
-    tx.run(
-        """
-        UPDATE authwire.identities SET unproven = true
-        WHERE tenant_id = %(tenant)s AND password_hash IS NOT NULL
-          AND user_id = ANY (ARRAY(SELECT id FROM authwire.users WHERE linked_to = %(id)s))
-        """,
-        id=primary_id,
-    )
-
-
 def note_sign_in(tx: Scope, user_id: str, now: datetime) -> None:
     tx.run(
         "UPDATE authwire.users SET last_login_at = %(now)s WHERE tenant_id = %(tenant)s AND id = %(id)s",
@@ -186,6 +174,15 @@ def put_identity(tx: Scope, user_id: str, identity: IdentityRecord) -> None:
         """,
         **vars(identity),
         user_id=user_id,
+    )
+
+
+def replace_hash(tx: Scope, identity_id: str, password_hash: str) -> None:
+    """For another hash of the same password. Unlike `put_identity`, it voids no reset or verification."""
+    tx.run(
+        "UPDATE authwire.identities SET password_hash = %(hash)s WHERE tenant_id = %(tenant)s AND id = %(id)s",
+        id=identity_id,
+        hash=password_hash,
     )
 
 

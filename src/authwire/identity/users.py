@@ -7,7 +7,7 @@ from authwire.events.catalog import PasswordUpdated, UserDeactivated, UserDelete
 from authwire.events.snapshots import Session
 from authwire.events.triggers import Trigger
 from authwire.hooks.chain import HookedOperation
-from authwire.identity import linking, passwords, saving, sessions, store
+from authwire.identity import links, passwords, saving, sessions, store
 from authwire.identity.attributes import AdminProfileChange, Email, Password, ProfileChange
 from authwire.identity.change import changing
 from authwire.identity.proposals import Proposal
@@ -61,7 +61,7 @@ def update(
         saved = save(change, current, after)
         if password_hash:
             data = PasswordUpdated(reason="admin")
-            saving.save_password(change, saved, password_hash, data, unproven=not saved.email_verified)
+            saving.save_password(change, saved, password_hash, data, chosen_by="admin")
         return change.user(user.id)
 
 
@@ -94,7 +94,7 @@ def unlink(op: HookedOperation, user: UserRecord) -> None:
         current = change.user(user.id)
         if not current.linked_to:
             raise Conflict("The user is not linked to another")
-        linking.unlink(change, current)
+        links.unlink(change, current)
 
 
 def delete(op: HookedOperation, user: UserRecord) -> None:
@@ -104,7 +104,7 @@ def delete(op: HookedOperation, user: UserRecord) -> None:
         current = change.user(user.id)
         proposal.settled(current, lambda same: same)
         sessions.revoke_of_user(change, current, "admin")
-        linking.unlink(change, *store.linked_to(change.tx, user.id), current)
+        links.unlink(change, *store.linked_to(change.tx, user.id), current)
         change.emit(UserDeleted(email=current.email), current.id, current)
         store.delete(change.tx, user.id)
         op.audit(LogType.USER_DELETED, f"{current.email} was deleted", user.id)

@@ -1,0 +1,33 @@
+"""Password resets and email verifications. An admin gets the token, and the user to whom it is mailed uses it."""
+
+from authwire.api.routes.users import HOOKED
+from authwire.api.routing import route
+from authwire.hooks.chain import HookedOperation
+from authwire.identity import resets, store, verifications
+from authwire.identity.mailed_tokens import MailedToken
+from authwire.identity.sessions import SignedIn
+from authwire.operation import Operation
+
+
+@route("POST", "/api/admin/users/{user_id}/password-resets", status=201, errors=(409,))
+def create_password_reset(op: Operation, user_id: str) -> MailedToken:
+    """Make a token that resets the password within an hour. Authwire sends no mail."""
+    return resets.issue(op, store.get(op.db, user_id))
+
+
+@route("POST", "/api/auth/password/reset", status=204, errors=HOOKED)
+def reset_password(op: HookedOperation, body: resets.Reset) -> None:
+    """Choose a new password with a mailed token. It verifies the email, and revokes every session."""
+    resets.redeem(op, body)
+
+
+@route("POST", "/api/admin/users/{user_id}/email-verifications", status=201, errors=(409,))
+def create_email_verification(op: Operation, user_id: str) -> MailedToken:
+    """Make a token that verifies the email within a day. Authwire sends no mail."""
+    return verifications.issue(op, store.get(op.db, user_id))
+
+
+@route("POST", "/api/auth/email/verify", status=204, errors=HOOKED)
+def verify_email(op: HookedOperation, me: SignedIn, body: verifications.Verification) -> None:
+    """Verify one's email with a mailed token. Any unproven identity but the one that opened this session is dropped."""
+    verifications.redeem(op, me, body)
