@@ -23,6 +23,8 @@ class World:
         self.session = system.login("ada@example.com")
         self.me = system.client(self.session["sessionToken"])
         self.invitation = api.post("/api/admin/invitations", {"email": "guest@example.com"})
+        self.reset = api.post(f"/api/admin/users/{self.user['id']}/password-resets")
+        self.verification = api.post(f"/api/admin/users/{self.user['id']}/email-verifications")
         self.key = api.post("/api/admin/keys", {"role": "viewer"})
         self.link = api.post("/api/admin/portal-links")
         self.gate = receiver({"is_allowed": True, "redirect": "https://app.example.com/terms"}, {"is_allowed": True})
@@ -74,10 +76,12 @@ class World:
             "log_in": {"email": "ada@example.com", "password": PASSWORD},
             "recover_webhook": {"since": "2000-01-01T00:00:00Z"},
             "replay_deliveries": {},
+            "reset_password": {"token": self.reset["token"], "newPassword": "another password"},
             "send_test_hook": {},
             "send_test_webhook": {},
             "sign_up": {"email": "new@example.com", "password": PASSWORD},
             "try_filter": {"filter": {"eventType": ["user.created"]}, "event": {}},
+            "verify_email": {"token": self.verification["token"]},
         }[route.function.__name__]
 
     def call(self, route, client=None):

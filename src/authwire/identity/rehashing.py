@@ -20,7 +20,7 @@ def with_own_hash(op: Operation, holder: UserRecord, checked: IdentityRecord, pa
         latest = store.holder_of(tx, checked.id)
         current = latest.identity(checked.id) if latest else None
         if current and current.password_hash == checked.password_hash:
-            store.put_identity(tx, holder.id, replace(current, password_hash=own))
+            store.replace_hash(tx, current.id, own)
             return replace(checked, password_hash=own)
     # Another sign-in may have got here first.
     if current and passwords.matches(password, current.password_hash):
