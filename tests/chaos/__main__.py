@@ -1,32 +1,59 @@
-"""Emit events while killing workers, restarting Postgres and spoiling AWS calls, then check what arrived."""
+"""Emit events while workers, Postgres, the network and AWS fail, then check what arrived."""
 
 import argparse
 import json
+import pickle
 import sys
+from pathlib import Path
 
 from authwire.local import wiring
 from tests.chaos.run import FAULTS, run
+from tests.chaos.verdict import judge
+
+_EVIDENCE = "evidence.pickle"
 
 
 def main():
     parser = argparse.ArgumentParser("python -m tests.chaos", description=__doc__)
     add = parser.add_argument
     add("--seed", type=int, nargs="+", action="extend", metavar="N", help="one run for each (default: 1)")
-    add("--events", type=_from(100, 100_000), default=10_000, metavar="N", help="events to commit (default: 10,000)")
+    add("--events", type=_from(100, 1_000_000), default=10_000, metavar="N", help="events to commit (default: 10,000)")
     add("--faults", nargs="*", choices=FAULTS, default=FAULTS, help="which to inject (default: all)")
     add("--workers", type=_from(2, 40), default=wiring.WORKER_CONCURRENCY, metavar="N", help="processes (default: 10)")
+    add("--pace", type=_from(1, 10_000), default=150, metavar="N", help="events a second, at most (default: 150)")
     add("--patience", type=_from(1, 600), default=90, metavar="S", help="give up after so long without progress")
     add("--sabotage", choices=("relay", "worker"), help="break that handler, to see the run fail")
     add("--json", action="store_true", help="print a line of JSON for each run")
+    add("--keep", type=Path, metavar="FOLDER", help="keep each seed's records, logs and database there")
+    add("--judge", type=Path, metavar="FOLDER", help="run nothing, and judge again what --keep has kept")
     options = vars(parser.parse_args())
     seeds, show = options.pop("seed") or [1], json.dumps if options.pop("json") else _in_words
+    keep, kept = options.pop("keep"), options.pop("judge")
+    if options["sabotage"] and "upgrade" in options["faults"]:
+        parser.error("--sabotage breaks only today's code, so choose --faults without upgrade")
+    for seed in seeds:
+        if keep and (keep / str(seed)).exists():
+            parser.error(f"--keep: {keep / str(seed)} exists already")
+        if kept and not (kept / str(seed) / _EVIDENCE).exists():
+            parser.error(f"--judge: {kept} has no records of seed {seed}")
 
     failed = False
     for seed in seeds:
-        figures = _figures(seed, run(seed, **options))
+        evidence = pickle.loads((kept / str(seed) / _EVIDENCE).read_bytes()) if kept else _run(seed, keep, options)
+        figures = _figures(seed, evidence, judge(evidence))
         print(show(figures), flush=True)
         failed |= bool(figures["violations"])
     return int(failed)
+
+
+def _run(seed, keep, options):
+    if not keep:
+        return run(seed, **options)
+    folder = keep.resolve() / str(seed)
+    folder.mkdir(parents=True)
+    evidence = run(seed, folder=folder, **options)
+    (folder / _EVIDENCE).write_bytes(pickle.dumps(evidence))
+    return evidence
 
 
 def _from(least, most):
@@ -38,20 +65,21 @@ def _from(least, most):
     return number
 
 
-def _figures(seed, result):
+def _figures(seed, evidence, verdict):
     return {
         "seed": seed,
-        "seconds": round(result.seconds),
-        "committed": result.committed,
-        "rolledBack": result.rolled_back,
-        "deliveries": result.verdict.expected,
-        "faults": dict(sorted(result.faults.items())),
-        "duplicates": dict(result.verdict.duplicates),
-        "mostAtOnce": result.verdict.most_at_once,
-        "inOrder": dict(sorted(result.verdict.successions.items())),
-        "filteredOut": result.verdict.filtered_out,
-        "busiestTenSeconds": result.verdict.busiest,
-        "violations": dict(result.verdict.violations),
+        "seconds": round(evidence.seconds),
+        "committed": len(evidence.committed),
+        "rolledBack": len(evidence.rolled_back),
+        "deliveries": verdict.expected.total(),
+        "owed": {each.name: verdict.expected[each.name] for each in evidence.endpoints},
+        "faults": dict(sorted(verdict.faults.items())),
+        "duplicates": dict(verdict.duplicates),
+        "mostAtOnce": verdict.most_at_once,
+        "inOrder": dict(sorted(verdict.successions.items())),
+        "filteredOut": verdict.filtered_out,
+        "busiestTenSeconds": verdict.busiest,
+        "violations": dict(verdict.violations),
     }
 
 
@@ -64,6 +92,7 @@ def _in_words(figures):
         "  events      {committed:,} committed, {rolledBack:,} rolled back, {deliveries:,} deliveries due".format(
             **figures
         ),
+        f"  due         {counted(figures['owed'], '{count:,} to {name}')}",
         f"  faults      {counted(figures['faults'], '{count:,} {name}')}",
         f"  duplicates  {counted(figures['duplicates'], '{count:,} by {name}')}",
         f"  at once     at most {counted(figures['mostAtOnce'], '{count} at {name}')}",

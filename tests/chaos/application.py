@@ -1,30 +1,34 @@
 """An application that emits events, and keeps its own ledger of which ones it committed."""
 
+import math
 import random
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
-from dataclasses import dataclass
+from contextlib import ExitStack, contextmanager
+from dataclasses import asdict, dataclass
 
 import psycopg
 
-import authwire
+from authwire.local.wiring import FunctionSpec
+from tests.chaos.pool import Pool
 
-TYPES = ("user.created", "user.updated", "user.deleted")
+CREATED, UPDATED, DELETED, PAID = "user.created", "user.updated", "user.deleted", "order.paid"
+_WRITER = FunctionSpec("tests.chaos.writer", 60)
 _WRITERS = 3
-_EVENTS_PER_SECOND = 150
 _EVENTS_PER_AGGREGATE = 10
 # `relayed` commits and leaves publishing to the relay.
 _WAYS = {"published": 55, "relayed": 15, "api": 20, "rolled back": 10}
 
 
-@dataclass
+@dataclass(slots=True)
 class Emitted:
     number: int
     tenant: str
     type: str
     id: str | None = None
     aggregate: str = "alone"
+    is_late: bool = False  # it was emitted after the upgrade, when the late endpoints had been made
 
     @property
     def data(self):
@@ -39,10 +43,12 @@ def plan(seed, count, tenants):
     """
     chance, transactions, number = random.Random(f"{seed}:events"), [], 0
     written = [0] * _WRITERS
+    weights = {CREATED: min(3, max(0.5, 7500 / count)), UPDATED: 2, DELETED: 2, PAID: 1}
     while count:
         (way,) = chance.choices(list(_WAYS), list(_WAYS.values()))
         size = 1 if way == "api" else min(count, chance.randint(1, 12))
-        events = [Emitted(number + n, chance.choice(tenants), chance.choice(TYPES)) for n in range(size)]
+        types = chance.choices(list(weights), list(weights.values()), k=size)
+        events = [Emitted(number + n, chance.choice(tenants), name) for n, name in enumerate(types)]
         writer = len(transactions) % _WRITERS
         for each in events:
             written[writer] += 1
@@ -55,71 +61,91 @@ def plan(seed, count, tenants):
 
 
 class Application:
-    def __init__(self, stage, transactions, deadline):
+    def __init__(self, stage, transactions, *, pace, deadline, released):
         self.committed = {}  # events by id
         self.rolled_back = {}
-        self.progress = 0  # from 0 to 1
+        self.total = sum(len(events) for _, events in transactions)
+        self.begun = 0  # every event's number is below this, of those that a writer has started on
+        self.allowed = math.inf  # a transaction waits until its first event's number is below this
+        self.is_late = False
+        self.is_stopping = False
+        variables = {"APPLICATION_DATABASE_URL": stage.postgres.url()}
+        self.writers = Pool(_WRITER, _WRITERS, released=_WRITERS * released, variables=variables)
         self._stage = stage
         self._transactions = transactions
+        self._pace = pace
         self._deadline = deadline
-        self._total = sum(len(events) for _, events in transactions)
-        self._stopping = False
-        with self._connect() as connection:
-            connection.execute("CREATE TABLE ledger (number integer PRIMARY KEY, event_id uuid NOT NULL)")
+        self._writing = [threading.Lock() for _ in range(_WRITERS)]
+        self._unpaused = threading.Event()
+        self._unpaused.set()
+        with psycopg.connect(stage.postgres.url(), autocommit=True) as connection:
+            connection.execute("CREATE TABLE ledger (number integer PRIMARY KEY)")
 
     def run(self):
-        shares, started = [self._transactions[first::_WRITERS] for first in range(_WRITERS)], time.monotonic()
+        started = time.monotonic()
         with ThreadPoolExecutor(_WRITERS) as pool:
-            try:
-                for writing in [pool.submit(self._write, share, started) for share in shares]:
-                    writing.result()
-            finally:
-                self._stopping = True
+            for writing in [pool.submit(self._write, writer, started) for writer in range(_WRITERS)]:
+                writing.result()
 
     def commit_one_more(self):
-        with self._connect() as connection:
-            self._transact(connection, "published", [Emitted(self._total, "default", TYPES[0])])
+        self._see_through(_WRITERS - 1, "published", [Emitted(self.total, "default", CREATED)])
 
-    def _write(self, transactions, started):
-        connection = None
-        for way, events in transactions:
-            time.sleep(max(0, started + events[0].number / _EVENTS_PER_SECOND - time.monotonic()))
-            self.progress = max(self.progress, (events[-1].number + 1) / self._total)
-            while True:
-                if self._stopping or time.monotonic() > self._deadline:
-                    raise TimeoutError("the application did not finish emitting in time")
-                with suppress(psycopg.OperationalError, ConnectionError):
-                    connection = self._connect() if not connection or connection.closed else connection
-                    self._post(*events) if way == "api" else self._transact(connection, way, events)
-                    break
-                time.sleep(0.1)
-        if connection:
-            connection.close()
+    @contextmanager
+    def paused(self):
+        """No transaction is under way inside this."""
+        self._unpaused.clear()
+        with ExitStack() as held:
+            held.callback(self._unpaused.set)
+            for each in self._writing:
+                held.enter_context(each)
+            yield
+
+    def close(self):
+        self.writers.close()
+
+    def _write(self, writer, started):
+        try:
+            for way, events in self._transactions[writer::_WRITERS]:
+                time.sleep(max(0, started + events[0].number / self._pace - time.monotonic()))
+                while events[0].number >= self.allowed or not self._unpaused.is_set():
+                    self._wait(0.02)
+                with self._writing[writer]:
+                    self.begun = max(self.begun, events[-1].number + 1)
+                    self._see_through(writer, way, events)
+        except BaseException:
+            self.is_stopping = True
+            raise
+
+    def _see_through(self, writer, way, events):
+        for each in events:
+            each.is_late = self.is_late
+        while not (self._post(*events) if way == "api" else self._transact(writer, way, events)):
+            self._wait(0.1)
+
+    def _wait(self, seconds):
+        if self.is_stopping or time.monotonic() > self._deadline:
+            raise TimeoutError("the application did not finish emitting")
+        time.sleep(seconds)
 
     def _post(self, event):
         body = {"eventType": event.type, "aggregateId": event.aggregate, "data": event.data}
         headers = {"Idempotency-Key": str(event.number)}
         response = self._stage.clients[event.tenant].raw("POST", "/api/admin/events", body, headers)
         if response.status_code == 503:
-            raise ConnectionError
-        response.raise_for_status()
+            return False
+        if not response.ok:  # a mishap, which fails the run. It goes on, since the rest is still worth judging
+            self._stage.mishaps.append(f"the API answered {response.status_code}: {response.text}")
+            return False
         event.id = response.json()["id"]
         self.committed[event.id] = event
+        return True
 
-    def _transact(self, connection, way, events):
-        # If a crash cut the last try short, only the application's own rows can tell whether it committed.
-        find = "SELECT FROM ledger WHERE number = %s"
-        if not (events[0].id and connection.execute(find, [events[0].number]).rowcount):
-            with connection.transaction(force_rollback=way == "rolled back"):
-                for each in events:
-                    each.id = str(authwire.emit(connection, each.type, each.aggregate, each.data, tenant=each.tenant))
-                    self.rolled_back[each.id] = each
-                    connection.execute("INSERT INTO ledger VALUES (%s, %s)", [each.number, each.id])
-        if way != "rolled back":
+    def _transact(self, writer, way, events):
+        job = {"way": way, "events": [asdict(each) | {"data": each.data} for each in events]}
+        answer = self.writers.invoke_at(writer, job)
+        for each, event_id in zip(events, answer["ids"], strict=True):
+            if event_id:
+                each.id, self.rolled_back[event_id] = event_id, each
+        if answer["is_done"] and way != "rolled back":
             self.committed.update({each.id: self.rolled_back.pop(each.id) for each in events})
-        if way != "relayed" and not connection.closed:  # after a rollback too, which must publish nothing
-            with suppress(psycopg.OperationalError):
-                authwire.publish(connection, [each.id for each in events])
-
-    def _connect(self):
-        return psycopg.connect(self._stage.postgres.url(), autocommit=True)
+        return answer["is_done"]

@@ -33,11 +33,11 @@ def main(module, *, memory_mib, log, sending):
         print(json.dumps(answer | {"seconds": time.perf_counter() - started}), file=answers)
 
 
-def _send_from(address, receivers_port):
+def _send_from(address, ports):
     """Connect to the receivers from this process's own loopback address, so that they can tell who sent a request."""
 
     def connect(self, peer, plain=socket.socket.connect):
-        if peer[1] == receivers_port:
+        if peer[1] in ports:
             self.bind((address, 0))
         return plain(self, peer)
 

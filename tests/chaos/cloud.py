@@ -30,6 +30,7 @@ class Cloud(LocalAws):
         self.mischief = mischief or Mischief()
         self.published = []  # what another subscriber of the topic would have had
         self.calls = Counter()  # by service
+        self.destinations = None  # takes the calls that are meant for tenants' own resources
         super().__init__()
         place = f"{wiring.REGION}:{wiring.ACCOUNT}:chaos"
         url = f"{self.url}/{wiring.ACCOUNT}/chaos"
@@ -40,6 +41,8 @@ class Cloud(LocalAws):
     def __call__(self, environ, start_response):
         service = environ["HTTP_AUTHORIZATION"].split("/")[3]
         self.calls[service] += 1
+        if self.destinations and self.destinations.takes(service, environ["HTTP_AUTHORIZATION"]):
+            return self.destinations.answer(service, Request(environ))(environ, start_response)
         fault = self.mischief.call_fault(service)
         if service == "kms" and not fault:
             return super().__call__(environ, start_response)

@@ -22,9 +22,9 @@ class Mischief:
         self._chance = {name: random.Random(f"{seed}:{name}") for name in (*FAILED_CALLS, "messages")}
         self._lock = threading.Lock()
 
-    def count(self, fault):
+    def count(self, fault, times=1):
         with self._lock:
-            self.counts[fault] += 1
+            self.counts[fault] += times
 
     def call_fault(self, service):
         """How this call fails, if it does."""

@@ -2,18 +2,25 @@
 
 import asyncio
 import hashlib
+import json
 import math
 import socket
+import sys
 import threading
 import time
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
 
 from aiohttp import web
-from standardwebhooks import Webhook, WebhookVerificationError
+from standardwebhooks import Webhook, WebhookAsymmetric, WebhookVerificationError
 
 from authwire.wire import secrets
+
+
+def _anything(event):
+    return True
 
 
 @dataclass(frozen=True)
@@ -31,7 +38,10 @@ class Endpoint:
     ordered: bool = False
     rate_limit: float | None = None
     filter: dict | None = None
-    passes: Callable = lambda event: True  # what `filter` means, said without Authwire's matcher
+    passes: Callable = _anything  # what `filter` means, said without Authwire's matcher
+    asymmetric: bool = False
+    transport: str = "http"  # or "queue", "bus" or "function"
+    is_late: bool = False  # it is made only once the upgrade has finished
 
     @property
     def attempts(self):
@@ -43,7 +53,9 @@ class Endpoint:
         return 8 if self.max_attempts else 60
 
     def subscribes_to(self, event):
-        return event.tenant == self.tenant and event.type in self.events
+        if event.tenant != self.tenant or (self.is_late and not event.is_late):
+            return False
+        return any(fnmatchcase(event.type, each) for each in self.events)
 
     def wants(self, event):
         return self.subscribes_to(event) and self.passes(event)
@@ -52,7 +64,7 @@ class Endpoint:
         return 99 - number % 100 < self.rejecting * 100
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Arrival:
     endpoint: str
     event_id: str
@@ -68,10 +80,12 @@ class Arrival:
 class Receivers:
     def __init__(self, endpoints):
         self.arrivals = []
-        self.on_arrival = lambda arrival: None  # called before the answer
+        self.on_arrival = None  # called with each, before the answer
         self.secrets = {each.name: secrets.generate() for each in endpoints}
         self._endpoints = {each.name: each for each in endpoints}
+        self._verifiers = {name: [Webhook(secret)] for name, secret in self.secrets.items()}
         self._seen = Counter()
+        self._data = {}  # by event, so that a long run keeps one copy
         listener = socket.create_server(("127.0.0.1", 0), backlog=1024)
         self.port = listener.getsockname()[1]
         self.url = f"http://127.0.0.1:{self.port}"
@@ -81,6 +95,25 @@ class Receivers:
 
     def change(self, name, **fields):
         self._endpoints[name] = replace(self._endpoints[name], **fields)
+
+    def trust(self, name, endpoint_id, public_key):
+        self._verifiers[name].append(WebhookAsymmetric(endpoint_id, [public_key]))
+
+    def take(self, name, headers, body, sender):
+        """Record a request, and decide its answer."""
+        endpoint, event_id = self._endpoints[name], sys.intern(headers["webhook-id"])
+        data = self._verified(endpoint, headers, body)
+        if data == self._data.setdefault(event_id, data):
+            data = self._data[event_id]
+        self._seen[endpoint.name, event_id] += 1
+        acknowledged = data is not None and self._seen[endpoint.name, event_id] > _refusals(endpoint, data["number"])
+        sent, digest, now = int(headers["webhook-timestamp"]), hashlib.sha256(body).digest(), time.time()
+        answered = now + endpoint.answer_seconds
+        arrival = Arrival(endpoint.name, event_id, data, digest, sent, now, acknowledged, answered, sys.intern(sender))
+        self.arrivals.append(arrival)
+        if on_arrival := self.on_arrival:
+            on_arrival(arrival)
+        return arrival
 
     def close(self):
         self._closing.set()
@@ -98,31 +131,19 @@ class Receivers:
             body = await request.read()
         except ConnectionError:  # its sender was killed
             return web.Response(status=400)
-        endpoint, event_id = self._endpoints[request.path[1:]], request.headers["webhook-id"]
+        arrival = self.take(request.path[1:], dict(request.headers), body, request.remote)
+        await asyncio.sleep(arrival.answered - arrival.at)
+        return web.Response(status=200 if arrival.acknowledged else 503)
+
+    def _verified(self, endpoint, headers, body):
+        """The event's data, or None if a signature is wrong. Buses and functions get no signature."""
         try:
-            parsed = Webhook(self.secrets[endpoint.name]).verify(body, dict(request.headers))
-            data = parsed.get("data", parsed.get("payload"))
+            for verifier in self._verifiers[endpoint.name] if endpoint.transport in ("http", "queue") else ():
+                verifier.verify(body, headers)
         except WebhookVerificationError:
-            data = None
-        self._seen[endpoint.name, event_id] += 1
-        acknowledged = data is not None and self._seen[endpoint.name, event_id] > _refusals(endpoint, data["number"])
-        sent = int(request.headers["webhook-timestamp"])
-        digest, now = hashlib.sha256(body).digest(), time.time()
-        arrival = Arrival(
-            endpoint.name,
-            event_id,
-            data,
-            digest,
-            sent,
-            now,
-            acknowledged,
-            now + endpoint.answer_seconds,
-            request.remote,
-        )
-        self.arrivals.append(arrival)
-        self.on_arrival(arrival)
-        await asyncio.sleep(endpoint.answer_seconds)
-        return web.Response(status=200 if acknowledged else 503)
+            return None
+        parsed = json.loads(body)
+        return parsed.get("data", parsed.get("payload"))
 
 
 def _refusals(endpoint, number):

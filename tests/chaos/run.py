@@ -1,44 +1,28 @@
-"""One chaos run: emit under faults, wait for the system to come to rest, and judge."""
+"""One chaos run: emit under faults, wait for the system to come to rest, and gather the evidence."""
 
 import json
+import math
+import sys
 import threading
 import time
-from collections import Counter
+import traceback
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from contextlib import closing, contextmanager
+from dataclasses import replace
 
 import psycopg
 
 from authwire.local import wiring
-from tests.chaos import application
-from tests.chaos.application import TYPES, Application
+from tests.chaos import application, cast
+from tests.chaos.application import Application
 from tests.chaos.blows import Blows
-from tests.chaos.receivers import Endpoint
 from tests.chaos.stage import staged
-from tests.chaos.verdict import Evidence, Verdict, judge
+from tests.chaos.upgrade import Upgrade
+from tests.chaos.verdict import Evidence
 
-FAULTS = ("kills", "postgres", "calls", "messages")
+FAULTS = ("kills", "postgres", "calls", "messages", "silence", "read-only", "upgrade")
 SPEED = 60
-_SMALL_AND_ALIVE = {
-    "filter": {"eventType": [{"anything-but": "user.deleted"}], "data": {"size": [{"numeric": ["<", 4]}]}},
-    "passes": lambda event: event.type != "user.deleted" and event.data["size"] < 4,
-}
-# Each takes a moment to answer, or its requests could never be seen to overlap.
-_UNPACED = (
-    Endpoint("quick", TYPES, answer_seconds=0.01),
-    Endpoint("slow", TYPES[:2], format="authgear", answer_seconds=0.1),
-    Endpoint("flaky", TYPES[1:], format="skygear", answer_seconds=0.01, refusing=0.1),
-    Endpoint("token", TYPES[:1], format="authhero", answer_seconds=0.01),
-    Endpoint("neighbour", TYPES, tenant="other", answer_seconds=0.01),
-    Endpoint("narrow", TYPES[:1], tenant="other", timeout_seconds=5, max_concurrency=3, answer_seconds=0.15),
-    Endpoint("ordered", TYPES[:2], ordered=True, answer_seconds=0.02, refusing=0.1, rejecting=0.04, max_attempts=3),
-    Endpoint("filtered", TYPES, format="authgear", answer_seconds=0.01, **_SMALL_AND_ALIVE),
-)
-_PACED = (
-    Endpoint("paced", TYPES[:1], answer_seconds=0.01, refusing=0.1),
-    Endpoint("choosy", TYPES, ordered=True, answer_seconds=0.01, refusing=0.1, **_SMALL_AND_ALIVE),
-)
-_TENANTS = ("default",) * 4 + ("other",)
+_REPORT_SECONDS = 30
 _UNFINISHED = """
     SELECT (SELECT count(*) FROM authwire.unrouted_events)
          + (SELECT count(*) FROM authwire.outbound_events WHERE publish_status <> 'published')
@@ -46,36 +30,29 @@ _UNFINISHED = """
 """
 
 
-@dataclass(frozen=True)
-class Result:
-    committed: int
-    rolled_back: int
-    faults: Counter
-    verdict: Verdict
-    seconds: float
-
-
-def run(seed, *, events, faults, workers, patience, sabotage=None):
-    broken = {}
+def run(seed, *, events, faults, workers, pace, patience, sabotage=None, folder=None):
+    options = {"seed": seed, "folder": folder, "released": "upgrade" in faults, "proxied": True}
     if sabotage:
-        broken[sabotage] = replace(getattr(wiring, sabotage.upper()), module=f"tests.chaos.sabotage.{sabotage}")
-    # Low enough for a backlog that lasts over ten seconds, and high enough not to prolong the run by much.
-    rate = min(20, max(8, events // 200))
-    endpoints = (*_UNPACED, *(replace(each, rate_limit=rate) for each in _PACED))
-    with staged(endpoints, workers=workers, relays=2, speed=SPEED, seed=seed, **broken) as stage:
+        options[sabotage] = replace(getattr(wiring, sabotage.upper()), module=f"tests.chaos.sabotage.{sabotage}")
+    endpoints = cast.endpoints(events, upgrading="upgrade" in faults)
+    transactions = application.plan(seed, events - 1, cast.TENANTS)
+    with staged(endpoints, workers=workers, relays=2, speed=SPEED, **options) as stage:
         started = time.monotonic()
-        deadline = started + 200 + events / 15
-        mischief, blows = stage.cloud.mischief, Blows(stage, seed)
+        deadline = started + 600 + events / min(pace / 2, 15)
+        app = Application(stage, transactions, pace=pace, deadline=deadline, released="upgrade" in faults)
+        mischief, upgrade = stage.cloud.mischief, Upgrade(stage, app)
+        blows = Blows(stage, seed, upgrade)
         mischief.calls, mischief.messages = "calls" in faults, "messages" in faults
-        app = Application(stage, application.plan(seed, events - 1, _TENANTS), deadline)
-        _emit_under(app, blows.plan(faults, events))
-        at_rest = _wait_for_rest(stage, patience, deadline)
-        # A worker that is awake finds events whose message was dropped. Only the relay can find this last one.
-        mischief.calls, mischief.dropping_next = False, mischief.messages
-        app.commit_one_more()
-        at_rest = at_rest and _wait_for_rest(stage, patience, deadline)
+        with closing(app), _reporting(stage, app):
+            broke_off = _emit_under(app, blows.plan(faults, events))
+            at_rest = not broke_off and _wait_for_rest(stage, patience, deadline)
+            if at_rest:
+                # A worker that is awake finds events whose message was dropped. Only the relay can find this last one.
+                mischief.calls, mischief.dropping_next = False, mischief.messages
+                app.commit_one_more()
+                at_rest = _wait_for_rest(stage, patience, deadline)
 
-        evidence = Evidence(
+        return Evidence(
             endpoints,
             app.committed,
             app.rolled_back,
@@ -85,35 +62,53 @@ def run(seed, *, events, faults, workers, patience, sabotage=None):
             blows.outages,
             speed=SPEED,
             default_concurrency=5 * workers,
+            silences=stage.network.silences(),
+            timeouts=stage.workers.timeouts + stage.relays.timeouts + stage.api.timeouts,
+            migration=upgrade.migration,
+            chosen=tuple(faults),
+            injected=mischief.counts.copy(),
+            troubles={
+                "the run broke off": broke_off,
+                "never came to rest": [] if at_rest else [f"{len(stage.cloud.queue)} messages left"],
+                "handler failed": stage.workers.mishaps + stage.relays.mishaps + stage.mishaps,
+                "in the dead-letter queue": [each.body for each in stage.cloud.queue.dead_letters],
+            },
+            seconds=time.monotonic() - started,
         )
-        verdict = judge(evidence)
-        others = {
-            "never came to rest": [] if at_rest else [f"{len(stage.cloud.queue)} messages left"],
-            "handler failed": stage.workers.mishaps + stage.relays.mishaps,
-            "in the dead-letter queue": [each.body for each in stage.cloud.queue.dead_letters],
-        }
-        verdict.violations.update({kind: cases for kind, cases in others.items() if cases})
-        return Result(len(app.committed), len(app.rolled_back), mischief.counts, verdict, time.monotonic() - started)
 
 
 def _emit_under(app, blows):
-    abandoned = threading.Event()
+    """Returns what went wrong with the run itself.
+
+    The events are shared out equally, and each blow's share is held back until it is ready to strike. So the blows are
+    spread over the whole run and each has something to hit, however slow the machine is.
+    """
+    share = app.total / (len(blows) + 1)
+    app.allowed = share
 
     def strike():
-        for progress, blow in blows:
-            while app.progress < progress:
-                if abandoned.wait(0.01):
+        for number, blow in enumerate(blows, 1):
+            while app.begun < number * share:
+                if app.is_stopping:
                     return
+                time.sleep(0.01)
+            app.allowed = (number + 1) * share
             blow()
+        app.allowed = math.inf
 
-    with ThreadPoolExecutor(1) as pool:
-        striking = pool.submit(strike)
+    def attempt(work):
         try:
-            app.run()
-        except BaseException:
-            abandoned.set()
+            return work()
+        except Exception:
+            app.is_stopping = True
+            return traceback.format_exc()
+
+    with ThreadPoolExecutor(2) as pool:
+        try:
+            return list(filter(None, pool.map(attempt, (strike, app.run))))
+        except KeyboardInterrupt:
+            app.is_stopping = True
             raise
-        striking.result()
 
 
 def _wait_for_rest(stage, patience, deadline):
@@ -121,10 +116,28 @@ def _wait_for_rest(stage, patience, deadline):
     state, changed = None, time.monotonic()
     with psycopg.connect(stage.postgres.url(), autocommit=True) as connection:
         while time.monotonic() < min(deadline, changed + patience):
+            asked = time.monotonic()
             (unfinished,) = connection.execute(_UNFINISHED).fetchone()
             if not (unfinished or len(stage.cloud.queue) or stage.workers.busy):
                 return True
             if state != (state := (unfinished, len(stage.cloud.queue), len(stage.receivers.arrivals))):
                 changed = time.monotonic()
-            time.sleep(0.25)
+            time.sleep(0.25 + 10 * (time.monotonic() - asked))  # counting a large table must not slow the run
     return False
+
+
+@contextmanager
+def _reporting(stage, app):
+    started, ended = time.monotonic(), threading.Event()
+
+    def report():
+        while not ended.wait(_REPORT_SECONDS):
+            counts = f"{len(app.committed):,} committed, {len(stage.receivers.arrivals):,} requests received"
+            waiting = f"{len(stage.cloud.queue):,} messages waiting"
+            print(f"{time.monotonic() - started:5.0f} s: {counts}, {waiting}", file=sys.stderr, flush=True)
+
+    threading.Thread(target=report, daemon=True).start()
+    try:
+        yield
+    finally:
+        ended.set()

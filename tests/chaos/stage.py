@@ -2,10 +2,11 @@
 
 import os
 import tempfile
-import threading
+import time
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+from urllib.parse import urlsplit
 
 from authwire.infra.telemetry import logger
 from authwire.local import stack, wiring
@@ -14,38 +15,71 @@ from authwire.local.folder import Secrets
 from authwire.local.functions import Function
 from authwire.local.gateway import Gateway
 from authwire.local.postgres import Postgres
+from tests.chaos import destinations
 from tests.chaos.cloud import Cloud
 from tests.chaos.fleet import Relays, Workers
 from tests.chaos.mischief import Mischief
-from tests.chaos.process import Process, migrate_as
+from tests.chaos.network import Network
+from tests.chaos.pool import Api
+from tests.chaos.process import migrate_as
 from tests.chaos.queue import Queue
 from tests.chaos.receivers import Receivers
 from tests.support.release import RELEASE
 from tests.support.system import Client
 
+_API_PROCESSES = 2
+# Connections that the network left dead go on counting, since Postgres never hears that they were given up.
+_POSTGRES_OPTIONS = ["fsync=on", "synchronous_commit=on", "max_connections=300"]
+
 
 @dataclass(frozen=True)
 class Stage:
+    folder: Path
     postgres: Postgres
+    network: Network | None
     cloud: Cloud
     receivers: Receivers
+    api: Api | Function
     workers: Workers
     relays: Relays
     clients: dict  # of the API, by tenant
+    endpoints: tuple
+    mishaps: list = field(default_factory=list)  # the API's failures that nobody injected
+
+    def register_late_endpoints(self):
+        for each in self.endpoints:
+            if each.is_late:
+                _register(self.clients[each.tenant], each, self.receivers, self.cloud.mischief)
 
 
 @contextmanager
-def staged(endpoints, *, workers, relays=1, speed=1, seed=0, worker=wiring.WORKER, relay=wiring.RELAY, released=False):
-    """With `released`, the handlers and the schema are the release's."""
+def staged(
+    endpoints,
+    *,
+    workers,
+    relays=1,
+    speed=1,
+    seed=0,
+    worker=wiring.WORKER,
+    relay=wiring.RELAY,
+    released=False,
+    proxied=False,
+    folder=None,
+):
+    """With `released`, the handlers and the schema are the release's.
+
+    With `proxied`, the handlers reach Postgres through `network`. A `folder` keeps the database and the handlers' logs.
+    """
     logger.setLevel("CRITICAL")
-    secrets, commit = Secrets.generate(), RELEASE if released else None
+    secrets = Secrets.generate()
     with ExitStack() as started:
 
         def start(part):
             return started.enter_context(closing(part))
 
-        folder = Path(started.enter_context(tempfile.TemporaryDirectory(prefix="authwire-chaos-")))
-        postgres = Postgres(folder, secrets.database_password, options=["fsync=on", "synchronous_commit=on"])
+        log = folder / "handlers.log" if folder else os.devnull
+        folder = folder or Path(started.enter_context(tempfile.TemporaryDirectory(prefix="authwire-chaos-")))
+        postgres = Postgres(folder, secrets.database_password, options=_POSTGRES_OPTIONS)
         postgres.launch()
         started.callback(postgres.stop)
 
@@ -55,18 +89,28 @@ def staged(endpoints, *, workers, relays=1, speed=1, seed=0, worker=wiring.WORKE
         started.enter_context(environment(cloud.environment() | inherited))
         cloud.restore_keys(secrets)
 
-        gateway = Gateway(start(_ReleasedApi() if released else Function(wiring.API, 4)))
+        receivers = start(Receivers(endpoints))
+        cloud.destinations = destinations.Destinations(receivers)
+        network = start(Network(postgres.port, seed)) if proxied else None
+        url = postgres.url().replace(f":{postgres.port}/", f":{(network or postgres).port}/")
+        options = {"log": log, "receiver_ports": (receivers.port, urlsplit(cloud.url).port)}
+
+        if released or proxied:
+            api = start(Api(wiring.API, _API_PROCESSES, released=_API_PROCESSES * released, **options))
+        else:
+            api = start(Function(wiring.API, 4))
+        gateway = Gateway(api)
         started.callback(gateway.stop)
         gateway.start()
-        variables = stack.handler_environment(postgres.url(), cloud.messaging, secrets, gateway.url)
+        variables = stack.handler_environment(url, cloud.messaging, secrets, gateway.url)
         chosen = {"AUTHWIRE_SPEED": str(speed), "AUTHWIRE_WORKER_CONCURRENCY": str(workers)}
         started.enter_context(environment(variables | chosen))
 
-        receivers = start(Receivers(endpoints))
-        worker_fleet = start(Workers(worker, workers, cloud.queue, commit=commit, receivers_port=receivers.port))
+        worker_fleet = start(Workers(worker, workers, cloud.queue, released=workers * released, **options))
         postgres.wait()
-        migrate_as(commit, postgres.url()) if commit else stack.prepare_database(postgres.url())
-        relay_fleet = start(Relays(relay, relays, wiring.RELAY_INTERVAL_SECONDS / speed, commit=commit))
+        migrate_as(RELEASE, postgres.url()) if released else stack.prepare_database(postgres.url())
+        interval = wiring.RELAY_INTERVAL_SECONDS / speed
+        relay_fleet = start(Relays(relay, relays, interval, released=relays * released, **options))
         clients = {each.tenant: Client(gateway.url, secrets.root_key, each.tenant) for each in endpoints}
         for tenant in clients.keys() - {"default"}:
             Client(gateway.url, secrets.root_key).post("/api/admin/tenants", {"id": tenant})
@@ -74,31 +118,17 @@ def staged(endpoints, *, workers, relays=1, speed=1, seed=0, worker=wiring.WORKE
             if not name.startswith("user."):
                 clients[tenant].post("/api/admin/event-types", {"name": name})
         for each in endpoints:
-            _register(clients[each.tenant], each, receivers)
+            if not each.is_late:
+                _register(clients[each.tenant], each, receivers, cloud.mischief)
         worker_fleet.wait_until_warm()
         relay_fleet.wait_until_warm()
-        yield Stage(postgres, cloud, receivers, worker_fleet, relay_fleet, clients)
+        yield Stage(folder, postgres, network, cloud, receivers, api, worker_fleet, relay_fleet, clients, endpoints)
 
 
-class _ReleasedApi:
-    """Started at the first request, since its settings include the gateway's address."""
-
-    def __init__(self):
-        self._process, self._turn = None, threading.Lock()
-
-    def invoke(self, event):
-        with self._turn:
-            self._process = self._process or Process(wiring.API, commit=RELEASE)
-            return self._process.invoke(event)
-
-    def close(self):
-        if self._process:
-            self._process.close()
-
-
-def _register(client, endpoint, receivers):
+def _register(client, endpoint, receivers, mischief):
+    address = {"url": f"{receivers.url}/{endpoint.name}"}
     fields = {
-        "url": f"{receivers.url}/{endpoint.name}",
+        **(address if endpoint.transport == "http" else destinations.address(endpoint)),
         "events": list(endpoint.events),
         "secret": receivers.secrets[endpoint.name],
         "format": endpoint.format,
@@ -111,5 +141,12 @@ def _register(client, endpoint, receivers):
         "ordered": endpoint.ordered,
         "rateLimit": endpoint.rate_limit,
         "filter": endpoint.filter,
+        "asymmetric": endpoint.asymmetric,
     }
-    client.post("/api/admin/webhooks", fields | {name: value for name, value in optional.items() if value})
+    body = fields | {name: value for name, value in optional.items() if value}
+    # While KMS is failing, the secret can't be encrypted and nothing is stored.
+    while (response := client.raw("POST", "/api/admin/webhooks", body)).status_code == 503 and mischief.calls:
+        time.sleep(0.1)
+    assert response.ok, response.text
+    if endpoint.asymmetric:
+        receivers.trust(endpoint.name, response.json()["id"], response.json()["publicKey"])

@@ -6,10 +6,11 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from itertools import accumulate, pairwise
 
-from tests.chaos import flow
+from tests.chaos import bites, flow
 
 LEASE_MARGIN_SECONDS = 14
 RECORDING_SECONDS = 5  # a fault that comes later than this after an answer does not excuse its loss
+SILENT_SECONDS = 30  # a function gives a silent connection 25, and a busy machine may add to that
 
 
 @dataclass(frozen=True)
@@ -23,11 +24,19 @@ class Evidence:
     outages: list
     speed: float  # of schedules
     default_concurrency: int
+    silences: list = field(default_factory=list)
+    timeouts: list = field(default_factory=list)  # invocations of any function
+    migration: tuple | None = None  # when it started and ended
+    chosen: tuple = ()  # the kinds of fault
+    injected: Counter = field(default_factory=Counter)
+    troubles: dict = field(default_factory=dict)  # violations that the run saw for itself, by kind
+    seconds: float = 0
 
 
 @dataclass
 class Verdict:
-    expected: int = 0
+    expected: Counter = field(default_factory=Counter)  # deliveries, by endpoint
+    faults: Counter = field(default_factory=Counter)
     duplicates: Counter = field(default_factory=Counter)  # by cause
     most_at_once: dict = field(default_factory=dict)  # requests from live workers, by endpoint
     busiest: dict = field(default_factory=dict)  # requests in ten seconds as a multiple of the rate limit, by endpoint
@@ -37,7 +46,10 @@ class Verdict:
 
 
 class _Senders:
-    def __init__(self, invocations):
+    def __init__(self, invocations, silences):
+        self._silences = defaultdict(list)
+        for each in silences:
+            self._silences[each.sender].append(each)
         self._by_address = defaultdict(list)
         for each in sorted(invocations, key=lambda each: each.started):
             self._by_address[each.sender].append(each)
@@ -48,6 +60,12 @@ class _Senders:
         begun = bisect_right(invocations, arrival.at, key=lambda each: each.started)
         return invocations[begun - 1] if begun and arrival.sent <= invocations[begun - 1].ended else None
 
+    def is_released(self, arrival):
+        return bool((sender := self.of(arrival)) and sender.is_released)
+
+    def met_silence(self, invocation, since, until):
+        return any(_overlaps(each, since, until) for each in self._silences[invocation.sender])
+
     def death(self, arrival):
         sender = self.of(arrival)
         return sender.ended if sender and sender.killed else math.inf
@@ -57,8 +75,12 @@ def judge(evidence):
     verdict = Verdict()
     violations = verdict.violations
     endpoints = {each.name: each for each in evidence.endpoints}
-    histories, senders = defaultdict(list), _Senders(evidence.invocations)
+    violations.update({kind: list(cases) for kind, cases in evidence.troubles.items() if cases})
+    histories, received = defaultdict(list), defaultdict(list)
+    senders = _Senders(evidence.invocations, evidence.silences)
+    _judge_faults(verdict, evidence, senders)
     for arrival in evidence.arrivals:
+        received[arrival.endpoint].append(arrival)
         if not senders.of(arrival):
             violations["sent by no invocation"].append(f"{arrival.event_id} from {arrival.sender}")
         if kind := _fault_in(arrival, endpoints[arrival.endpoint], evidence):
@@ -67,16 +89,17 @@ def judge(evidence):
             histories[arrival.event_id, arrival.endpoint].append(arrival)
 
     for endpoint in evidence.endpoints:
+        # The release has no limit on requests. Today's workers must keep theirs even beside it.
         spans = [
             (each.at, min(each.answered, senders.death(each)))
-            for each in evidence.arrivals
-            if each.endpoint == endpoint.name
+            for each in received[endpoint.name]
+            if not senders.is_released(each)
         ]
         most = verdict.most_at_once[endpoint.name] = most_at_once(spans)
         if most > (limit := endpoint.max_concurrency or evidence.default_concurrency):
             violations["over maxConcurrency"].append(f"{most} at once at {endpoint.name}, which allows {limit}")
         if endpoint.rate_limit:
-            _judge_pace(verdict, endpoint, evidence.arrivals)
+            _judge_pace(verdict, endpoint, received[endpoint.name])
         if endpoint.ordered:
             _judge_order(verdict, endpoint, evidence.committed.values(), histories)
 
@@ -86,9 +109,11 @@ def judge(evidence):
         violations["published but not committed"].append(event_id)
 
     for event_id, event in evidence.committed.items():
-        verdict.filtered_out += sum(each.subscribes_to(event) and not each.wants(event) for each in evidence.endpoints)
-        for endpoint in (each for each in evidence.endpoints if each.wants(event)):
-            verdict.expected += 1
+        for endpoint in (each for each in evidence.endpoints if each.subscribes_to(event)):
+            if not endpoint.passes(event):
+                verdict.filtered_out += 1
+                continue
+            verdict.expected[endpoint.name] += 1
             history, where = histories[event_id, endpoint.name], f"{event_id} at {endpoint.name}"
             given_up = endpoint.rejects(event.number) and len(history) >= endpoint.attempts
             if not (given_up or any(each.acknowledged for each in history)):
@@ -99,7 +124,7 @@ def judge(evidence):
                 if not earlier.acknowledged:
                     if later.at - earlier.at < endpoint.shortest_wait / evidence.speed:
                         violations["retried early"].append(where)
-                elif cause := _cause(earlier, later, endpoint, senders.of(earlier), evidence.outages):
+                elif cause := _cause(earlier, later, endpoint, senders, evidence.outages):
                     verdict.duplicates[cause] += 1
                 else:
                     violations["unexplained duplicate"].append(where)
@@ -112,8 +137,20 @@ def most_at_once(spans):
     return max(accumulate(step for _, step in changes), default=0)
 
 
+def _judge_faults(verdict, evidence, senders):
+    verdict.faults = bites.counted(evidence, senders)
+    for case in bites.missing(evidence.chosen, verdict.faults):
+        verdict.violations["a fault did not bite"].append(case)
+    for each in evidence.silences:
+        if (seconds := each.ended - each.started) > SILENT_SECONDS:
+            verdict.violations["hung on a silent connection"].append(f"{each.sender} for {seconds:.0f} s")
+    for each in evidence.timeouts:
+        if not senders.met_silence(each, each.started, each.ended):
+            verdict.violations["timed out without a cause"].append(each.sender)
+
+
 def _judge_pace(verdict, endpoint, arrivals):
-    most = flow.busiest_window(each for each in arrivals if each.endpoint == endpoint.name)
+    most = flow.busiest_window(arrivals)
     verdict.busiest[endpoint.name] = round(most / endpoint.rate_limit, 2)
     if most > flow.MOST_IN_A_WINDOW * endpoint.rate_limit:
         case = f"{most} in ten seconds at {endpoint.name}, which allows {endpoint.rate_limit} a second"
@@ -145,19 +182,24 @@ def _fault_in(arrival, endpoint, evidence):
     return "wrong data" if arrival.data != event.data else None
 
 
-def _cause(earlier, later, endpoint, sender, outages):
+def _cause(earlier, later, endpoint, senders, outages):
     """What kept the acknowledgement of `earlier` from being recorded, if anything that was injected did.
 
     It must have struck the invocation that sent the request, before that had time to record the answer. Even so, the
     repeat must have waited for the lease, which began within the invocation and outlasts the request's deadline.
     """
-    if not sender:
+    if not (sender := senders.of(earlier)):
         return None
     if later.at < max(sender.started + LEASE_MARGIN_SECONDS, earlier.sent) + endpoint.timeout_seconds:
         return None
     recorded_by = earlier.answered + RECORDING_SECONDS
     if sender.killed and sender.ended <= recorded_by:
         return "kill"
-    if any(each.started <= min(sender.ended, recorded_by) and earlier.sent <= each.ended for each in outages):
-        return "outage"
-    return None
+    unrecorded = earlier.sent, min(sender.ended, recorded_by)
+    if senders.met_silence(sender, *unrecorded):
+        return "silence"
+    return next((each.cause for each in outages if _overlaps(each, *unrecorded)), None)
+
+
+def _overlaps(span, since, until):
+    return span.started <= until and since <= span.ended

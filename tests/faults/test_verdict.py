@@ -1,5 +1,6 @@
 """Each of the chaos run's checks can fail."""
 
+from collections import Counter
 from dataclasses import replace
 
 import pytest
@@ -8,6 +9,7 @@ from tests.chaos.application import Emitted, plan
 from tests.chaos.blows import Outage
 from tests.chaos.fleet import Invocation
 from tests.chaos.flow import successions
+from tests.chaos.network import Silence
 from tests.chaos.receivers import Arrival, Endpoint
 from tests.chaos.verdict import Evidence, judge
 
@@ -46,6 +48,14 @@ CLEAN = Evidence(
         ({"arrivals": [replace(FIRST, acknowledged=False), replace(REPEAT, digest=b"")]}, ["body changed"]),
         ({"arrivals": [replace(FIRST, sender="b")]}, ["sent by no invocation"]),
         ({"invocations": [replace(HOLDER, started=90, ended=99)]}, ["sent by no invocation"]),
+        ({"endpoints": (replace(CLEAN.endpoints[0], is_late=True),)}, ["not subscribed"]),
+        ({"endpoints": (Endpoint("app", ("user.*",)),), "arrivals": []}, ["lost"]),
+        ({"endpoints": (Endpoint("app", ("order.*",)),)}, ["not subscribed"]),
+        ({"silences": [Silence("z", 110, 135)]}, []),
+        ({"silences": [Silence("z", 110, 141)]}, ["hung on a silent connection"]),
+        ({"timeouts": [REPEATER], "silences": [Silence("z", 190, 200)]}, []),
+        ({"timeouts": [REPEATER], "silences": [Silence("a", 190, 200)]}, ["timed out without a cause"]),
+        ({"troubles": {"handler failed": ["why"], "never came to rest": []}}, ["handler failed"]),
         ({"published": set()}, ["never published"]),
         ({"published": {"e", "r"}}, ["published but not committed"]),
     ],
@@ -59,6 +69,12 @@ def test_what_arrived_is_held_against_the_ledger(changes, kinds):
     [
         ({"invocations": [KILLED]}, "kill"),
         ({"outages": [Outage(100.6, 110)]}, "outage"),
+        ({"outages": [Outage(100.6, 110, "read-only")]}, "read-only"),
+        ({"silences": [Silence("a", 100.7, 125)]}, "silence"),
+        ({"silences": [Silence("b", 100.7, 125)]}, None),  # another's connection
+        ({"silences": [Silence("a", 90, 99)]}, None),
+        ({"invocations": [replace(HOLDER, ended=120)], "silences": [Silence("a", 106, 110)]}, None),
+        ({"migration": (100, 110)}, None),
         ({}, None),
         ({"invocations": [replace(KILLED, ended=100.45)]}, "kill"),  # the request was read after its sender died
         ({"invocations": [replace(KILLED, started=10)]}, "kill"),
@@ -84,6 +100,37 @@ def test_one_kill_explains_one_duplicate():
         replace(CLEAN, invocations=[KILLED, REPEATER], arrivals=[FIRST, REPEAT, replace(REPEAT, sent=150, at=150)])
     )
     assert (verdict.duplicates, list(verdict.violations)) == ({"kill": 1}, ["unexplained duplicate"])
+
+
+OLD = replace(HOLDER, is_released=True, ended=130)
+UPGRADED = {
+    "chosen": ("upgrade",),
+    "migration": (100.41, 100.45),
+    "invocations": [OLD, REPEATER],
+    "arrivals": [replace(FIRST, acknowledged=False), REPEAT],
+}
+
+
+@pytest.mark.parametrize(
+    ("changes", "misses"),
+    [
+        ({"chosen": ("read-only",), "injected": Counter({"read-only spells": 1})}, ["read-only: no writes refused"]),
+        ({"chosen": ("silence",), "silences": [Silence("z", 1, 2, is_new=True, for_good=True)]}, []),
+        (
+            {"chosen": ("silence",), "silences": [Silence("z", 1, 2)]},
+            ["silence: no new connections silenced", "silence: no connections dead for good"],
+        ),
+        (UPGRADED, []),
+        (UPGRADED | {"migration": (90, 91)}, ["upgrade: no invocations under way during the migration"]),
+        (UPGRADED | {"migration": (101, 102)}, ["upgrade: no requests from the release after the migration"]),
+        (
+            UPGRADED | {"invocations": [replace(OLD, ended=101), REPEATER]},
+            ["upgrade: no requests from new workers beside the release"],
+        ),
+    ],
+)
+def test_a_fault_that_missed_fails_the_run(changes, misses):
+    assert judge(replace(CLEAN, **changes)).violations == ({"a fault did not bite": misses} if misses else {})
 
 
 def crowd(count, *, limit=None, apart=0, invocations=(HOLDER,), first=FIRST):
