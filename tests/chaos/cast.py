@@ -23,7 +23,7 @@ _OLD = (
     Endpoint("slow", (UPDATED,), format="authgear", answer_seconds=0.1),
     Endpoint("flaky", (DELETED,), format="skygear", answer_seconds=0.01, refusing=0.1),
     Endpoint("token", (CREATED,), format="authhero", answer_seconds=0.01),
-    Endpoint("neighbour", _USERS, tenant="other", answer_seconds=0.01),
+    Endpoint("neighbour", (*_USERS, PAID), tenant="other", answer_seconds=0.01),
     Endpoint("function", (CREATED,), tenant="other", transport="function", answer_seconds=0.01, refusing=0.1),
 )
 # Those that are costly or held back take little but `CREATED`, which is rare in a long run.
