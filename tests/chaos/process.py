@@ -65,6 +65,7 @@ class Process:
             env=(_environment_of(commit) if commit else os.environ) | variables,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
+            start_new_session=True,  # Linux shares a busy machine out by session, and each stands for a machine
         )
         self.pid = self._child.pid
 
