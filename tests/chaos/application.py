@@ -43,7 +43,9 @@ def plan(seed, count, tenants):
     """
     chance, transactions, number = random.Random(f"{seed}:events"), [], 0
     written = [0] * _WRITERS
-    weights = {CREATED: min(3, max(0.5, 7500 / count)), UPDATED: 2, DELETED: 2, PAID: 1}
+    # The longer the run, the more of it is `PAID`, which only one endpoint in each tenant takes.
+    shortness = min(1, max(0.06, 2500 / count))
+    weights = {CREATED: 3 * shortness, UPDATED: 1 + shortness, DELETED: 1 + shortness, PAID: 3 - 2 * shortness}
     while count:
         (way,) = chance.choices(list(_WAYS), list(_WAYS.values()))
         size = 1 if way == "api" else min(count, chance.randint(1, 12))

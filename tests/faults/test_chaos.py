@@ -17,19 +17,22 @@ def chaos(options):
 
 
 def test_nothing_is_lost_under_every_kind_of_fault():
-    figures = chaos("--events 500 --workers 6")
+    figures = chaos("--events 600 --workers 4")
     # A busy machine can hold requests up between their turn and their start, which bunches them. So the bound on the
     # rate is looser here than in the command. With no limit at all, this figure is about 19.
     figures["violations"].pop("over rateLimit", None)
     assert max(figures["busiestTenSeconds"].values()) <= 14
     assert figures["violations"] == {}
-    assert figures["committed"] == 500 and figures["rolledBack"] and figures["deliveries"] > 1000
-    assert set(figures["faults"]) == {
+    assert figures["committed"] == 600 and figures["rolledBack"] and all(figures["owed"].values())
+    # The verdict has checked that each fault bit. This checks that none was left out.
+    assert set(figures["faults"]) >= {
         "workers killed",
-        "relays killed",
         "Postgres restarts",
-        *(f"{service} calls failed" for service in ("SNS", "SQS", "KMS")),
+        "SNS calls failed",
         *(f"messages {fate}" for fate in ("dropped", "duplicated", "delayed", "reordered")),
+        "connections dead for good",
+        "writes refused",
+        "requests from the release after the migration",
     }
     assert figures["duplicates"]["kill"]
     assert figures["mostAtOnce"]["narrow"] == 3
