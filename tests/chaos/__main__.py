@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import math
 import pickle
 import sys
 from pathlib import Path
@@ -21,6 +22,7 @@ def main():
     add("--faults", nargs="*", choices=FAULTS, default=FAULTS, help="which to inject (default: all)")
     add("--workers", type=_from(2, 40), default=wiring.WORKER_CONCURRENCY, metavar="N", help="processes (default: 10)")
     add("--pace", type=_from(1, 10_000), default=150, metavar="N", help="events a second, at most (default: 150)")
+    add("--minutes", type=_from(1, 10_000), default=math.inf, metavar="N", help="emit for no longer, then judge")
     add("--patience", type=_from(1, 600), default=90, metavar="S", help="give up after so long without progress")
     add("--sabotage", choices=("relay", "worker"), help="break that handler, to see the run fail")
     add("--json", action="store_true", help="print a line of JSON for each run")

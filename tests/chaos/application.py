@@ -70,7 +70,7 @@ class Application:
         self.begun = 0  # every event's number is below this, of those that a writer has started on
         self.allowed = math.inf  # a transaction waits until its first event's number is below this
         self.is_late = False
-        self.is_stopping = False
+        self.is_stopping = self.has_finished = False
         variables = {"APPLICATION_DATABASE_URL": stage.postgres.url()}
         self.writers = Pool(_WRITER, _WRITERS, released=_WRITERS * released, variables=variables)
         self._stage = stage
@@ -83,11 +83,13 @@ class Application:
         with psycopg.connect(stage.postgres.url(), autocommit=True) as connection:
             connection.execute("CREATE TABLE ledger (number integer PRIMARY KEY)")
 
-    def run(self):
+    def run(self, seconds):
+        """After `seconds` it begins no more transactions."""
         started = time.monotonic()
         with ThreadPoolExecutor(_WRITERS) as pool:
-            for writing in [pool.submit(self._write, writer, started) for writer in range(_WRITERS)]:
+            for writing in [pool.submit(self._write, writer, started, seconds) for writer in range(_WRITERS)]:
                 writing.result()
+        self.has_finished = True
 
     def commit_one_more(self):
         self._see_through(_WRITERS - 1, "published", [Emitted(self.total, "default", CREATED)])
@@ -105,9 +107,11 @@ class Application:
     def close(self):
         self.writers.close()
 
-    def _write(self, writer, started):
+    def _write(self, writer, started, seconds):
         try:
             for way, events in self._transactions[writer::_WRITERS]:
+                if time.monotonic() > started + seconds:
+                    return
                 time.sleep(max(0, started + events[0].number / self._pace - time.monotonic()))
                 while events[0].number >= self.allowed or not self._unpaused.is_set():
                     self._wait(0.02)

@@ -9,6 +9,7 @@ import traceback
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from dataclasses import replace
+from functools import partial
 
 import psycopg
 
@@ -30,7 +31,7 @@ _UNFINISHED = """
 """
 
 
-def run(seed, *, events, faults, workers, pace, patience, sabotage=None, folder=None):
+def run(seed, *, events, faults, workers, pace, patience, minutes=math.inf, sabotage=None, folder=None):
     options = {"seed": seed, "folder": folder, "released": "upgrade" in faults, "proxied": True}
     if sabotage:
         options[sabotage] = replace(getattr(wiring, sabotage.upper()), module=f"tests.chaos.sabotage.{sabotage}")
@@ -44,7 +45,7 @@ def run(seed, *, events, faults, workers, pace, patience, sabotage=None, folder=
         blows = Blows(stage, seed, upgrade)
         mischief.calls, mischief.messages = "calls" in faults, "messages" in faults
         with closing(app), _reporting(stage, app):
-            broke_off = _emit_under(app, blows.plan(faults, events))
+            broke_off = _emit_under(app, blows.plan(faults, events), minutes * 60)
             at_rest = not broke_off and _wait_for_rest(stage, patience, deadline)
             if at_rest:
                 # A worker that is awake finds events whose message was dropped. Only the relay can find this last one.
@@ -77,7 +78,7 @@ def run(seed, *, events, faults, workers, pace, patience, sabotage=None, folder=
         )
 
 
-def _emit_under(app, blows):
+def _emit_under(app, blows, seconds):
     """Returns what went wrong with the run itself.
 
     The events are shared out equally, and each blow's share is held back until it is ready to strike. So the blows are
@@ -89,7 +90,7 @@ def _emit_under(app, blows):
     def strike():
         for number, blow in enumerate(blows, 1):
             while app.begun < number * share:
-                if app.is_stopping:
+                if app.is_stopping or app.has_finished:
                     return
                 time.sleep(0.01)
             app.allowed = (number + 1) * share
@@ -105,7 +106,7 @@ def _emit_under(app, blows):
 
     with ThreadPoolExecutor(2) as pool:
         try:
-            return list(filter(None, pool.map(attempt, (strike, app.run))))
+            return list(filter(None, pool.map(attempt, (strike, partial(app.run, seconds)))))
         except KeyboardInterrupt:
             app.is_stopping = True
             raise
