@@ -46,9 +46,10 @@ def plan(seed, count, tenants):
     # The longer the run, the more of it is `PAID`, which only one endpoint in each tenant takes.
     shortness = min(1, max(0.06, 2500 / count))
     weights = {CREATED: 3 * shortness, UPDATED: 1 + shortness, DELETED: 1 + shortness, PAID: 3 - 2 * shortness}
+    largest = min(60, max(12, count // 2000))  # fuller transactions cost a long run less for each event
     while count:
         (way,) = chance.choices(list(_WAYS), list(_WAYS.values()))
-        size = 1 if way == "api" else min(count, chance.randint(1, 12))
+        size = 1 if way == "api" else min(count, chance.randint(1, largest))
         types = chance.choices(list(weights), list(weights.values()), k=size)
         events = [Emitted(number + n, chance.choice(tenants), name) for n, name in enumerate(types)]
         writer = len(transactions) % _WRITERS

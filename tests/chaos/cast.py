@@ -43,7 +43,7 @@ _PACED = (
 
 
 def endpoints(events, *, upgrading):
-    # Low enough for a backlog that lasts over ten seconds, and high enough not to prolong the run by much.
-    rate = min(25, max(5, events // 400))
+    # Low enough to hold deliveries back, and high enough not to prolong the run by much.
+    rate = min(10, max(5, events // 400))
     new = (*_NEW, *(replace(each, rate_limit=rate) for each in _PACED))
     return (*_OLD, *(replace(each, is_late=upgrading) for each in new))
