@@ -40,9 +40,8 @@ const actions = {
   },
   async verify() {
     if (!(await currentUser())) return "Sign in to finish verifying your email.";
-    const token = link.verify;
+    await call("POST", `${auth}/email/verify`, { token: link.verify });
     link = {};
-    await call("POST", `${auth}/email/verify`, { token });
     return "Thank you for verifying your email.";
   },
   async askForReset({ email }) {
@@ -51,7 +50,7 @@ const actions = {
   },
   async reset({ newPassword }) {
     await call("POST", `${auth}/password/reset`, { token: link.reset, newPassword }).catch((error) => {
-      if (error.status === 401) link = {}; // a refused password leaves the token good for another try
+      if (error.message.startsWith("token:")) link = {}; // a refused password leaves the token good for another try
       throw error;
     });
     link = {};
