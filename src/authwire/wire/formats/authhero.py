@@ -75,7 +75,7 @@ def _connection(provider: str) -> str:
 def _render(event: Event) -> bytes:
     snapshot, context = event.snapshot, event.context
     head = {"tenant_id": event.tenant_id, "trigger_id": _NAMES.get(event.type, event.type)}
-    tail = {"request": {name: context.get(name) for name in ("method", "path", "ip", "user_agent")}}
+    tail: Json = {"request": {name: context.get(name) for name in ("method", "path", "ip", "user_agent")}}
     if "user" not in snapshot:
         if event.is_erased:
             return jsontext.dumps({**head, "id": event.id, **_erased.remains(event, "user_id"), **tail}).encode()
