@@ -6,6 +6,7 @@ import logging
 import os
 import re
 import threading
+import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -17,6 +18,7 @@ import boto3
 from cryptography.hazmat.primitives.serialization import load_pem_private_key
 from moto.kms.models import kms_backends
 from moto.moto_server.werkzeug_app import DomainDispatcherApplication, create_backend_app
+from moto.sqs.models import Message, SQSBackend
 from werkzeug.serving import make_server
 from werkzeug.wrappers import Request, Response
 
@@ -36,6 +38,15 @@ class Messaging:
     queue_url: str
     queue_arn: str
     dead_letter_url: str
+
+
+def _is_retained(backend: SQSBackend, queue_name: str, message: Message) -> bool:
+    queue: Any = backend.get_queue(queue_name)
+    return bool(time.time() < (message.sent_timestamp or 0) / 1000 + queue.message_retention_period)
+
+
+# moto's own check counts the whole queue again for each message, so one receive from a backlog takes seconds.
+SQSBackend.is_message_valid_based_on_retention_period = _is_retained  # type: ignore[method-assign, assignment]
 
 
 class LocalAws:
