@@ -117,9 +117,9 @@ def test_own_events_from_sql_and_python_need_only_the_grants_given(system, recei
 
 def test_the_curl_commands(system, shell):
     """No worker runs and the hook comes last, so the addresses in them are saved and never called."""
-    for name in ("register-and-post", "sign-up-and-in", "add-endpoint", "add-hook"):
+    for name in ("register-and-post", "sign-up-and-in", "session-and-token", "add-endpoint", "add-hook"):
         subprocess.run(["sh", "-e", "-c", block(name)], env=shell, check=True, capture_output=True)
-    assert system.event_types() == ["order.paid", "user.created", "session.created"]
+    assert system.event_types() == ["order.paid", "user.created", "session.created", "session.created"]
     assert system.count("endpoints") == system.count("hooks") == 1
 
 
