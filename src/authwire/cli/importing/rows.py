@@ -43,7 +43,7 @@ def read(file: BinaryIO, columns: Columns, encoding: str | None = None) -> Itera
 
 def _find_header(start: list[tuple[int, str]], columns: Columns) -> tuple[int, str] | None:
     """The line and separator that give the most known names, `email` among them. What is above it is a title."""
-    best, most = None, 0
+    best, most = None, 0.0
     for number, line in start:
         if line.lstrip().startswith("{"):
             continue
