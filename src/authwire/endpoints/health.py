@@ -25,9 +25,9 @@ def of(row: Row) -> Health:
 
 def _state(recent: list[Status], attempts: int, failures: int) -> HealthState:
     tried = [status == "succeeded" for status in recent if status not in ("pending", "cancelled")]
-    if not tried and not attempts:
-        return "idle"
     # Behind a backlog all the latest deliveries are pending, and only the attempts can tell.
+    if not tried and not (attempts and "pending" in recent):
+        return "idle"
     if not (tried[-1] if tried else failures < attempts):
         return "failing"
     fails_often = failures >= max(_DEGRADED_FAILURES, _DEGRADED_SHARE * attempts)
