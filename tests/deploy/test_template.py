@@ -211,5 +211,5 @@ def test_every_alarm_notifies_and_is_in_the_manual_and_on_the_dashboard():
 
 
 def test_the_manual_lists_every_parameter_and_output():
-    manual = (ROOT / "docs/deploying.md").read_text()
+    manual = (ROOT / "docs/parameters.md").read_text()
     assert [name for name in (*TEMPLATE.parameters, *TEMPLATE.outputs()) if f"`{name}`" not in manual] == []
