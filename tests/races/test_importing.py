@@ -23,7 +23,7 @@ def test_a_password_changed_before_the_first_sign_in_replaces_the_hash_stays(sys
 def test_a_change_of_password_waits_for_the_hash_to_be_replaced(system, race):
     user = system.user(EMAIL, passwordHash=HASH)
     sign_in = request(system.public, "POST", "/api/auth/login", {"email": EMAIL, "password": PASSWORD})
-    race.overlap(race.before("statement", "INSERT", "identities"), sign_in, change_password(system, user))
+    race.overlap(race.before("statement", "UPDATE", "identities"), sign_in, change_password(system, user))
     assert system.count("sessions") == 0
     system.login(EMAIL, expect=401)
     system.login(EMAIL, "a newer password")
