@@ -1,6 +1,7 @@
 """Turns whatever was raised into the one error shape."""
 
 import psycopg
+from pydantic import Field
 
 from authwire.infra.aws import AWS_ERRORS
 from authwire.infra.errors import Conflict, Problem, Unavailable, describe
@@ -15,10 +16,10 @@ _DATABASE_AWAY = (
 
 
 class ErrorDetail(View):
-    name: str
-    code: int
-    message: str
-    info: Json
+    name: str = Field(description="The kind of error, such as `ValidationError`.")
+    code: int = Field(description="The HTTP status, or 10000 for a hook's refusal.")
+    message: str = Field(description="What went wrong, for people to read.")
+    info: Json = Field(description="Details that depend on the kind, such as the invalid fields.")
 
 
 class Error(View):

@@ -105,7 +105,7 @@ def _operation(route: Route, schemas: _Schemas) -> Json:
     summary, _, rest = (inspect.getdoc(route.function) or "").partition(". ")
     admitted = route.roles if portal.needs_of(route) is None else (*route.roles, "portal")
     roles = f"Roles: {', '.join(admitted)}." if admitted else ""
-    also_at = f"Also at `/t/{{tenant}}{route.path}`." if route.path.startswith(AUTH_PREFIX) else ""
+    also_at = f"It is also served at `/t/{{tenant}}{route.path}`." if route.path.startswith(AUTH_PREFIX) else ""
     operation: Json = {
         "operationId": route.function.__name__ + ("_by_put" if route.method == "PUT" else ""),
         "summary": summary.removesuffix("."),
@@ -146,7 +146,8 @@ def _parameters(route: Route) -> list[Json]:
     if "op" in route.parameters:
         parameters.append(parameter("X-Tenant-Id", "header", "By default, the key's tenant or `default`."))
     if "Idempotency-Key" in (route.function.__doc__ or ""):
-        parameters.append(parameter("Idempotency-Key", "header", minLength=1, maxLength=255))
+        purpose = "A value of your choice that makes the request safe to repeat."
+        parameters.append(parameter("Idempotency-Key", "header", purpose, minLength=1, maxLength=255))
     return parameters
 
 

@@ -23,32 +23,52 @@ EndpointUrl = Annotated[
     Field(description="An HTTPS URL, a path under the tenant's `baseUrl`, or the ARN of a function, queue or bus."),
 ]
 RoleArn = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=2048)]
-EventNames = Annotated[list[Label], Field(max_length=500, examples=[["user.created", "user.deleted"]])]
+EventNames = Annotated[
+    list[Label],
+    Field(
+        max_length=500,
+        description="The event types to send, or wildcards.",
+        examples=[["user.created", "user.deleted"]],
+    ),
+]
 
 
 class EndpointChange(Input):
     url: EndpointUrl = omitted()
-    role_arn: RoleArn | None = Field(None, description="The role to assume, if `url` is a queue or a bus.")
+    role_arn: RoleArn | None = Field(None, description="The IAM role to assume, if `url` is a queue or a bus.")
     events: EventNames = omitted()
-    secret: Secret = omitted()
-    is_active: bool = omitted()
-    client_id: Label | None = None
-    description: str | None = Field(None, max_length=1000)
-    format: FormatName = omitted()
-    retry_policy: PolicyName = omitted()
-    max_attempts: int | None = Field(None, ge=1, le=100, description="Only with `exponential`.")
-    timeout_seconds: int | None = Field(None, ge=1, le=60, description="By default, the format's.")
+    secret: Secret = omitted(
+        description="The signing secret, as the base64 of at least 24 bytes, with or without `whsec_`."
+    )
+    is_active: bool = omitted(description="False pauses the endpoint. A new one is active.")
+    client_id: Label | None = Field(None, description="A label of your own, by which endpoints can be listed.")
+    description: str | None = Field(None, max_length=1000, description="A note for people. It is not sent.")
+    format: FormatName = omitted(description="The shape of the requests. The default is `bluauth`.")
+    retry_policy: PolicyName = omitted(description="When a failed delivery is tried again. The default is `fixed`.")
+    max_attempts: int | None = Field(
+        None, ge=1, le=100, description="Gives up sooner than the `exponential` policy would."
+    )
+    timeout_seconds: int | None = Field(
+        None, ge=1, le=60, description="How long an attempt may take. The default is the format's timeout."
+    )
     max_concurrency: int | None = Field(
-        None, ge=1, le=1000, description="Requests under way at once. By default, five times `WorkerConcurrency`."
+        None,
+        ge=1,
+        le=1000,
+        description="The most requests under way at once. The default is five times `WorkerConcurrency`.",
     )
     rate_limit: float | None = Field(
-        None, ge=0.01, le=10_000, description="Requests a second, over all workers, retries and replays included."
+        None, ge=0.01, le=10_000, description="The most requests a second, including retries and replays."
     )
-    ordered: bool = omitted()
-    filter: Filter | None = Field(None, description="An EventBridge event pattern, for the default envelope.")
-    auto_recover: bool = omitted()
-    asymmetric: bool = omitted()
-    headers: dict[str, str] | None = Field(None, max_length=50, description="Replaces all custom headers.")
+    ordered: bool = omitted(description="If true, each aggregate's events are sent one at a time, oldest first.")
+    filter: Filter | None = Field(
+        None, description="An EventBridge event pattern that the default envelope must match."
+    )
+    auto_recover: bool = omitted(description="If true, an outage's dead letters are sent again when it ends.")
+    asymmetric: bool = omitted(description="If true, requests also get a signature that a public key verifies.")
+    headers: dict[str, str] | None = Field(
+        None, max_length=50, description="Extra request headers. A change replaces them all."
+    )
     overlap_seconds: Overlap = omitted()
 
 
@@ -58,21 +78,25 @@ class EndpointDraft(EndpointChange):
 
 
 class EndpointQuery(pages.PageQuery):
-    client_id: Label | None = None
+    client_id: Label | None = Field(None, description="Only the endpoints with this label.")
 
 
 class Health(View):
+    """How an endpoint's deliveries have gone lately."""
+
     state: HealthState
     recent: list[Status] = Field(description="The statuses of its latest deliveries, oldest first.")
-    attempts: int = Field(description="In the last 24 hours.")
+    attempts: int = Field(description="How many attempts were made in the last 24 hours.")
     failures: int = Field(description="How many of those attempts failed.")
 
 
 class EndpointView(View):
+    """An endpoint. A field with no description means what it does in the request that creates one."""
+
     id: Id
     url: str
     role_arn: str | None
-    external_id: str | None = Field(description="With `roleArn`, what the role's trust policy should require.")
+    external_id: str | None = Field(description="With `roleArn`, the id that the role's trust policy should require.")
     events: list[str]
     is_active: bool
     client_id: str | None
@@ -99,14 +123,18 @@ class EndpointView(View):
 
 class NewEndpoint(EndpointView):
     secret: str | None = Field(
-        None, exclude_if=lambda secret: secret is None, description="Only here, and only if it was generated."
+        None,
+        exclude_if=lambda secret: secret is None,
+        description="The secret, if it was generated. It is never shown again.",
     )
 
 
 class AttemptView(View):
-    number: int
+    """One try at a delivery."""
+
+    number: int = Field(description="Its place among the delivery's attempts, from 1.")
     at: Timestamp
-    status_code: int | None
-    error: str | None
-    response_snippet: str | None
+    status_code: int | None = Field(description="The receiver's HTTP status, or null if it gave none.")
+    error: str | None = Field(description="Why it failed, or null if it succeeded.")
+    response_snippet: str | None = Field(description="The first 4 KiB of the receiver's answer.")
     duration_ms: int

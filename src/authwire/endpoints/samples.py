@@ -22,12 +22,14 @@ _LONGEST_SECONDS = 18  # the answer is promised within 20, and KMS comes first
 
 
 class TestRequest(Input):
-    event_type: Label | None = Field(None, description="By default, one that the endpoint subscribes to.")
+    event_type: Label | None = Field(
+        None, description="The sample's type. The default is one that the endpoint subscribes to."
+    )
 
 
 class TestResult(AttemptView):
-    succeeded: bool
-    event_type: str
+    succeeded: bool = Field(description="Whether the receiver acknowledged the sample.")
+    event_type: str = Field(description="The type of the sample that was sent.")
 
 
 def send(op: Operation, endpoint_id: str, asked: TestRequest) -> TestResult:

@@ -19,11 +19,11 @@ from authwire.tenants.audit import LogType
 
 
 class ErasureDraft(Input):
-    aggregate_id: AggregateId
+    aggregate_id: AggregateId = Field(description="The id of a deleted user, or of an aggregate of your own.")
     types: Annotated[list[Label], Field(min_length=1, max_length=200)] | None = Field(
         None, description="Only events of these types. Required unless the id was a directory user's."
     )
-    dry_run: bool = False
+    dry_run: bool = Field(False, description="If true, the events are only counted.")
 
 
 class Erasure(View):

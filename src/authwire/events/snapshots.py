@@ -24,12 +24,16 @@ def app_attributes(user: Json, name: str) -> Json:
 
 
 class Identity(View):
+    """One way to sign in as a user."""
+
     id: Id
-    provider: str
-    subject: str
+    provider: str = Field(description="`password`, or the name that you gave a provider, such as `google`.")
+    subject: str = Field(description="The user's id at that provider. For `password`, it is their email.")
 
 
 class User(View):
+    """A user of the directory."""
+
     # An event that version 0.1.0 stored lacks the fields with a default, so the schema must not require them.
     model_config = ConfigDict(json_schema_serialization_defaults_required=False)
 
@@ -39,21 +43,25 @@ class User(View):
     name: str | None
     username: str | None
     status: Literal["active", "deactivated"]
-    standard_attributes: Json
-    custom_attributes: Json
-    app_attributes: Json = Field(default_factory=dict)
-    linked_to: Id | None
+    standard_attributes: Json = Field(description="The OpenID Connect profile claims.")
+    custom_attributes: Json = Field(description="Free-form data that the user may change.")
+    app_attributes: Json = Field(
+        default_factory=dict, description="Free-form data that only admins and hooks may change."
+    )
+    linked_to: Id | None = Field(description="If the user is linked, the primary user whom they sign in as.")
     identities: list[Identity]
     created_at: Timestamp
     updated_at: Timestamp
 
 
 class Session(View):
+    """A signed-in session."""
+
     id: Id
     user_id: Id
-    identity_id: Id
-    provider: str
-    client_id: str | None
+    identity_id: Id = Field(description="The identity that opened it.")
+    provider: str = Field(description="That identity's provider.")
+    client_id: str | None = Field(description="The label that was given at sign-in.")
     ip_address: str | None
     user_agent: str | None
     created_at: Timestamp

@@ -36,27 +36,31 @@ _COUNTS = """
 
 
 class ResponseTimes(View):
+    """How long attempts took, in milliseconds."""
+
     mean: int
-    p50: int = Field(description="The median, to within a tenth.")
-    p95: int
+    p50: int = Field(description="The median, to within 10%.")
+    p95: int = Field(description="The 95th percentile, to within 10%.")
 
 
 class Totals(View):
-    succeeded: int
-    failed: int
-    response_ms: ResponseTimes | None = Field(description="Of all the attempts, failed ones included.")
+    succeeded: int = Field(description="How many attempts succeeded.")
+    failed: int = Field(description="How many attempts failed.")
+    response_ms: ResponseTimes | None = Field(description="How long they all took, or null if there were none.")
 
 
 class Bucket(Totals):
-    start: Timestamp
+    """The attempts of one interval."""
+
+    start: Timestamp = Field(description="When the interval begins.")
 
 
 class Series(View):
-    since: Timestamp = Field(description="The span that was counted: the one asked for, widened to whole minutes.")
-    until: Timestamp
-    bucket_seconds: int
-    totals: Totals
-    buckets: list[Bucket]
+    since: Timestamp = Field(description="The start of the span that was counted, which is widened to whole minutes.")
+    until: Timestamp = Field(description="The end of that span.")
+    bucket_seconds: int = Field(description="The length of each bucket.")
+    totals: Totals = Field(description="The attempts of the whole span.")
+    buckets: list[Bucket] = Field(description="The same attempts, divided into intervals for a chart.")
 
 
 @dataclass(frozen=True)

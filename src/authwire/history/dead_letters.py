@@ -12,33 +12,35 @@ from authwire.operation import Operation
 class DeadLetterQuery(Query):
     model_config = ConfigDict(alias_generator=None)
 
-    page: int = Field(0, ge=0, le=1_000_000)
-    per_page: int = Field(50, ge=1, le=200)
-    include_totals: bool = False
+    page: int = Field(0, ge=0, le=1_000_000, description="The page's number, from 0.")
+    per_page: int = Field(50, ge=1, le=200, description="How many events a page holds.")
+    include_totals: bool = Field(False, description="If true, the answer's `length` counts the events of all pages.")
 
 
 class DeadLetter(Withholding):
+    """An event that has a failed delivery. If it has several, this describes the one that failed last."""
+
     model_config = ConfigDict(alias_generator=None)
 
-    id: Id
+    id: Id = Field(description="The event's id.")
     tenant_id: str
     event_type: str
     aggregate_id: str
-    retry_count: int = Field(description="The attempts made, by the delivery that failed last.")
-    dead_lettered_at: Timestamp
-    final_error: str
-    webhook_id: Id | None = Field(description="Of the delivery that failed last. Null if that was to a destination.")
+    retry_count: int = Field(description="How many attempts the delivery made.")
+    dead_lettered_at: Timestamp = Field(description="When the delivery was given up.")
+    final_error: str = Field(description="Why it last failed.")
+    webhook_id: Id | None = Field(description="The endpoint's id, or null for one of the deployer's destinations.")
     webhook_url: str | None
     user_id: str | None
     email: str | None
-    erased: bool
+    erased: bool = Field(description="Whether the event's personal data has been erased.")
 
 
 class DeadLetters(View):
     events: list[DeadLetter]
-    start: int
-    limit: int
-    length: int
+    start: int = Field(description="How many events come before this page.")
+    limit: int = Field(description="The `per_page` that was used.")
+    length: int = Field(description="How many events this page has, or with `include_totals`, all pages.")
 
 
 _PAGE = f"""

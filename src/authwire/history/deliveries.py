@@ -20,19 +20,21 @@ from authwire.wire.formats import all_formats
 
 
 class Delivery(Withholding):
+    """The task of getting one event to one endpoint."""
+
     id: Id
     event_id: Id
     event_type: str
-    webhook_id: Id | None = Field(description="Null for a delivery to a destination.")
+    webhook_id: Id | None = Field(description="The endpoint's id, or null for one of the deployer's destinations.")
     webhook_url: str | None
     webhook_description: str | None
-    destination: str | None
+    destination: str | None = Field(description="The name of the deployer's destination, if it goes to one.")
     aggregate_id: str
-    user_id: str | None
-    email: str | None
+    user_id: str | None = Field(description="The user whom the event is about, if any.")
+    email: str | None = Field(description="That user's email, or the one in the event's data.")
     erased: bool = Field(description="Whether its event has been erased.")
     status: Status
-    next_retry_at: Timestamp | None
+    next_retry_at: Timestamp | None = Field(description="When the next retry is due.")
     waiting_for: Id | None = Field(
         description="At an `ordered` endpoint, the unfinished delivery of an earlier event that holds this one back."
     )
@@ -42,15 +44,15 @@ class Delivery(Withholding):
 
 
 class DeliveryDetail(Delivery):
-    body: str | None = Field(description="The request's body in the endpoint's format, before any invoker.")
+    body: str | None = Field(description="The request's body, before any change by the deployer's invoker.")
 
 
 class DeliveryQuery(Filters, pages.PageQuery):
-    status: Status | None = None
+    status: Status | None = Field(None, description="Only deliveries with this status.")
 
 
 class TenantQuery(DeliveryQuery):
-    webhook_id: Id | None = None
+    webhook_id: Id | None = Field(None, description="Only deliveries to this endpoint.")
 
 
 _JOINS = """JOIN authwire.outbound_events e ON e.id = d.event_id LEFT JOIN authwire.endpoints w ON w.id = d.target_id"""

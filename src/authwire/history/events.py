@@ -17,28 +17,34 @@ PublishStatus = Literal["pending", "published", "failed"]
 
 
 class EventView(Withholding):
-    id: Id
-    seq: int
+    """A stored event, and how far it has got."""
+
+    id: Id = Field(description="Its requests carry this in the header `webhook-id`.")
+    seq: int = Field(description="A number that rises as events are recorded.")
     event_type: str
-    aggregate_id: str
+    aggregate_id: str = Field(description="The id of the thing that the event is about.")
     timestamp: Timestamp
     data: Json
-    publish_status: PublishStatus
-    publish_error: str | None
-    status: Status = Field(description="Of its deliveries together. It is `succeeded` when there are none.")
-    delivery_count: int
+    publish_status: PublishStatus = Field(description="Whether it has reached the SNS topic.")
+    publish_error: str | None = Field(description="Why publishing failed.")
+    status: Status = Field(
+        description="The status of its least finished delivery. It is `succeeded` if the event went nowhere."
+    )
+    delivery_count: int = Field(description="How many deliveries it has.")
     delivery_statuses: dict[str, int] = Field(description="How many of its deliveries are in each status.")
-    user_id: str | None
-    email: str | None
-    erased: bool
+    user_id: str | None = Field(description="The user whom it is about, if any.")
+    email: str | None = Field(description="That user's email, or the one in its data.")
+    erased: bool = Field(description="Whether its personal data has been erased.")
 
 
 class EventQuery(Filters, pages.PageQuery):
-    status: Status | None = None
-    delivery_status: Status | None = Field(None, description="Events with any delivery in this status.")
-    publish_status: PublishStatus | None = None
-    aggregate_id: Label | None = Field(None, description="Matched exactly, except that a UUID may be in either case.")
-    order: Literal["oldest", "newest"] = Field("oldest", description="Only `oldest` can be followed.")
+    status: Status | None = Field(None, description="Only events whose own `status` is this.")
+    delivery_status: Status | None = Field(None, description="Only events with any delivery in this status.")
+    publish_status: PublishStatus | None = Field(None, description="Only events whose `publishStatus` is this.")
+    aggregate_id: Label | None = Field(None, description="Only this aggregate's events. A UUID may be in either case.")
+    order: Literal["oldest", "newest"] = Field(
+        "oldest", description="Which come first. Only `oldest` can be followed as a feed."
+    )
 
 
 _DELIVERIES = "authwire.deliveries d WHERE d.event_id = e.id AND (%(only)s::uuid IS NULL OR d.target_id = %(only)s)"

@@ -18,11 +18,11 @@ LEAD = r"-?\d{1,17}"  # in a cursor
 class Filters(Input):
     """What events, deliveries and a bulk replay are all chosen by."""
 
-    type: str | None = Field(None, max_length=4096, description="One type, or several with commas between them.")
-    since: Timestamp | None = None
-    until: Timestamp | None = None
+    type: str | None = Field(None, max_length=4096, description="An event type, or several with commas between them.")
+    since: Timestamp | None = Field(None, description="The earliest time to include.")
+    until: Timestamp | None = Field(None, description="The latest time to include.")
     q: str | None = Field(
-        None, max_length=400, description="An email, or the id of an event, an aggregate, a user or a delivery."
+        None, max_length=400, description="A whole email, or the id of an event, an aggregate, a user or a delivery."
     )
 
     def types(self) -> list[str]:

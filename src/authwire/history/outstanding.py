@@ -59,10 +59,12 @@ _UNPUBLISHED = """
 
 
 class Backlog(View):
-    count: int = Field(description="Unfinished deliveries, and events that no worker has seen.")
-    is_capped: bool = Field(description="There are more than `count`.")
-    oldest_at: Timestamp | None
-    age_seconds: int | None
+    """What is waiting to be sent now."""
+
+    count: int = Field(description="The unfinished deliveries, and the events that no worker has seen.")
+    is_capped: bool = Field(description="Whether there are more than `count`.")
+    oldest_at: Timestamp | None = Field(description="Since when the oldest has waited.")
+    age_seconds: int | None = Field(description="How long the oldest has waited.")
 
 
 @dataclass(frozen=True)

@@ -22,9 +22,9 @@ _HAS_TARGET = """(d.destination IS NOT NULL
 
 
 class Span(Input):
-    since: Timestamp
-    until: Timestamp | None = None
-    dry_run: bool = Field(False, description="Count the events, and send nothing.")
+    since: Timestamp = Field(description="The start of the span.")
+    until: Timestamp | None = Field(None, description="The end of the span. The default is now.")
+    dry_run: bool = Field(False, description="If true, the events are only counted.")
 
 
 class Recovery(View):

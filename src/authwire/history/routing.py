@@ -16,11 +16,13 @@ Outcome = Literal[Status, "created_later", "not_subscribed", "filtered", "inacti
 
 
 class Routing(View):
+    """What became of an event at one endpoint."""
+
     webhook_id: Id
     outcome: Outcome = Field(description="The delivery's status, or why there is none, judged by today's settings.")
     delivery_id: Id | None
-    url: str
-    description: str | None
+    url: str = Field(description="The endpoint's URL.")
+    description: str | None = Field(description="The endpoint's description.")
 
 
 def page(db: Scope, event_id: str, query: pages.PageQuery, only: str | None = None) -> pages.Page[Routing]:

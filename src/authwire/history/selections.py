@@ -16,13 +16,15 @@ from authwire.operation import Operation
 
 
 class Selection(Filters):
-    webhook_id: Id | None = None
-    status: Literal["failed", "cancelled"] | None = Field(None, description="Without it, both.")
-    dry_run: bool = Field(False, description="Count them, and send nothing.")
+    webhook_id: Id | None = Field(None, description="Only deliveries to this endpoint.")
+    status: Literal["failed", "cancelled"] | None = Field(
+        None, description="Only those with this status. The default is both."
+    )
+    dry_run: bool = Field(False, description="If true, the deliveries are only counted.")
 
 
 class Replays(View):
-    count: int
+    count: int = Field(description="How many deliveries were chosen.")
 
 
 def replay(op: Operation, selection: Selection, only: str | None = None) -> Replays:

@@ -33,22 +33,24 @@ _DISABLED = {"failing": "it kept failing", "gone": "it answered 410 Gone"}
 
 
 class StatsQuery(Query):
-    since: Timestamp | None = Field(None, description="By default, 24 hours before `until`.")
-    until: Timestamp | None = Field(None, description="By default, now.")
-    webhook_id: Id | None = None
+    since: Timestamp | None = Field(None, description="The start of the span. The default is 24 hours before `until`.")
+    until: Timestamp | None = Field(None, description="The end of the span. The default is now.")
+    webhook_id: Id | None = Field(None, description="Counts only this endpoint.")
 
 
 class Concern(View):
+    """Something that needs attention."""
+
     kind: Kind
-    message: str
-    webhook_id: Id | None = None
-    hook_id: Id | None = None
+    message: str = Field(description="A sentence for people to read.")
+    webhook_id: Id | None = Field(None, description="The endpoint that it is about, if any.")
+    hook_id: Id | None = Field(None, description="The hook that it is about, if any.")
 
 
 class Stats(attempt_series.Series):
     backlog: Backlog
-    dead_letters: int = Field(description="Deliveries that are failed now, whatever the span.")
-    dead_letters_capped: bool = Field(description="There are more than `deadLetters`.")
+    dead_letters: int = Field(description="How many deliveries are failed now, whatever the span.")
+    dead_letters_capped: bool = Field(description="Whether there are more than `deadLetters`.")
     attention: list[Concern] = Field(description="What is wrong now, most urgent first.")
 
 

@@ -33,15 +33,19 @@ TriggerName = Annotated[
 
 
 class HookChange(Input):
-    trigger: TriggerName = omitted()
+    trigger: TriggerName = omitted(description="When the hook is asked. A trigger may be given by any of its names.")
     url: Url | None = None
-    template: Template | None = None
-    secret: Secret = omitted()
+    template: Template | None = Field(None, description="A built-in hook, to use instead of a `url`.")
+    secret: Secret = omitted(
+        description="The signing secret, as the base64 of at least 24 bytes, with or without `whsec_`."
+    )
     overlap_seconds: Overlap = omitted()
-    format: HookFormat = omitted()
-    position: Annotated[int, Field(ge=-(10**6), le=10**6, description="Lower runs first.")] = omitted()
-    on_failure: OnFailure = omitted()
-    is_active: bool = omitted()
+    format: HookFormat = omitted(description="The shape of the request and the answer. The default is `authgear`.")
+    position: int = omitted(ge=-(10**6), le=10**6, description="Lower runs first. By default, a new hook runs last.")
+    on_failure: OnFailure = omitted(
+        description="Whether the operation goes on if the hook fails. The default is `deny`."
+    )
+    is_active: bool = omitted(description="False turns the hook off. A new one is active.")
 
 
 class HookDraft(HookChange):
@@ -49,18 +53,22 @@ class HookDraft(HookChange):
 
 
 class HookQuery(pages.PageQuery):
-    trigger: TriggerName | None = None
+    trigger: TriggerName | None = Field(None, description="Only the hooks of this trigger.")
 
 
 class HookHealth(View):
+    """How a hook's calls have gone lately."""
+
     state: Literal["idle", "healthy", "degraded", "failing"]
-    calls: int = Field(description="In the last 24 hours.")
-    failures: int = Field(description="How many of those gave no valid verdict. A refusal is a verdict.")
+    calls: int = Field(description="How often it was called in the last 24 hours.")
+    failures: int = Field(description="How many of those calls failed. A refusal is not a failure.")
     last_error: str | None = Field(description="The kind of the latest failure. The audit log has the details.")
     last_called_at: Timestamp | None
 
 
 class HookView(View):
+    """A hook. A field with no description means what it does in the request that creates one."""
+
     id: Id
     trigger: Trigger
     url: str | None
@@ -76,7 +84,9 @@ class HookView(View):
 
 class NewHook(HookView):
     secret: str | None = Field(
-        None, exclude_if=lambda secret: secret is None, description="Only here, and only if it was generated."
+        None,
+        exclude_if=lambda secret: secret is None,
+        description="The secret, if it was generated. It is never shown again.",
     )
 
 

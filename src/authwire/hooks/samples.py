@@ -27,12 +27,12 @@ class HookTestRequest(Input):
 class HookTestResult(View):
     number: int
     at: Timestamp
-    status_code: int | None
-    error: str | None
-    response_snippet: str | None
+    status_code: int | None = Field(description="The hook's HTTP status, or null if it gave none.")
+    error: str | None = Field(description="Why the call failed.")
+    response_snippet: str | None = Field(description="The start of the hook's answer.")
     duration_ms: int
-    succeeded: bool = Field(description="It gave a verdict, which a refusal is too.")
-    event_type: str
+    succeeded: bool = Field(description="Whether it gave a valid answer, which a refusal is too.")
+    event_type: str = Field(description="The trigger that it was asked about.")
     outcome: Literal["allowed", "refused", "failed"]
     reason: str | None = Field(description="Why it refused.")
 

@@ -92,16 +92,16 @@ class StandardAttributes(_Claims):
 class ProfileChange(Input):
     """What users may change about themselves. Each set of attributes is replaced whole."""
 
-    name: Text | None = None
-    username: Username | None = None
-    standard_attributes: StandardAttributes = omitted()
-    custom_attributes: Json = omitted()
+    name: Text | None = Field(None, description="The user's full name.")
+    username: Username | None = Field(None, description="It must be unique in the tenant.")
+    standard_attributes: StandardAttributes = omitted(description="The user's profile.")
+    custom_attributes: Json = omitted(description="Free-form data that the user may change.")
 
 
 class AdminProfileChange(ProfileChange):
     """No route that users call may take this."""
 
-    app_attributes: Annotated[Json, Field(description="Only admins and hooks write these.")] = omitted()
+    app_attributes: Json = omitted(description="Free-form data that only admins and hooks may change.")
 
 
 def check_size(standard: Json, custom: Json, app: Json, *, of_app: bool) -> None:

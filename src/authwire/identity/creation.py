@@ -24,8 +24,14 @@ from authwire.tenants.audit import LogType
 
 
 class IdentityDraft(Input):
-    provider: str = Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.:-]{0,63}$", examples=["google"])
-    subject: Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=255)]
+    """One way to sign in as a user."""
+
+    provider: str = Field(
+        pattern=r"^[A-Za-z0-9][A-Za-z0-9_.:-]{0,63}$", examples=["google"], description="Your name for the provider."
+    )
+    subject: Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=255)] = Field(
+        description="The user's id at that provider."
+    )
 
     def record(self, email_key: str) -> IdentityRecord:
         if self.provider != PASSWORD:
@@ -37,12 +43,16 @@ class IdentityDraft(Input):
 
 class UserDraft(AdminProfileChange):
     email: Email
-    email_verified: bool = False
+    email_verified: bool = Field(
+        False, description="True vouches for the address, and may link the user to another who holds it."
+    )
     password: Password | None = None
-    identity: IdentityDraft | None = None
-    client_id: Label | None = None
-    id: Id | None = Field(None, description="To keep the id that the user has in another system.")
-    created_at: Timestamp | None = None
+    identity: IdentityDraft | None = Field(
+        None, description="A social identity. Without one, the user gets a `password` identity."
+    )
+    client_id: Label | None = Field(None, description="A label of your own, which `user.created` carries.")
+    id: Id | None = Field(None, description="Keeps the id that the user has in another system.")
+    created_at: Timestamp | None = Field(None, description="Keeps the time at which they joined another system.")
     password_hash: ForeignHash | None = None
 
     def identity_drafts(self) -> list[IdentityDraft]:
@@ -63,9 +73,9 @@ class SignUp(Input):
     email: Email
     password: Password
     name: Text | None = None
-    username: Username | None = None
-    custom_attributes: Json = omitted()
-    client_id: Label | None = None
+    username: Username | None = Field(None, description="It must be unique in the tenant.")
+    custom_attributes: Json = omitted(description="Free-form data that the user may change.")
+    client_id: Label | None = Field(None, description="A label of your own, which `user.created` carries.")
 
 
 def sign_up(op: HookedOperation, form: SignUp) -> UserRecord:

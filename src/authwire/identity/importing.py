@@ -33,7 +33,9 @@ _HOLDERS = """
 
 
 class ImportedUser(UserDraft):
-    identities: list[IdentityDraft] = Field(default_factory=list, max_length=MAX_PER_USER - 2)
+    identities: list[IdentityDraft] = Field(
+        default_factory=list, max_length=MAX_PER_USER - 2, description="More identities, besides `identity`."
+    )
     status: Literal["active", "deactivated"] = "active"
 
     def identity_drafts(self) -> list[IdentityDraft]:
@@ -48,13 +50,15 @@ class ImportedUser(UserDraft):
 class Import(Input):
     # Validated one by one, so that a bad row refuses only itself.
     users: list[Annotated[ImportedUser, SkipValidation]] = Field(min_length=1, max_length=MAX_ROWS)
-    dry_run: bool = Field(False, description="Check the rows, but store nothing and ask no hook.")
-    quiet_events: bool = Field(False, description="Record no event and ask no hook.")
+    dry_run: bool = Field(
+        False, description="If true, the rows are checked, but nothing is stored and no hook is asked."
+    )
+    quiet_events: bool = Field(False, description="If true, no event is recorded and no hook is asked.")
 
 
 class RowResult(View):
     outcome: Literal["created", "skipped", "refused", "deferred"] = Field(
-        description="`deferred` means that the call ran out of time before this row; send it again."
+        description="`deferred` means that the call ran out of time before this row, so send it again."
     )
     user_id: Id | None = Field(None, description="The new user, or the one who exists.")
     cause: str | None = Field(None, description="Why it was refused, or how the user who exists differs from it.")

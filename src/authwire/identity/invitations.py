@@ -33,13 +33,13 @@ _SELECT = """
 
 class InvitationDraft(Input):
     email: Email
-    client_id: Label | None = None
-    expires_in_days: int = Field(7, ge=1, le=30)
+    client_id: Label | None = Field(None, description="A label of your own, which `invitation.created` carries.")
+    expires_in_days: int = Field(7, ge=1, le=30, description="How long the token works.")
 
 
 class Acceptance(Input):
-    token: Label
-    password: Password
+    token: Label = Field(description="The invitation's token.")
+    password: Password = Field(description="The password that the new user chooses.")
     name: Text | None = None
 
 

@@ -34,11 +34,11 @@ _CONDITIONS = {
 
 
 class UserQuery(pages.PageQuery):
-    email: Label | None = None
-    status: Literal["active", "deactivated"] | None = None
-    provider: _Typed | None = Field(None, description="With `subject`, the user who has this identity.")
-    subject: _Typed | None = None
-    username: _Typed | None = None
+    email: Label | None = Field(None, description="Only users with this email, in any case or spelling.")
+    status: Literal["active", "deactivated"] | None = Field(None, description="Only users with this status.")
+    provider: _Typed | None = Field(None, description="With `subject`, finds the user who has this identity.")
+    subject: _Typed | None = Field(None, description="The identity's subject. It needs `provider`.")
+    username: _Typed | None = Field(None, description="Only the user with this username, in any case or spelling.")
     q: _Typed | None = Field(None, description="The start of an email, a name or a username, in any case.")
 
 

@@ -24,9 +24,9 @@ _TOKEN_SECONDS = 900
 
 
 class AccessToken(View):
-    access_token: str
+    access_token: str = Field(description="An RS256 JWT, for your own API.")
     token_type: Literal["Bearer"] = "Bearer"
-    expires_in: int = _TOKEN_SECONDS
+    expires_in: int = Field(_TOKEN_SECONDS, description="For how many seconds it is valid.")
 
 
 class PasswordChange(Input):

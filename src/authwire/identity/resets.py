@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+from pydantic import Field
+
 from authwire.events.catalog import PasswordUpdated
 from authwire.events.triggers import Trigger
 from authwire.hooks.chain import HookedOperation
@@ -18,7 +20,7 @@ from authwire.operation import Operation
 
 
 class Reset(Input):
-    token: Label
+    token: Label = Field(description="The token of a password reset.")
     new_password: Password
 
 

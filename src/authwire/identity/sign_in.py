@@ -28,21 +28,21 @@ _VOID = "The continuation token is unknown, used or expired; sign in again"
 class Login(Input):
     email: str = Field(max_length=320)
     password: str = Field(max_length=256)
-    client_id: Label | None = None
+    client_id: Label | None = Field(None, description="A label of your own, which the session and its events carry.")
 
 
 class Continue(Input):
-    continuation_token: Label
+    continuation_token: Label = Field(description="The token that came with the redirect.")
 
 
 class VerifiedSignIn(Input):
-    """Which identity signed in. By default the first that isn't a password, or else the password one."""
+    """This names the identity that signed in. The default is the first that isn't a password, if there is one."""
 
-    identity_id: Id | None = None
-    provider: Label | None = None
-    subject: Label | None = None
-    client_id: Label | None = None
-    ip_address: str | None = Field(None, max_length=64, description="The user's. By default, the caller's.")
+    identity_id: Id | None = Field(None, description="The identity's id.")
+    provider: Label | None = Field(None, description="The identity's provider.")
+    subject: Label | None = Field(None, description="The identity's subject.")
+    client_id: Label | None = Field(None, description="A label of your own, which the session and its events carry.")
+    ip_address: str | None = Field(None, max_length=64, description="The user's address. The default is the caller's.")
     user_agent: str | None = Field(None, max_length=512)
 
 
@@ -52,14 +52,18 @@ class SessionSummary(View):
 
 
 class NewSession(View):
+    """A sign-in that succeeded."""
+
     user: User
     session: SessionSummary
-    session_token: str
+    session_token: str = Field(description="The bearer token for `/api/auth/*`. It is shown only here.")
 
 
 class Redirect(View):
-    redirect: str
-    continuation_token: str
+    """A sign-in that a hook has interrupted. There is no session yet."""
+
+    redirect: str = Field(description="The page to send the user to.")
+    continuation_token: str = Field(description="Post it to `/api/auth/continue` after that page.")
 
 
 @dataclass(frozen=True)

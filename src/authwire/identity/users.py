@@ -19,9 +19,11 @@ from authwire.tenants.audit import LogType
 
 
 class UserChange(AdminProfileChange):
-    email: Email = omitted()
-    email_verified: bool = omitted()
-    password: Password = omitted()
+    email: Email = omitted(description="A changed email is unverified, unless `emailVerified` says otherwise.")
+    email_verified: bool = omitted(
+        description="True vouches for the address, and may link the user to another who holds it."
+    )
+    password: Password = omitted(description="A new password. Setting it ends all of the user's sessions.")
 
 
 def update(

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+from pydantic import Field
+
 from authwire.events.triggers import Trigger
 from authwire.hooks.chain import HookedOperation
 from authwire.identity import mailed_tokens, saving, sessions, unproven
@@ -16,7 +18,7 @@ from authwire.operation import Operation
 
 
 class Verification(Input):
-    token: Label
+    token: Label = Field(description="The token of an email verification.")
 
 
 def issue(op: Operation, user: UserRecord) -> MailedToken:

@@ -63,9 +63,9 @@ def _digits_of_integer(value: object) -> object:
 AggregateId = Annotated[Label, BeforeValidator(_digits_of_integer, json_schema_input_type=Label | int)]
 
 
-def omitted() -> Any:
+def omitted(**options: Any) -> Any:
     """The default of a field that may be left out but may not be null."""
-    return Field(default_factory=lambda: None)
+    return Field(default_factory=lambda: None, **options)
 
 
 def _is_whole(value: object) -> bool:

@@ -17,7 +17,7 @@ BAD_CURSOR = "cursor: is not one that this list returned"
 
 
 class PageQuery(Query):
-    limit: int = Field(50, ge=1, le=200)
+    limit: int = Field(50, ge=1, le=200, description="The most items to list.")
     cursor: str | None = Field(None, description="The `nextCursor` of the page before.")
 
 

@@ -20,7 +20,9 @@ _NAME = r"^[A-Za-z0-9][A-Za-z0-9_.:-]{0,127}$"
 
 class EventTypeChange(Input):
     description: str | None = Field(None, max_length=1000)
-    json_schema: Json | None = Field(None, alias="schema", description="A JSON Schema for `data`.")
+    json_schema: Json | None = Field(
+        None, alias="schema", description="A JSON Schema that each event's `data` must fit."
+    )
 
 
 class EventTypeDraft(EventTypeChange):
@@ -28,12 +30,14 @@ class EventTypeDraft(EventTypeChange):
 
 
 class EventType(View):
+    """An entry in the catalog."""
+
     name: str
     description: str | None
-    json_schema: Json | None = Field(alias="schema")
-    built_in: bool = False
-    aggregate: str | None = None
-    example: Json | None = None
+    json_schema: Json | None = Field(alias="schema", description="The JSON Schema of its `data`.")
+    built_in: bool = Field(False, description="False for a type that the tenant registered.")
+    aggregate: str | None = Field(None, description="For a built-in type, what its events are about, such as `user`.")
+    example: Json | None = Field(None, description="For a built-in type, a sample of its `data`.")
     aliases: dict[str, str] = Field(default_factory=dict, description="Its name in each format that has one.")
 
 

@@ -39,20 +39,24 @@ _RELEASED_REFUSAL = re.compile(
 
 
 class Actor(View):
+    """Who made a change."""
+
     kind: Literal["root", "key", "portal"]
-    id: Id | None = Field(None, description="The key's or the portal link's.")
-    name: str | None = Field(None, description="The key's, at that time.")
+    id: Id | None = Field(None, description="The id of the key or the portal link.")
+    name: str | None = Field(None, description="The key's name at that time.")
 
 
 class LogEntry(View):
+    """An entry in the audit log."""
+
     id: Id
-    type: LogType
+    type: LogType = Field(description="What kind of thing happened, as a short code.")
     date: Timestamp
     description: str
-    user_id: Id | None
+    user_id: Id | None = Field(description="The user whom it is about, if any.")
     ip: str | None
     user_agent: str | None
-    outcome: Outcome
+    outcome: Outcome = Field(description="`refused` means that a hook said no on purpose.")
     actor: Actor | None = Field(description="Null for what users did themselves, and what Authwire did by itself.")
     changed_fields: list[str] = Field(description="The names of the fields that it set or changed.")
 
@@ -67,8 +71,8 @@ class LogEntry(View):
 
 
 class LogQuery(pages.PageQuery):
-    type: LogType | None = None
-    user_id: Id | None = None
+    type: LogType | None = Field(None, description="Only entries of this type.")
+    user_id: Id | None = Field(None, description="Only entries about this user.")
 
 
 def write(

@@ -18,18 +18,20 @@ _LIMITED = b"limited:"
 
 
 class KeyDraft(Input):
-    role: Role
-    name: Label | None = None
+    role: Role = Field(description="What the key may do.")
+    name: Label | None = Field(None, description="A name for people, which the audit log shows.")
     event_types: list[Label] | None = Field(
         None, min_length=1, max_length=500, description="Limits a `publisher` key to these types."
     )
 
 
 class Key(View):
+    """An API key."""
+
     id: Id
     role: Role
     name: str | None
-    event_types: list[str] | None = Field(description="All that it may emit, if it is limited.")
+    event_types: list[str] | None = Field(description="The only types that it may emit, if it is limited.")
     created_at: Timestamp
 
 

@@ -20,23 +20,23 @@ _LIVE = """
 
 class PortalLinkDraft(Input):
     webhook_id: Id | None = Field(
-        None, description="The one endpoint that it reaches. Without it, the link is for the tenant's own people."
+        None, description="The one endpoint that it reaches. Without it, the link is only for the tenant's own people."
     )
-    read_only: bool = False
-    expires_in_seconds: int = Field(_DAY, ge=1, le=7 * _DAY)
+    read_only: bool = Field(False, description="If true, the link cannot change, test or send anything.")
+    expires_in_seconds: int = Field(_DAY, ge=1, le=7 * _DAY, description="How long the link works.")
 
 
 class PortalLink(View):
     id: Id
-    webhook_id: Id | None
+    webhook_id: Id | None = Field(description="The one endpoint that it reaches, if it is limited.")
     read_only: bool
     expires_at: Timestamp
     created_at: Timestamp
 
 
 class NewPortalLink(PortalLink):
-    url: str = Field(description="Shown only here. Its fragment is the token.")
-    token: str = Field(description="Shown only here.")
+    url: str = Field(description="The address to hand out, with the token after its `#`. It is shown only here.")
+    token: str = Field(description="The token alone, which works as a bearer key. It is shown only here.")
 
 
 def find(db: Database, token: str, now: datetime) -> tuple[str, PortalLink] | None:

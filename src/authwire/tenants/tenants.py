@@ -20,6 +20,8 @@ Languages = Annotated[list[Annotated[str, Field(pattern=f"^{languages.TAG}$")]],
 
 
 class TenantSettings(View):
+    """A tenant's settings. Each means what it does in the request that changes them."""
+
     base_url: str | None = None
     signup_enabled: bool = False
     auto_link: bool = True
@@ -32,18 +34,25 @@ class TenantSettings(View):
 
 
 class SettingsChange(Input):
-    base_url: Annotated[str, StringConstraints(strip_whitespace=True, max_length=2048)] | None = None
-    signup_enabled: bool = omitted()
-    auto_link: bool = omitted()
-    languages: Languages = omitted()
-    audience: Label | None = None
-    hook_timeout_seconds: float = Field(default_factory=lambda: 5, ge=0.1, le=20)
-    hook_chain_timeout_seconds: float = Field(default_factory=lambda: 10, ge=0.1, le=20)
+    base_url: Annotated[str, StringConstraints(strip_whitespace=True, max_length=2048)] | None = Field(
+        None, description="The origin for endpoints and hooks whose `url` is a path."
+    )
+    signup_enabled: bool = omitted(description="Whether anyone may call `/api/auth/signup`.")
+    auto_link: bool = omitted(description="Whether users with the same verified email are linked.")
+    languages: Languages = omitted(description="The languages from which an event's `language` is chosen.")
+    audience: Label | None = Field(None, description="The `aud` claim of access tokens.")
+    hook_timeout_seconds: float = Field(
+        default_factory=lambda: 5, ge=0.1, le=20, description="How long one hook may take."
+    )
+    hook_chain_timeout_seconds: float = Field(
+        default_factory=lambda: 10, ge=0.1, le=20, description="How long all of a request's hooks may take."
+    )
     auto_disable_hours: float | None = Field(
-        None, gt=0, le=8760, description="Turns an endpoint off after failing for so long, or at once on a 410."
+        None, gt=0, le=8760, description="Turns an endpoint off after it has failed for so long, or at once on a 410."
     )
     allowed_origins: Origins = Field(
-        default_factory=list, description="Whose pages may call `/api/auth/*`, such as `https://app.example.com`."
+        default_factory=list,
+        description="The origins whose pages may call `/api/auth/*`, such as `https://app.example.com`.",
     )
 
 

@@ -35,7 +35,7 @@ Secret = Annotated[
     Field(max_length=1024, description="Base64 of at least 24 bytes, optionally after `whsec_`."),
     AfterValidator(_checked),
 ]
-Overlap = Annotated[int, Field(ge=0, le=86400, description="How long the old secret still works. 600 by default.")]
+Overlap = Annotated[int, Field(ge=0, le=86400, description="How long a replaced secret works. The default is 600.")]
 
 
 def generate() -> str:

@@ -16,13 +16,13 @@ class SignedUp(View):
 
 @route("POST", "/api/auth/signup", status=201, errors=HOOKED)
 def sign_up(op: HookedOperation, body: creation.SignUp) -> SignedUp:
-    """Sign up with a password. The email starts unverified."""
+    """Sign up with a password. This needs the setting `signupEnabled`, and the email starts unverified."""
     return SignedUp(user=creation.sign_up(op, body).view())
 
 
 @route("POST", "/api/auth/invitations/accept", status=201, errors=HOOKED)
 def accept_invitation(op: HookedOperation, body: invitations.Acceptance) -> SignedUp:
-    """Accept an invitation, which verifies the email."""
+    """Accept an invitation. This creates the user with a verified email, but does not sign them in."""
     return SignedUp(user=invitations.accept(op, body).view())
 
 
@@ -52,17 +52,17 @@ def get_me(op: HookedOperation, me: SignedIn) -> User:
 
 @route("PATCH PUT", "/api/auth/me", errors=HOOKED)
 def change_me(op: HookedOperation, me: SignedIn, body: ProfileChange) -> User:
-    """Change one's own profile. Only an admin can change the email."""
+    """Change the signed-in user's profile. Only an admin can change the email."""
     return users.update(op, me.user, body, session=me.session).view()
 
 
 @route("POST", "/api/auth/password", status=204, errors=(429, *HOOKED))
 def change_password(op: HookedOperation, me: SignedIn, body: own_account.PasswordChange) -> None:
-    """Change one's password, and revoke one's other sessions."""
+    """Change the signed-in user's password. This ends their other sessions."""
     own_account.change_password(op, me, body)
 
 
 @route("POST", "/api/auth/logout", status=204, errors=HOOKED)
 def log_out(op: HookedOperation, me: SignedIn) -> None:
-    """End this session."""
+    """Sign out, which ends this session."""
     own_account.sign_out(op, me)

@@ -8,7 +8,7 @@ from authwire.runtime import Runtime
 
 
 class Check(View):
-    name: str
+    name: str = Field(description="What was checked.")
     ok: bool
     detail: str = Field(description="What was found. For a failure, also its likely cause and the cure.")
 
@@ -19,7 +19,7 @@ class Checks(View):
 
 @route("POST", "/api/admin/checks", roles=("root",))
 def run_checks(runtime: Runtime) -> Checks:
-    """Try the database, the keys, the topic, the queue, the worker and the relay. It answers 200 whatever they show."""
+    """Check the database, keys, topic, queue, worker and relay. The answer is a 200 even if a check fails."""
     from authwire.doctor import checkup  # no other request needs it
 
     return Checks.model_validate({"checks": checkup.run(runtime)})

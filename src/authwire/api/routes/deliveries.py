@@ -24,7 +24,7 @@ def list_webhook_deliveries(
 
 @route("POST", f"{_ENDPOINT}/recover", status=202, errors=(409,))
 def recover_webhook(op: Operation, caller: Caller, webhook_id: str, body: replay.Span) -> replay.Recovery:
-    """Send every subscribed event of a time span that the endpoint has not acknowledged."""
+    """Recover an endpoint. This sends it every subscribed event of a time span that it has not acknowledged."""
     _require_endpoint(op, caller, webhook_id)
     return replay.recover(op, webhook_id, body, only_existing=caller.webhook_id is not None)
 
@@ -40,7 +40,7 @@ def list_deliveries(op: Operation, caller: Caller, query: deliveries.TenantQuery
 
 @route("POST", "/api/admin/deliveries/replay", status=202, errors=(404,))
 def replay_deliveries(op: Operation, caller: Caller, body: selections.Selection) -> selections.Replays:
-    """Start again the failed and cancelled deliveries to active endpoints that these filters choose."""
+    """Replay deliveries in bulk. It covers the failed and cancelled ones that match, if their endpoint is active."""
     _require_endpoint(op, caller, body.webhook_id)
     return selections.replay(op, body, caller.webhook_id)
 
@@ -53,7 +53,7 @@ def get_delivery(op: Operation, caller: Caller, delivery_id: str) -> deliveries.
 
 @route("POST", "/api/admin/deliveries/{delivery_id}/replay", status=202, errors=(409,))
 def replay_delivery(op: Operation, caller: Caller, delivery_id: str) -> deliveries.DeliveryDetail:
-    """Send a delivery again now, and start its schedule again."""
+    """Replay a delivery. It is sent again whatever its status, and its retry schedule starts again."""
     replay.replay_delivery(op, delivery_id, caller.webhook_id)
     return deliveries.get(op.db, delivery_id, caller.webhook_id)
 

@@ -4,7 +4,7 @@ from __future__ import annotations  # so that no `Page[...]` class is built befo
 
 from typing import Annotated, Literal
 
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, Field
 
 from authwire.api.access import Caller
 from authwire.api.request import Request
@@ -23,9 +23,11 @@ def _digits_of_integer(value: object) -> object:
 
 
 class EventDraft(Input):
-    event_type: Label
-    aggregate_id: Annotated[Label, BeforeValidator(_digits_of_integer, json_schema_input_type=Label | int)]
-    data: Json
+    event_type: Label = Field(description="A built-in type, or one that the tenant has registered.")
+    aggregate_id: Annotated[Label, BeforeValidator(_digits_of_integer, json_schema_input_type=Label | int)] = Field(
+        description="The id of the thing that the event is about."
+    )
+    data: Json = Field(description="What receivers get as the event's `data`.")
 
 
 class Replayed(View):
@@ -42,7 +44,7 @@ class Replayed(View):
     also={200: events.EventView, 201: events.EventView},
 )
 def create_event(op: Operation, caller: Caller, request: Request, body: EventDraft) -> Answer:
-    """Record an application's own event. With `Idempotency-Key`, a repeat answers 200 with the first."""
+    """Emit an event. A repeat with the same `Idempotency-Key` answers 200 with the first event."""
     if caller.event_types is not None and body.event_type not in caller.event_types:
         raise Forbidden(f"eventType: this key may not publish {body.event_type!r}")
     key = request.header("idempotency-key")
@@ -59,7 +61,7 @@ def create_event(op: Operation, caller: Caller, request: Request, body: EventDra
 
 @route("GET", "/api/admin/events")
 def list_events(op: Operation, caller: Caller, query: events.EventQuery) -> Page[events.EventView]:
-    """Read the feed. `nextCursor` is always set, and following it shows every later event once."""
+    """List or search events. Oldest first, the list is a feed: its `nextCursor` leads to every later event once."""
     return feed.page(op.db, query, caller.webhook_id)
 
 
@@ -71,7 +73,7 @@ def get_event(op: Operation, caller: Caller, event_id: str) -> events.EventView:
 
 @route("GET", "/api/admin/events/{event_id}/routing")
 def list_event_routing(op: Operation, caller: Caller, event_id: str, query: PageQuery) -> Page[routing.Routing]:
-    """For each endpoint, what became of its delivery of an event, or why it has none."""
+    """Show where an event went. Each endpoint is listed with its delivery's status, or with why it has none."""
     events.get(op.db, event_id, caller.webhook_id)
     return routing.page(op.db, event_id, query, caller.webhook_id)
 
@@ -87,19 +89,19 @@ def list_event_deliveries(
 
 @route("POST", "/api/admin/events/{event_id}/retry", status=202, errors=(409,))
 def retry_event(op: Operation, event_id: str) -> events.EventView:
-    """Publish an event if that failed, and attempt its unacknowledged deliveries now."""
+    """Replay an event's unacknowledged deliveries. If publishing the event had failed, that is tried again too."""
     replay.retry_event(op, event_id)
     return events.get(op.db, event_id)
 
 
 @route("GET", "/api/v2/failed-events")
 def list_failed_events(op: Operation, query: dead_letters.DeadLetterQuery) -> dead_letters.DeadLetters:
-    """List dead letters, newest first."""
+    """List the events that have a dead letter. The latest failure comes first."""
     return dead_letters.page(op, query)
 
 
 @route("POST", "/api/v2/failed-events/{event_id}/retry", errors=(409,))
 def retry_failed_event(op: Operation, event_id: str) -> Replayed:
-    """Start a dead letter's failed deliveries again."""
+    """Replay an event's failed deliveries."""
     replay.retry_dead_letter(op, event_id)
     return Replayed(id=event_id)

@@ -31,7 +31,7 @@ def get_hook(op: Operation, hook_id: str) -> HookView:
 
 @route("PATCH PUT", _ONE, errors=(409,))
 def change_hook(op: Operation, hook_id: str, body: HookChange) -> HookView:
-    """Change the fields given."""
+    """Change a hook."""
     return registry.update(op, hook_id, body)
 
 
@@ -43,5 +43,5 @@ def delete_hook(op: Operation, hook_id: str) -> None:
 
 @route("POST", f"{_ONE}/test")
 def send_test_hook(op: Operation, hook_id: str, body: samples.HookTestRequest) -> samples.HookTestResult:
-    """Ask the hook about a sample user now, and return its verdict."""
+    """Test a hook. It is asked about a sample user, and nothing is stored."""
     return samples.send(op, hook_id)

@@ -11,7 +11,7 @@ from authwire.operation import Operation
 
 @route("POST", "/api/admin/users/{user_id}/password-resets", status=201, errors=(409,))
 def create_password_reset(op: Operation, user_id: str) -> MailedToken:
-    """Make a token that resets the password within an hour. Authwire sends no mail."""
+    """Make a token that resets a user's password. It lasts an hour, and Authwire sends no mail."""
     return resets.issue(op, store.get(op.db, user_id))
 
 
@@ -23,11 +23,11 @@ def reset_password(op: HookedOperation, body: resets.Reset) -> None:
 
 @route("POST", "/api/admin/users/{user_id}/email-verifications", status=201, errors=(409,))
 def create_email_verification(op: Operation, user_id: str) -> MailedToken:
-    """Make a token that verifies the email within a day. Authwire sends no mail."""
+    """Make a token that verifies a user's email. It lasts a day, and Authwire sends no mail."""
     return verifications.issue(op, store.get(op.db, user_id))
 
 
 @route("POST", "/api/auth/email/verify", status=204, errors=HOOKED)
 def verify_email(op: HookedOperation, me: SignedIn, body: verifications.Verification) -> None:
-    """Verify one's email with a mailed token. Any unproven identity but the one that opened this session is dropped."""
+    """Verify the signed-in user's email with a mailed token. Their other unproven identities are dropped."""
     verifications.redeem(op, me, body)

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from pydantic import ConfigDict
+from pydantic import ConfigDict, Field
 
 from authwire import __version__
 from authwire.api.routing import route
@@ -18,7 +18,7 @@ class Healthy(View):
 
 
 class KeySet(View):
-    keys: list[dict[str, str]]
+    keys: list[dict[str, str]] = Field(description="The public keys, as JSON Web Keys.")
 
 
 class Discovery(View):
@@ -58,7 +58,7 @@ def get_discovery(runtime: Runtime, tenant: str) -> Discovery:
 
 @route("GET", "/openapi.json")
 def get_openapi() -> Json:
-    """Read this document."""
+    """Read the OpenAPI document."""
     from authwire.api import openapi  # only this route needs it
 
     return openapi.document()

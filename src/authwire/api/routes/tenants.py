@@ -17,11 +17,15 @@ from authwire.wire import urls
 
 
 class CurrentKey(View):
+    """The answer to a key."""
+
     role: Principal
     tenant_id: str
 
 
 class CurrentLink(CurrentKey):
+    """The answer to a portal link."""
+
     webhook_id: Id | None = Field(description="The one endpoint that it reaches, if it is limited.")
     read_only: bool
     expires_at: Timestamp
@@ -80,7 +84,7 @@ def get_settings(op: Operation) -> tenants.TenantSettings:
 
 @route("PATCH PUT", "/api/admin/settings")
 def change_settings(op: Operation, body: tenants.SettingsChange) -> tenants.TenantSettings:
-    """Change the settings given."""
+    """Change the tenant's settings."""
     if body.base_url is not None:
         urls.checked(body.base_url, op.runtime.settings, "baseUrl")
     if body.audience == f"{op.runtime.signer.issuer(op.tenant.id)}/webhooks":

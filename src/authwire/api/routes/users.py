@@ -34,7 +34,7 @@ def get_user(op: Operation, user_id: str) -> User:
 
 @route("PATCH PUT", _ONE, errors=HOOKED)
 def change_user(op: HookedOperation, user_id: str, body: users.UserChange) -> User:
-    """Change the fields given. A changed email is unverified unless `emailVerified` says otherwise."""
+    """Change a user. Each set of attributes that is given is replaced whole."""
     with lookup.naming_holder(op.db, email=body.email, username=body.username):
         return users.update(op, store.get(op.db, user_id), body).view()
 
@@ -72,7 +72,7 @@ def remove_identity(op: HookedOperation, user_id: str, identity_id: str) -> None
 
 @route("DELETE", f"{_ONE}/link", status=204, errors=(409,))
 def unlink_user(op: HookedOperation, user_id: str) -> None:
-    """Unlink a user from their primary."""
+    """Unlink a user from their primary user."""
     users.unlink(op, store.get(op.db, user_id))
 
 
@@ -84,7 +84,7 @@ def unlink_user(op: HookedOperation, user_id: str) -> None:
     also={200: sign_in.Redirect, 201: sign_in.NewSession},
 )
 def create_session(op: HookedOperation, user_id: str, body: sign_in.VerifiedSignIn) -> Answer:
-    """Record a sign-in that the application has verified itself, such as a social one."""
+    """Open a session for a user. Use it for a sign-in that your application has verified, such as a social one."""
     result = sign_in.verified(op, store.get(op.db, user_id), body)
     return Answer(200 if isinstance(result, sign_in.Redirect) else 201, result)
 

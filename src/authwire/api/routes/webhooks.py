@@ -43,7 +43,7 @@ def get_webhook(op: Operation, webhook_id: str) -> EndpointView:
 
 @route("PATCH PUT", _ONE, errors=(409,))
 def change_webhook(op: Operation, caller: Caller, webhook_id: str, body: EndpointChange) -> EndpointView:
-    """Change the fields given. A new `secret` starts an overlap; turning it off cancels waiting deliveries."""
+    """Change an endpoint. A new `secret` starts a rotation, and pausing it cancels its waiting deliveries."""
     before = registry.row_of(op.db, webhook_id)
     if caller.link:
         body = portal_rules.vetted(op, before, body, is_for_one_endpoint=bool(caller.webhook_id))
@@ -58,7 +58,7 @@ def delete_webhook(op: Operation, webhook_id: str) -> None:
 
 @route("POST", f"{_ONE}/test")
 def send_test_webhook(op: Operation, caller: Caller, webhook_id: str, body: samples.TestRequest) -> samples.TestResult:
-    """Send a signed sample now, and return the attempt."""
+    """Test an endpoint. It is sent a signed sample, and the answer shows how that went."""
     if caller.link:
         portal_rules.check_test(registry.row_of(op.db, webhook_id))
     return samples.send(op, webhook_id, body)
