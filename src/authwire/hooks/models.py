@@ -30,10 +30,11 @@ TriggerName = Annotated[
     BeforeValidator(lambda name: trigger_named(str(name))),
     WithJsonSchema({"type": "string", "enum": [*Trigger, *_ALIASES]}),
 ]
+_WHEN = "When the hook is asked. A trigger may be given by any of its names."
 
 
 class HookChange(Input):
-    trigger: TriggerName = omitted(description="When the hook is asked. A trigger may be given by any of its names.")
+    trigger: TriggerName = omitted(description=_WHEN)
     url: Url | None = None
     template: Template | None = Field(None, description="A built-in hook, to use instead of a `url`.")
     secret: Secret = omitted(
@@ -49,7 +50,7 @@ class HookChange(Input):
 
 
 class HookDraft(HookChange):
-    trigger: TriggerName
+    trigger: TriggerName = Field(description=_WHEN)
 
 
 class HookQuery(pages.PageQuery):

@@ -90,7 +90,7 @@ class StandardAttributes(_Claims):
 
 
 class ProfileChange(Input):
-    """What users may change about themselves. Each set of attributes is replaced whole."""
+    """Users may change these fields themselves. Each set of attributes is replaced whole."""
 
     name: Text | None = Field(None, description="The user's full name.")
     username: Username | None = Field(None, description="It must be unique in the tenant.")
