@@ -3,6 +3,7 @@
 A block that is run starts with a comment that names it.
 """
 
+import json
 import os
 import re
 import shutil
@@ -20,7 +21,7 @@ from authwire.events.catalog import BUILT_IN, CATALOG
 from authwire.events.triggers import Trigger
 from authwire.infra.settings import Settings
 from authwire.wire.formats import all_formats
-from tests.support.receiver import wait_until
+from tests.support.receiver import Answer, wait_until
 from tests.support.system import OTHER_SECRET, SECRET
 
 ROOT = Path(__file__).parent.parent
@@ -116,11 +117,32 @@ def test_own_events_from_sql_and_python_need_only_the_grants_given(system, recei
 
 
 def test_the_curl_commands(system, shell):
-    """No worker runs and the hook comes last, so the addresses in them are saved and never called."""
-    for name in ("register-and-post", "sign-up-and-in", "session-and-token", "add-endpoint", "add-hook"):
+    """No worker runs, so the address in them is saved and never called."""
+    names = "change-settings create-a-key register-and-post sign-up-and-in session-and-token add-endpoint"
+    for name in names.split():
         subprocess.run(["sh", "-e", "-c", block(name)], env=shell, check=True, capture_output=True)
     assert system.event_types() == ["order.paid", "user.created", "session.created", "session.created"]
-    assert system.count("endpoints") == system.count("hooks") == 1
+    assert system.count("endpoints") == 1 and system.api.get("/api/admin/settings")["hookTimeoutSeconds"] == 8
+    assert "support" in [key["name"] for key in system.api.every("/api/admin/keys")]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc to see when the hook is listening")
+def test_the_hook_gets_the_request_shown_and_has_the_effects_shown(system, receiver, shell, tmp_path):
+    def fields(value, path=""):
+        items = value.items() if isinstance(value, dict) else enumerate(value) if isinstance(value, list) else ()
+        return {(path, type(value))}.union(*(fields(each, f"{path}.{key}") for key, each in items))
+
+    port, witness = free_port(), receiver(Answer(body={"is_allowed": True}))
+    system.hook("user.pre_create", witness)
+    (tmp_path / "hook.py").write_text(block("hook.py").replace("8500", str(port)))
+    script = block("add-hook").replace("8500", str(port)) + "wait"
+    env = shell | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{shell['PATH']}"}
+    with started(["sh", "-e", "-c", script], env=env, cwd=tmp_path):
+        wait_until(lambda: is_listening(port) and system.count("hooks") == 2)
+        assert system.user("ada@example.com")["appAttributes"] == {"plan": "free"}
+        refusal = system.api.post("/api/admin/users", {"email": "eve@throwaway.example"}, expect=403)
+    assert refusal == json.loads(block('{"error": {"name": "WebHookError"'))
+    assert fields(json.loads(block("POST / HTTP/1.1").partition("\n\n")[2])) <= fields(witness.bodies[0])
 
 
 def test_the_extensions_module(system, receiver, configure, tmp_path, monkeypatch):
@@ -145,7 +167,7 @@ def test_the_tables_say_what_the_code_does():
     triggers = {row[0][0]: row[1] for row in rows("hooks.md") if len(row) == 4}
     assert triggers == {trigger: [each[trigger] for each in theirs if trigger in each] for trigger in Trigger}
 
-    documented = set(re.findall(r"AUTHWIRE_(\w+)", page("api.md")))
+    documented = set(re.findall(r"^\| `AUTHWIRE_(\w+)", page("settings.md"), re.M))
     assert documented == {name.upper() for name in Settings.model_fields}
 
 
