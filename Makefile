@@ -10,7 +10,7 @@ HOSTILE_TESTS := tests/identity tests/delivery tests/endpoints tests/history tes
 # The tests start hundreds of processes, each of which would compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo dev test test-hostile test-deploy chaos bench bench-pace bench-cold check format $(FUNCTION_BUILDS)
+.PHONY: demo dev test test-hostile test-deploy chaos bench bench-pace bench-cold check format docs $(FUNCTION_BUILDS)
 
 demo: .venv/.local
 	$(BIN)/authwire demo
@@ -51,6 +51,9 @@ check: .venv/.dev
 format: .venv/.dev
 	$(BIN)/ruff format .
 	$(BIN)/ruff check --fix .
+
+docs: .venv/.dev
+	$(BIN)/python -m tools.api_reference
 
 # `sam build` runs these in a copy of src/. The bytecode is checked against its source's hash, since a zip loses the
 # files' times, and an edit in Lambda's console must still count. layers/build.py builds the layers.
