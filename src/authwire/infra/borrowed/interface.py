@@ -49,7 +49,8 @@ def literal(value: str | datetime | list[Any] | None) -> str:
         return f"'{value.isoformat()}'::timestamptz"
     if isinstance(value, list):
         return f"ARRAY[{', '.join(map(literal, value))}]"
-    return f"convert_from(decode('{value.encode().hex()}', 'hex'), 'UTF8')"
+    # convert_from gives its result the collation "C", for which no index of Authwire's would be used.
+    return f"""(convert_from(decode('{value.encode().hex()}', 'hex'), 'UTF8') COLLATE "default")"""
 
 
 def packed(json_expression: str) -> str:
