@@ -4,25 +4,22 @@ A pattern's `$or`s are multiplied out into combinations, each a plain set of con
 integer. One walk over the event then decides all of them together, so no part of the event is visited twice.
 """
 
-import ipaddress
-import operator
-import re
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from decimal import Decimal, InvalidOperation
-from functools import lru_cache
+from functools import cached_property
+from operator import or_
 from typing import Any
 
-from authwire.infra.errors import ValidationError
-from authwire.infra.jsontext import Digits
+from authwire.events import pattern_operators
+from authwire.events.pattern_index import Index, Operator
+from authwire.events.pattern_operators import comparable, refusal
 
 MAX_COMBINATIONS = 1000  # as in EventBridge
 MAX_PATH_PARTS = 64
+MAX_TRIES = 10  # wildcards and `anything-but`s on one field, each of which is tried on every value there
 
 _Path = tuple[str, ...]
 _Entry = tuple[str | None, Any]  # a key and its value; without a key, a plain value at the path itself
-_Test = Callable[[Any], bool]  # is given what `_comparable` returns
-_TextTest = Callable[[str], bool]
 
 
 class Pattern:
@@ -47,9 +44,9 @@ class Pattern:
 class _Condition:
     """One list in a pattern. Any of its entries may match."""
 
-    literals: list[object] = field(default_factory=list)
-    tests: list[_Test] = field(default_factory=list)
-    may_be_absent: bool = False
+    place: str
+    operators: list[Operator]
+    may_be_absent: bool
 
 
 @dataclass
@@ -61,8 +58,8 @@ class _Field:
     """
 
     children: dict[str, "_Field"] = field(default_factory=dict)
-    literals: dict[object, int] = field(default_factory=dict)
-    tests: list[tuple[_Test, int]] = field(default_factory=list)
+    operators: list[tuple[Operator, int]] = field(default_factory=list)
+    tries: int = 0
     asking: int = 0  # have a condition on this very path
     need_value: int = 0  # fail without a value at this very path
     need_children: int = 0  # fail without values under it
@@ -75,9 +72,21 @@ class _Field:
             return
         self.asking |= bits
         self.need_value |= needing
-        self.tests += [(test, bits) for test in condition.tests]
-        for literal in condition.literals:
-            self.literals[literal] = self.literals.get(literal, 0) | bits
+        self.operators += [(operator, bits) for operator in condition.operators]
+        self.tries += sum(operator.tries for operator in condition.operators)
+        if self.tries > MAX_TRIES:
+            raise refusal(
+                condition.place,
+                f"has more than {MAX_TRIES} wildcard and anything-but operators; prefix and suffix have no limit",
+            )
+
+    @cached_property
+    def index(self) -> Index:
+        return Index(self.operators)
+
+    @cached_property
+    def needs(self) -> "_Needs":
+        return _Needs({name: child.need_value | child.need_children for name, child in self.children.items()})
 
     def judge(self, value: object) -> tuple[int, int]:
         if isinstance(value, list):
@@ -100,7 +109,7 @@ class _Field:
         arrays: dict[str, list[Any]] = {}
         for key, value in entries:
             if key is None:
-                found |= self.accepting(_comparable(value))
+                found |= self.index.accepting(comparable(value))
                 failed = self.asking & ~found
                 continue
             name, dot, rest = key.partition(".")
@@ -115,11 +124,10 @@ class _Field:
                 parts += value.items() if isinstance(value, dict) else [(None, value)]
         if not inner:
             return failed | self.need_children, found & ~self.need_children
-        for name, child in self.children.items():
-            if name not in inner:
-                failed |= child.need_value | child.need_children
-                continue
-            child_failed, child_found = child.judge_entries(inner[name])
+        failed |= self.needs.without(inner)
+        for name, parts in inner.items():
+            child = self.children[name]
+            child_failed, child_found = child.judge_entries(parts)
             if name in arrays:
                 array_failed, array_found = child.judge_array(arrays[name])
                 child_failed, child_found = child_failed | array_failed, child_found | array_found
@@ -127,218 +135,60 @@ class _Field:
             found |= child_found
         return failed, found & ~failed
 
-    def accepting(self, value: object) -> int:
-        found = self.literals.get(value, 0)
-        for test, bits in self.tests:
-            if test(value):
-                found |= bits
-        return found
 
+class _Needs:
+    """Which combinations fail for the children that an object lacks, at a cost that follows the children it has.
 
-def _comparable(value: object) -> object:
-    """Numbers become exactly what was written, and booleans stop being equal to 0 and 1."""
-    if isinstance(value, bool):
-        return (value,)
-    if not isinstance(value, int | float):
-        return value
-    try:
-        return Decimal(value.text if isinstance(value, Digits) else repr(value))
-    except InvalidOperation:  # an exponent of some twenty digits
-        return Decimal(repr(value))
+    An array may hold tens of thousands of small objects, and a pattern may name hundreds of fields in them.
+    """
 
+    def __init__(self, needs: dict[str, int]) -> None:
+        self._places = {name: place for place, name in enumerate(needs)}
+        # `_runs[level][start]` joins the needs of `2**level` children from `start`.
+        self._runs = [list(needs.values())]
+        while (width := 1 << len(self._runs) - 1) < len(self._runs[-1]):
+            self._runs.append(list(map(or_, self._runs[-1], self._runs[-1][width:])))
 
-def _refusal(place: str, cause: str) -> ValidationError:
-    return ValidationError(f"{place}: {cause}", info={"errors": [{"field": place, "cause": cause}]})
+    def without(self, present: Iterable[str]) -> int:
+        failed = start = 0
+        for end in (*sorted(map(self._places.__getitem__, present)), len(self._places)):
+            if start < end:  # two runs, which may overlap, cover the gap
+                level = (end - start).bit_length() - 1
+                failed |= self._runs[level][start] | self._runs[level][end - (1 << level)]
+            start = end + 1
+        return failed
 
 
 def _combinations(source: object, path: _Path, place: str) -> list[dict[_Path, _Condition]]:
     if not isinstance(source, dict) or not source:
-        raise _refusal(place, "must be a JSON object with at least one field")
+        raise refusal(place, "must be a JSON object with at least one field")
     combinations: list[dict[_Path, _Condition]] = [{}]
     for key, value in source.items():
         inner_path, inner = (*path, *key.split(".")), f"{place}.{key[:64]}"
         if key == "$or":
             if not isinstance(value, list) or len(value) < 2:
-                raise _refusal(inner, "must be a list of at least two patterns")
+                raise refusal(inner, "must be a list of at least two patterns")
             choices = [each for i, branch in enumerate(value) for each in _combinations(branch, path, f"{inner}[{i}]")]
         elif len(inner_path) > MAX_PATH_PARTS:
-            raise _refusal(inner, f"is a path of more than {MAX_PATH_PARTS} parts")
+            raise refusal(inner, f"is a path of more than {MAX_PATH_PARTS} parts")
         elif isinstance(value, dict):
             choices = _combinations(value, inner_path, inner)
         else:
             choices = [{inner_path: _condition(value, inner)}]
         if len(combinations) * len(choices) > MAX_COMBINATIONS:
-            raise _refusal(inner, f"makes more than {MAX_COMBINATIONS:,} combinations of $or")
-        combinations = [before | choice for before in combinations for choice in choices]
+            raise refusal(inner, f"makes more than {MAX_COMBINATIONS:,} combinations of $or")
+        if len(choices) == 1:  # most fields; copying every combination for each would take seconds
+            for each in combinations:
+                each |= choices[0]
+        else:
+            combinations = [before | choice for before in combinations for choice in choices]
     return combinations
 
 
 def _condition(entries: object, place: str) -> _Condition:
     if not isinstance(entries, list):
-        raise _refusal(place, 'must be a list of what may match, such as ["pro"], or an object of further fields')
+        raise refusal(place, 'must be a list of what may match, such as ["pro"], or an object of further fields')
     if not entries:
-        raise _refusal(place, "must not be an empty list")
-    condition = _Condition()
-    for index, entry in enumerate(entries):
-        inner = f"{place}[{index}]"
-        if isinstance(entry, list):
-            raise _refusal(inner, "must be a string, a number, true, false, null or an operator, not a list")
-        if not isinstance(entry, dict):
-            condition.literals.append(_comparable(entry))
-            continue
-        name, operand = _operator(entry, _OPERATORS, inner)
-        if name == "exists" and operand is False:
-            condition.may_be_absent = True
-        else:
-            condition.tests.append(_OPERATORS[name](operand, f"{inner}.{name}"))
-    return condition
-
-
-def _operator(entry: dict[str, Any], known: Iterable[str], place: str) -> tuple[str, Any]:
-    if len(entry) != 1:
-        raise _refusal(place, f"must hold exactly one operator: {', '.join(known)}")
-    ((name, operand),) = entry.items()
-    if name not in known:
-        raise _refusal(f"{place}.{name[:64]}", f"is not one of the operators allowed here: {', '.join(known)}")
-    return name, operand
-
-
-def _string(operand: object, place: str) -> str:
-    if not isinstance(operand, str):
-        raise _refusal(place, "must be a string")
-    return operand
-
-
-def _on_strings(test: _TextTest) -> _Test:
-    return lambda value: isinstance(value, str) and test(value)
-
-
-def _exists(operand: object, place: str) -> _Test:
-    if operand is not True:
-        raise _refusal(place, "must be true or false")
-    return lambda _: True
-
-
-def _equals_ignore_case(operand: object, place: str) -> _Test:
-    folded = _string(operand, place).casefold()
-    return _on_strings(lambda text: text.casefold() == folded)
-
-
-def _affix(has: Callable[[str, str], bool]) -> Callable[[object, str], _Test]:
-    def read(operand: object, place: str) -> _Test:
-        if isinstance(operand, dict):
-            name, inner = _operator(operand, ["equals-ignore-case"], place)
-            folded = _string(inner, f"{place}.{name}").casefold()
-            return _on_strings(lambda text: has(text.casefold(), folded))
-        affix = _string(operand, place)
-        return _on_strings(lambda text: has(text, affix))
-
-    return read
-
-
-def _wildcard(operand: object, place: str) -> _Test:
-    pieces = [""]  # the text between the stars
-    for token in re.findall(r"\\.?|\*+|[^\\*]+", _string(operand, place), re.DOTALL):
-        if token == "*":
-            pieces.append("")
-        elif token.startswith("*"):
-            raise _refusal(place, "must not have two * in a row")
-        elif token.startswith("\\") and token[1:] not in ("*", "\\"):
-            raise _refusal(place, "may have a backslash only before * or another backslash")
-        else:
-            pieces[-1] += token.removeprefix("\\")
-    if len(pieces) == 1:
-        return lambda value: bool(value == pieces[0])
-    first, *middle, last = pieces
-
-    def test(text: str) -> bool:
-        start, end = len(first), len(text) - len(last)
-        if start > end or not text.startswith(first) or not text.endswith(last):
-            return False
-        for piece in middle:  # the leftmost place leaves the most room for the rest, so no other need be tried
-            if (start := text.find(piece, start, end)) < 0:
-                return False
-            start += len(piece)
-        return True
-
-    return _on_strings(test)
-
-
-def _anything_but(operand: object, place: str) -> _Test:
-    if isinstance(operand, dict):
-        name, inner = _operator(operand, ["prefix", "suffix", "equals-ignore-case", "wildcard"], place)
-        tests = []
-        for each, at in _one_or_more(inner, f"{place}.{name}"):
-            if not _string(each, at) and name in ("prefix", "suffix"):
-                raise _refusal(at, "must not be empty")
-            tests.append(_OPERATORS[name](each, at))
-        return lambda value: not any(test(value) for test in tests)
-    excluded = set()
-    for each, at in _one_or_more(operand, place):
-        if not isinstance(literal := _comparable(each), str | Decimal):
-            raise _refusal(at, "must be a string or a number")
-        excluded.add(literal)
-    if len({type(each) for each in excluded}) > 1:
-        raise _refusal(place, "must hold only strings or only numbers")
-    return lambda value: value not in excluded
-
-
-def _one_or_more(operand: object, place: str) -> list[tuple[object, str]]:
-    if not isinstance(operand, list):
-        return [(operand, place)]
-    if not operand:
-        raise _refusal(place, "must not be an empty list")
-    return [(each, f"{place}[{index}]") for index, each in enumerate(operand)]
-
-
-def _numeric(operand: object, place: str) -> _Test:
-    if not isinstance(operand, list) or len(operand) not in (2, 4):
-        raise _refusal(place, 'must be a comparison such as [">", 0], or a range such as [">", 0, "<=", 5]')
-    allowed = [list(_COMPARISONS)] if len(operand) == 2 else [[">", ">="], ["<", "<="]]
-    bounds = []
-    for index, signs in zip((0, 2), allowed, strict=False):
-        if operand[index] not in signs:
-            raise _refusal(f"{place}[{index}]", f"must be one of {', '.join(signs)}")
-        if not isinstance(bound := _comparable(operand[index + 1]), Decimal):
-            raise _refusal(f"{place}[{index + 1}]", "must be a number")
-        bounds.append((_COMPARISONS[operand[index]], bound))
-    (above, low), (below, high) = bounds[0], bounds[-1]
-    if len(bounds) == 2 and low >= high:
-        raise _refusal(place, "the lower bound must be less than the upper")
-    return lambda value: isinstance(value, Decimal) and above(value, low) and below(value, high)
-
-
-def _cidr(operand: object, place: str) -> _Test:
-    block = _string(operand, place)
-    try:
-        network = ipaddress.ip_network(block if re.fullmatch(r"[^%/]+/[0-9]+", block) else "", strict=False)
-    except ValueError:
-        raise _refusal(place, "must be a block of addresses, such as 10.0.0.0/24 or 2001:db8::/32") from None
-
-    def test(text: str) -> bool:
-        address = _address(text) if len(text) <= _LONGEST_ADDRESS else None
-        return address is not None and address in network
-
-    return _on_strings(test)
-
-
-@lru_cache(maxsize=1)  # each of a field's blocks asks about the same value in turn
-def _address(text: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
-    try:
-        return ipaddress.ip_address(text)
-    except ValueError:
-        return None
-
-
-_LONGEST_ADDRESS = 45
-_COMPARISONS = {"=": operator.eq, "<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
-_OPERATORS: dict[str, Callable[[object, str], _Test]] = {
-    "prefix": _affix(str.startswith),
-    "suffix": _affix(str.endswith),
-    "equals-ignore-case": _equals_ignore_case,
-    "wildcard": _wildcard,
-    "anything-but": _anything_but,
-    "numeric": _numeric,
-    "cidr": _cidr,
-    "exists": _exists,
-}
+        raise refusal(place, "must not be an empty list")
+    operators = [pattern_operators.read(entry, f"{place}[{index}]") for index, entry in enumerate(entries)]
+    return _Condition(place, [each for each in operators if each], may_be_absent=None in operators)
