@@ -27,7 +27,7 @@ class Commit(Scope):
         self.now = now
         self.user_id: str | None = None  # whom the operation is about, for the audit log
         self.events: list[NewEvent] = []
-        self.afterwards: list[Callable[[], object]] = []  # may fail: the relay must be able to make up for it
+        self.afterwards: list[Callable[[], object]] = []  # the relay must be able to make up for any that fails
 
 
 class Operation:
@@ -49,14 +49,16 @@ class Operation:
         return now.replace(microsecond=now.microsecond // 1000 * 1000)
 
     def context(self) -> Json:
+        """What events and hooks are told about the request."""
         language = languages.best_match(self.origin.preferred_languages, self.tenant.settings.languages)
         return {**asdict(self.origin), "language": language}
 
     def audit(
         self, kind: LogType, description: str, user_id: str | None = None, *, outcome: Outcome | None = None
     ) -> None:
-        """Inside `commit` the entry shares the change's fate. Outside, it is written at once."""
-        self._was_refused |= outcome == "refused"  # the sign-up or sign-in that this ends is no failure either
+        """Write an audit entry. Inside `commit` it commits or rolls back with the change, and outside at once."""
+        # Once a hook has refused, the entry for the sign-up or sign-in that it stopped also says "refused".
+        self._was_refused |= outcome == "refused"
         audit.write(
             self.db,
             self.origin,
@@ -89,6 +91,7 @@ class Operation:
                 logger.exception("after-commit-failed")
 
     def _seal(self, tx: Commit) -> list[Event]:
+        """Make the transaction's last writes: an admin's audit entry, and the events, which it returns."""
         if self.origin.triggered_by == "admin_api":
             self.audit(LogType.ADMIN_WRITE, f"{self.origin.method} {self.origin.path}", tx.user_id)
         if not tx.events:

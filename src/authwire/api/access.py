@@ -50,7 +50,7 @@ def authorise(runtime: Runtime, request: Request, route: Route) -> Caller:
 
 
 def check_path(runtime: Runtime, caller: Caller, parameters: Mapping[str, str]) -> None:
-    """What is beyond a portal link does not exist for it."""
+    """Answer 404 if the path names an endpoint or a delivery that the caller's portal link does not reach."""
     if caller.webhook_id and parameters.get("webhook_id", caller.webhook_id) != caller.webhook_id:
         raise NotFound("There is no such endpoint")
     if caller.link and "delivery_id" in parameters:

@@ -86,6 +86,7 @@ class Api:
         self._resolver.route(route.path.replace("{", "<").replace("}", ">"), route.method)(respond)
 
     def _call(self, route: Route, request: Request, path: dict[str, str]) -> object:
+        """Authorise the request, and call the route's function with the parameters that it asks for."""
         runtime, wanted = self._runtime, route.parameters
         given: Json = {"runtime": runtime, "request": request}
         caller = given["caller"] = access.authorise(runtime, request, route) if route.roles else None
@@ -105,7 +106,8 @@ class Api:
             given["body"] = wanted.get("body", Input).read(request.json())
         if caller and "op" in wanted:
             given["op"].actor = caller.actor
-            if "body" in wanted and (route.status == 201 or route.method != "POST"):  # else it sets no fields
+            # A POST that creates nothing is an action, such as a replay, and its body names no stored fields.
+            if "body" in wanted and (route.status == 201 or route.method != "POST"):
                 given["op"].changed_fields = _names_given(given["body"])
         result = route.function(**{name: given[name] for name in wanted})
         return portal_answers.concealed(result) if caller and caller.link else result

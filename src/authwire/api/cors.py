@@ -24,7 +24,7 @@ def is_preflight(request: Request) -> bool:
 class Cors:
     def __init__(self, runtime: Runtime) -> None:
         self._runtime = runtime
-        # As last read, so that a page can still read the 503 that says the database is away.
+        # Each tenant's origins are kept, so that a page can still read the 503 that says the database is away.
         self._allowed: dict[str, list[str]] = {}
 
     def refresh(self, request: Request) -> None:

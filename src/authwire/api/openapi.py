@@ -138,7 +138,7 @@ def _parameters(route: Route) -> list[Json]:
     if query := route.parameters.get("query"):
         whole = query.model_json_schema()
         for name, schema in whole["properties"].items():
-            # A query parameter is left out, never null; and its definitions are not among the components.
+            # A query parameter is never null, and its definitions are not among the components, so they are inlined.
             own = {key: value for key, value in schema.items() if value is not None and key != "anyOf"}
             own |= schema.get("anyOf", [{}])[0]
             own |= whole["$defs"][own.pop("$ref").rpartition("/")[2]] if "$ref" in own else {}

@@ -22,7 +22,7 @@ def refuse_destination(db: Scope, delivery_id: str) -> None:
 
 
 def concealed(answer: T) -> T:
-    """A function runs in the deployer's account, and what it returns or raises may tell of that."""
+    """Hide what a function answered or raised, which may give away something about the deployer's account."""
     if isinstance(answer, Page):
         return answer.model_copy(update={"data": [concealed(each) for each in answer.data]})
     if isinstance(answer, Delivery) and transports.kind_of(answer.webhook_url or "") is function.TRANSPORT:

@@ -55,7 +55,7 @@ class Request:
         return token.strip() if scheme.lower() == "bearer" else ""
 
     def query(self) -> dict[str, str]:
-        """Without empty values, which forms send for what was not filled in, and without `ui_locales`."""
+        """The query, without `ui_locales` and without the empty values that forms send for fields left blank."""
         given = self.event.get("queryStringParameters") or {}
         query = {name: value for name, value in given.items() if value and name != "ui_locales"}
         jsontext.check(query, "")

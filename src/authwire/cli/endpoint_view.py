@@ -20,7 +20,7 @@ def show(endpoint: Json, *, as_json: bool) -> None:
         terminal.print_json(endpoint)
         return
     most, recent, overlap = endpoint["maxAttempts"], endpoint["health"]["recent"], endpoint["overlapUntil"]
-    # An installation that has not been upgraded yet has none of these.
+    # The API of version 0.1.0 sends none of these fields.
     at_once, rate, pattern = endpoint.get("maxConcurrency"), endpoint.get("rateLimit"), endpoint.get("filter")
     to_recover, reason = endpoint.get("eventsToRecover"), endpoint.get("disabledReason")
     terminal.fields(

@@ -57,7 +57,7 @@ def show(event: Json, routing: Sequence[Json], deliveries: Sequence[Json]) -> No
 
 
 def _status(event: Json) -> Part:
-    """The API says `succeeded` of an event that went nowhere, since nothing failed."""
+    """An event that went nowhere shows as "not sent", although the API says `succeeded` since nothing failed."""
     went_nowhere = event["status"] == "succeeded" and event.get("deliveryCount") == 0
     return views.status("not sent" if went_nowhere else event["status"])
 

@@ -120,12 +120,12 @@ def given(**values: object) -> Json:
 
 
 def names(values: Iterable[str]) -> list[str]:
-    """From an option that may be repeated, or hold several names with commas between."""
+    """The names in an option that may be repeated, or hold several with commas between."""
     return [name for value in values for name in value.replace(",", " ").split()]
 
 
 def clearable(**values: str | None) -> Json:
-    """Those that were given. An empty one clears its field."""
+    """The values that were given, with None for an empty one, which clears its field."""
     return {name: value or None for name, value in given(**values).items()}
 
 
@@ -161,7 +161,7 @@ def json_object(value: str, option: str) -> Json:
 
 def _decoded(content: bytes, source: str) -> str:
     try:
-        return content.decode(json.detect_encoding(content)).strip()  # it knows the marks that Windows writes
+        return content.decode(json.detect_encoding(content)).strip()  # Windows may write UTF-16 or a BOM
     except UnicodeDecodeError:
         raise Failure(f"{source} is not UTF-8", Code.INVALID) from None
 

@@ -94,6 +94,6 @@ def one_of(things: Iterable[Json], noun: str, typed: str) -> str:
 
 
 def _by_prefix(api: Api, path: str, noun: str, typed: str) -> str:
-    """These lists are short, so the start of an id is enough."""
+    """The path of the item whose id is, or starts with, what was typed. These lists are short enough to search."""
     is_whole = len(typed.strip()) == 36
     return f"{path}/{whole_id(typed) if is_whole else one_of(api.every(path), noun, typed)}"

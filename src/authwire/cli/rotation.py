@@ -1,4 +1,4 @@
-"""A new secret for an endpoint or a hook. The API generates one only at creation, so this does it itself."""
+"""Gives an endpoint or a hook a new secret. The API generates a secret only at creation, so it is made here."""
 
 from authwire.cli import options, terminal, times, views
 from authwire.cli.client import Api

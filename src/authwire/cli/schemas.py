@@ -1,4 +1,4 @@
-"""Typed words, read as the type that the API's OpenAPI document gives a field."""
+"""Reads what was typed for a field as the type that the API's OpenAPI document gives that field."""
 
 from typing import Any
 

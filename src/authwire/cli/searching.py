@@ -14,7 +14,7 @@ def types_option(*names: str, explanation: str) -> Any:
 
 
 def _built_in_types(incomplete: str) -> list[str]:
-    """Only these, so that pressing Tab never sends the key anywhere, nor waits for a network."""
+    """Complete only the built-in types, so that pressing Tab never sends the key anywhere or waits for a network."""
     from authwire.events.catalog import CATALOG  # slow to import
 
     return [name for name in CATALOG if name.startswith(incomplete)]
@@ -35,7 +35,7 @@ def filters(
     api: Api, *, search: str | None, event_types: list[str] | None, since: str | None, until: str | None = None
 ) -> Json:
     """What was typed, as the API names it."""
-    if search is not None and not search.strip():  # left out, it would choose everything
+    if search is not None and not search.strip():  # ignoring an empty --search would choose everything
         raise Failure("--search is empty; give an email or an id", Code.INVALID)
     return span(since, until) | options.given(q=search and search.strip(), type=_types(api, event_types))
 

@@ -45,7 +45,7 @@ def _length(words: str) -> float | None:
 
 
 def _moment(words: str) -> datetime:
-    """Without a zone, it is local time."""
+    """Read a time. One without a zone is local."""
     now = datetime.now(UTC)
     today = now.astimezone().date()
     if words == "now":

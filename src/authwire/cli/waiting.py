@@ -12,7 +12,7 @@ _PAUSE_SECONDS = 0.25
 
 
 def still_to_go(api: Api, deliveries: Iterable[Json]) -> set[str]:
-    """The ids of those worth waiting for. One that is held behind another's retries may be held for days."""
+    """The ids of the pending deliveries, except those held behind another's retries, which may take days."""
     pending = {each["id"]: each.get("waitingFor") for each in deliveries if each["status"] == "pending"}
     earlier = {each for each in pending.values() if each and each not in pending}
     retrying = {each for each in earlier if api.get(f"{paths.DELIVERIES}/{each}")["status"] == "retrying"}

@@ -26,13 +26,16 @@ _ERASE = f"""
 
 
 def erase(tx: Commit, event_ids: Sequence[str]) -> list[str]:
-    """For events that are locked and finished. Returns the health events that quote what it erased."""
+    """Erase the answers to these events, which must be locked and finished.
+
+    It returns the ids of the health events that quote what it erased.
+    """
     quotes = tx.all(_ERASE, ids=list(event_ids), plain=PLAIN_ERROR)
     if not quotes:
         return []
     params = {name: [row[name] for row in quotes] for name in ("target_id", "event_id", "error")}
     endpoints = sorted(set(params["target_id"]))
-    # Whoever copies an error from a note to an endpoint's health or to an event holds this; see history/outages.sql.
+    # history/outages.sql holds this lock while it copies an error from a note to an endpoint's health or to an event.
     tx.lock("aggregate", *endpoints)
     for table in ("health_notes", "endpoint_health"):
         tx.run(

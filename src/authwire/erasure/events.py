@@ -13,7 +13,7 @@ from authwire.outbox import idempotency
 from authwire.runtime import Runtime
 
 _ROWS_PER_EVENT = 10  # how many deliveries and attempts a slice allows for, on average
-_QUOTES_FOLLOWED = 2  # a health event's own failure is quoted no further
+_QUOTES_FOLLOWED = 2  # the events, and then the health events that quote them, which nothing quotes in turn
 
 # A subquery, so that the planner can't prefer an index on the tenant to the ids.
 _CHOSEN = f"e.id = ANY (%(ids)s::uuid[]) AND (SELECT e.tenant_id = %(tenant)s AND {IS_FINISHED})"
@@ -31,7 +31,8 @@ _LOCK = f"""
     FOR UPDATE SKIP LOCKED
 """
 
-# The context that is left tells formats that the event is erased. An empty snapshot shows that the directory wrote it.
+# The new context tells formats that the event is erased. A snapshot is emptied and not removed, because having one is
+# what shows that the directory wrote the event.
 _ERASE = f"""
     UPDATE authwire.outbound_events e
     SET data = '{{}}', snapshot = CASE WHEN e.snapshot IS NOT NULL THEN '{{}}'::json END, context = '{{"erased":true}}',

@@ -6,7 +6,7 @@ from datetime import datetime
 from authwire.identity.applicants import email_hash
 from authwire.infra.database import Row, Scope
 
-# An email may hold any punctuation, so a word is tried whole, and also as text would enclose it.
+# An email may hold any punctuation. So a word is tried whole, and also without the quotes or brackets around it.
 _WORDS = (re.compile(r"\S+(?=: )"), re.compile(r"""[^\s"'<>()\[\]{},;:=]+"""), re.compile(r"""[^\s"<>(),;:]+"""))
 
 # What is left of a description is a part that Authwire wrote itself.
@@ -29,6 +29,7 @@ def of_user(tx: Scope, step: Row, limit: int) -> list[Row]:
 
 
 def of_applicant(tx: Scope, step: Row, limit: int) -> list[Row]:
+    """Erase the entries of sign-ups that failed with one of the person's emails."""
     rows = tx.all(
         f"SELECT seq, date <= %(until)s::timestamptz AS is_theirs {_NEXT}"
         " AND email_hash = decode(%(hash)s, 'hex') ORDER BY seq LIMIT %(limit)s",
@@ -40,7 +41,10 @@ def of_applicant(tx: Scope, step: Row, limit: int) -> list[Row]:
 
 
 def quoting(tx: Scope, step: Row, limit: int) -> list[Row]:
-    """Failures that name one of their emails, and are not a living user's. Version 0.1.0 tied none to its email."""
+    """Erase the failures that name one of the person's emails, unless they are about a user who exists.
+
+    Version 0.1.0 stored no hash of the email with such an entry, so its description is searched.
+    """
     rows = tx.all(
         f"""
         SELECT seq, date, CASE WHEN strpos(description, '@') > 0 AND NOT EXISTS (

@@ -1,4 +1,4 @@
-"""What is stored about a deleted directory user under something other than their id. Only their history can tell."""
+"""Traces what is stored about a deleted user under something other than their id, by reading their history."""
 
 from dataclasses import dataclass
 from datetime import datetime
@@ -10,7 +10,8 @@ from authwire.identity import spellings
 from authwire.infra import names
 from authwire.infra.database import Row, Scope
 
-# A change of email or identity has an event of the types below. Others matter only where retention has removed those.
+# A change of email or identity has an event whose aggregate is the user. Other events that name the user matter
+# only where retention has removed those, so no more than this many are read.
 _OTHER_EVENTS_READ = 1000
 
 _SIGHTINGS = f"""
@@ -75,7 +76,10 @@ def exists(db: Scope, user_id: str) -> bool:
 
 
 def was_user(db: Scope, user_id: str) -> bool:
-    """Only the directory writes snapshots, and these audit entries. Both still show that after an erasure."""
+    """Whether the id was a directory user's.
+
+    Only the directory writes snapshots and the audit entry of a deletion, and both can still be seen after an erasure.
+    """
     found: bool = db.value(
         """
         SELECT EXISTS (
@@ -117,7 +121,7 @@ def _address(db: Scope, email: str, given_up: datetime, now: datetime) -> Addres
 
 
 def _invitations(db: Scope, user_id: str, address: Address) -> set[str]:
-    """One that was accepted is the accepter's, whenever it was made."""
+    """The ids of the user's invitations to this address. An accepted one is its accepter's, whenever it was made."""
     rows = [row for row in db.all(_INVITATIONS, email=address.email) if names.same_email(row["email"], address.email)]
     accepted = {row["id"]: row["accepted_by"] for row in rows if row["accepted_by"]}
     unaccepted = {row["id"] for row in rows if row["at"] <= address.until} - accepted.keys()

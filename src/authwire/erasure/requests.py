@@ -87,7 +87,11 @@ def _events_elsewhere(db: Scope, traced: Person) -> list[Row]:
 
 
 def _with_logs(event_steps: list[Row], user_id: str, traced: Person) -> list[Row]:
-    """Entries that an index finds come first, since events are withheld until their turn and entries are not."""
+    """Add the steps that erase audit entries.
+
+    Those that an index serves come first. An event is hidden from the moment of the request, but an entry shows until
+    its step has run.
+    """
     untils = {applicants.email_hash(each.email).hex(): each.until.isoformat() for each in traced.addresses}
     failures = (LogType.SIGN_UP_FAILED, LogType.HOOK_FAILED) if untils else ()
     return [

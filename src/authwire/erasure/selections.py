@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from authwire.infra.database import Row, Scope
 
-# One id and not a list, so that the index of migration 0021 gives the events in order.
+# This takes one id and not a list, so that the index of migration 0021 gives the events in order.
 NAMES_USER = """strpos(e.data::text, 'serId"') > 0 AND authwire.event_named_user(e.data) = %(id)s"""
 
 _IS_OF_SESSION = "e.event_type IN ('session.created', 'session.revoked', 'token.issued')"

@@ -87,7 +87,7 @@ def ask_function(op: Operation, function: HookFunction, event: Event, seconds: f
 
 
 def _refusal(answer: object, plain: Json) -> Verdict:
-    """We can write more than plain JSON, such as a datetime in `data`, so the whole answer is tried first."""
+    """Read a refusal from the whole answer if Authwire can write that, as it can a datetime, or else from `plain`."""
     try:
         jsontext.check(answer, "answer")
     except ValidationError:
@@ -97,7 +97,10 @@ def _refusal(answer: object, plain: Json) -> Verdict:
 
 @contextmanager
 def _our_faults(op: Operation) -> Iterator[None]:
-    """A hook has no retry to wait for, so when KMS, Lambda or our own code keeps it from being asked, it has failed."""
+    """Count it as the hook's failure if KMS, Lambda or our own code keeps it from being asked.
+
+    A webhook would wait and be tried again, but a blocking hook can't.
+    """
     try:
         yield
     except ValidationError as error:

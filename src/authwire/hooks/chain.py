@@ -23,7 +23,9 @@ from authwire.wire.verdicts import Allow, Refuse, Verdict
 
 
 @dataclass(frozen=True)
-class _Link:
+class _Step:
+    """One hook in a chain, whether it is stored, built in or the deployer's."""
+
     name: str
     ask: Callable[[Event, float], Verdict]
     on_failure: OnFailure = "deny"
@@ -49,45 +51,48 @@ class HookedOperation(Operation):
         """Raises `HookRefusal` or `HookFailure` unless every hook lets the operation go on."""
         transactions.forbid("A hook")
         self._mutators = []
-        if not (links := self._links(trigger)):
+        if not (steps := self._steps(trigger)):
             return Review(payload)
         made: list[health.Call] = []
         try:
-            return self._run(links, trigger, payload, made)
+            return self._run(steps, trigger, payload, made)
         finally:
             health.record(self, made)
 
-    def _run(self, links: list[_Link], trigger: Trigger, payload: Json, made: list[health.Call]) -> Review:
+    def _run(self, steps: list[_Step], trigger: Trigger, payload: Json, made: list[health.Call]) -> Review:
         review = Review(payload)
         user_id = payload["user"]["id"]
         event = Event(new_id(), store.next_seq(self.db), self.tenant.id, trigger, user_id, self.now(), b"{}")
         context = store.describe_context(self.context(), payload)
-        for link in links:
+        for step in steps:
             shown = replace(event, snapshot_json=jsontext.dumps(review.payload), context_json=context)
             started, has_turn, fault = time.monotonic(), self._seconds_left > 0, None
             try:
-                verdict = self._ask(link, shown)
+                verdict = self._ask(step, shown)
                 if isinstance(verdict, Refuse):
-                    self._log_call(link, trigger, "refused", started)
-                    refusal = f"{link.name} refused {trigger}: {verdict.reason}"
+                    self._log_call(step, trigger, "refused", started)
+                    refusal = f"{step.name} refused {trigger}: {verdict.reason}"
                     self.audit(LogType.HOOK_FAILED, refusal, user_id, outcome="refused")
                     raise HookRefusal(verdict)
                 review = review.after(trigger, verdict)
-                self._log_call(link, trigger, "allowed", started)
-                if link.hook_id and (verdict.user or verdict.jwt_payload is not None):
-                    self._mutators.append(link.hook_id)
+                self._log_call(step, trigger, "allowed", started)
+                if step.hook_id and (verdict.user or verdict.jwt_payload is not None):
+                    self._mutators.append(step.hook_id)
             except HookFailure as failure:
                 fault = failure.summary
-                error = self._failure(type(failure), f"{link.name} failed at {trigger}", failure.message, user_id)
-                if link.on_failure == "deny":
+                error = self._failure(type(failure), f"{step.name} failed at {trigger}", failure.message, user_id)
+                if step.on_failure == "deny":
                     raise error from None
             finally:
-                if link.hook_id and has_turn:  # it is not to blame if those before it used up the time
-                    made.append(health.Call(link.hook_id, fault))
+                if step.hook_id and has_turn:  # it is not to blame if those before it used up the time
+                    made.append(health.Call(step.hook_id, fault))
         return replace(review, asked=True)
 
     def failed(self, kind: type[HookFailure], what: str, cause: str, user_id: str) -> HookFailure:
-        """For mutations that prove invalid after the chain. That counts against each hook that made one."""
+        """Log that the chain's mutations proved invalid after it had ended, and return the error for the caller.
+
+        The failure counts against each hook that made a mutation.
+        """
         health.record(self, [health.Call(each, "Its mutations were invalid", is_new=False) for each in self._mutators])
         return self._failure(kind, what, cause, user_id)
 
@@ -100,32 +105,32 @@ class HookedOperation(Operation):
         hidden = kind is HookUnreachable and self.origin.triggered_by == "user"
         return kind(what if hidden else f"{what}: {cause}")
 
-    def _log_call(self, link: _Link, trigger: Trigger, verdict: str, started: float) -> None:
-        """A call that gave no verdict is logged by `failed` instead."""
+    def _log_call(self, step: _Step, trigger: Trigger, verdict: str, started: float) -> None:
+        """Log a call that gave a verdict. `_failure` logs the others."""
         took = round((time.monotonic() - started) * 1000)
         logger.info(
-            "hook-call", tenantId=self.tenant.id, hook=link.name, trigger=trigger, verdict=verdict, duration_ms=took
+            "hook-call", tenantId=self.tenant.id, hook=step.name, trigger=trigger, verdict=verdict, duration_ms=took
         )
 
-    def _links(self, trigger: Trigger) -> list[_Link]:
-        links = [
-            _Link("A hook of the deployment", partial(calls.ask_function, self, function))
+    def _steps(self, trigger: Trigger) -> list[_Step]:
+        steps = [
+            _Step("A hook of the deployment", partial(calls.ask_function, self, function))
             for function in self.runtime.extensions.hooks.get(trigger, ())
         ]
         for hook in self._hooks:
             if hook.trigger is trigger and hook.url:
-                links.append(_Link(f"Hook {hook.id}", partial(calls.ask_stored, self, hook), hook.on_failure, hook.id))
+                steps.append(_Step(f"Hook {hook.id}", partial(calls.ask_stored, self, hook), hook.on_failure, hook.id))
             elif hook.trigger is trigger and hook.template == "set-preferred-username":
-                links.append(_Link(f"Hook {hook.id}", _set_preferred_username, hook.on_failure, hook.id))
-        return links
+                steps.append(_Step(f"Hook {hook.id}", _set_preferred_username, hook.on_failure, hook.id))
+        return steps
 
-    def _ask(self, link: _Link, event: Event) -> Verdict:
+    def _ask(self, step: _Step, event: Event) -> Verdict:
         settings = self.tenant.settings
         if self._seconds_left <= 0:
             raise HookTimeout(f"The request's hooks have used their {settings.hook_chain_timeout_seconds:g} s")
         started = time.monotonic()
         try:
-            return link.ask(event, min(settings.hook_timeout_seconds, self._seconds_left))
+            return step.ask(event, min(settings.hook_timeout_seconds, self._seconds_left))
         finally:
             self._seconds_left -= time.monotonic() - started
 

@@ -129,9 +129,9 @@ def _is_json(value: object) -> bool:
 
 
 def _token_in(context: object, scope: str) -> str:
-    """A tenant's function can't have anything signed, or it could pass for the deployer's code.
+    """Return the service token that came with the invocation, which is the one that `authhero` endpoints are sent.
 
-    It is handed the one token that its tenant's `authhero` endpoints are sent anyway.
+    A tenant's function can't have any other token signed, or it could pass for the deployer's code.
     """
     if scope != _TENANTS_SCOPE:
         raise ValueError(f"scope: a tenant's function can get only {_TENANTS_SCOPE!r}; other scopes are the deployer's")

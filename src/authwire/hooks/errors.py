@@ -21,7 +21,7 @@ class HookRefusal(Problem):
 class HookFailure(Problem):
     status = 502
     name = "WebHookDeliveryError"
-    # For the hook's health. The message may quote the hook's answer, and so a user's details; this never does.
+    # The hook's health shows this and not the message, which may quote the hook's answer and so a user's details.
     summary = "Its answer was invalid"
 
 

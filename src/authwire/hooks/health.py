@@ -12,7 +12,7 @@ from authwire.operation import Operation
 
 _DEGRADED_SHARE = 0.01  # lower than an endpoint's, since no retry makes up for a hook's failure
 
-# For a SELECT from `authwire.hooks h`, with the parameter `now`. The day starts on a whole hour.
+# This joins the last day's counts to `authwire.hooks h`, and needs the parameter `now`. The day starts on a whole hour.
 JOIN = """
     LATERAL (
         SELECT coalesce(sum(calls), 0)::bigint AS calls, coalesce(sum(failures), 0)::bigint AS failures,
@@ -41,7 +41,10 @@ class Call:
 
 
 def record(op: Operation, calls: list[Call]) -> None:
-    """One statement, on rows that no other connection writes. The request goes on whatever becomes of it."""
+    """Count these calls. If that fails, the request still goes on.
+
+    Each connection writes rows of its own, so no request waits for another's count.
+    """
     if not calls:
         return
     try:

@@ -1,4 +1,4 @@
-"""What hooks may change, and how a change shows to the next hook. Pure."""
+"""What hooks may change, and how a change shows to the next hook."""
 
 import json
 from dataclasses import dataclass, field, replace
@@ -39,13 +39,16 @@ class Review:
 
 def check_claims(original: Json, mutated: Json) -> None:
     for name, value in original.items():
-        # Compared as JSON, where 1 is not true.
+        # They are compared as JSON, since in Python 1 == True.
         if name not in mutated or json.dumps(mutated[name]) != json.dumps(value):
             raise HookFailure(f"mutations.jwt.payload.{name}: an original claim can't be changed or dropped")
 
 
 def _without_own_sub(changes: Json, user_id: str) -> Json:
-    """Hooks are shown the user's id as the attribute `sub`, and send the whole object back. Another id is invalid."""
+    """Drop the attribute `sub` if it is the user's id, which hooks are shown and may send back.
+
+    Any other `sub` is left in, so that validation refuses it.
+    """
     standard = changes.get("standard_attributes", {})
     if standard.get("sub") != user_id:
         return changes

@@ -81,7 +81,7 @@ def get(op: Operation, hook_id: str) -> HookView:
 
 
 def page(op: Operation, query: HookQuery) -> pages.Page[HookView]:
-    """In the order in which they run."""
+    """List hooks in the order in which they run."""
     select = f"{_SHOWN} WHERE (%(trigger)s::text IS NULL OR trigger = %(trigger)s)"
     trigger = query.trigger.value if query.trigger else None
     return pages.fetch(op.db, select, query, _view, trigger=trigger, now=op.now())
@@ -110,6 +110,7 @@ def _found(row: Row | None) -> Row:
 
 
 def _changed(op: Operation, before: Row, given: Row) -> Row:
+    """The hook's row with these fields changed, once they have been checked and any new secret encrypted."""
     secret, overlap = given.pop("secret", None), given.pop("overlap_seconds", None)
     row = before | given
     row["trigger"] = str(row["trigger"])

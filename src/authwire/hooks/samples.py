@@ -86,7 +86,7 @@ def _check_mutations(trigger: Trigger, payload: Json, verdict: Allow) -> None:
 
 
 def _payload(op: Operation, trigger: Trigger) -> Json:
-    """With the keys that the trigger's real calls have."""
+    """A sample with the same keys as the trigger's real calls have."""
     parts = snapshots.sample("session.created")
     issuer, now = op.runtime.signer.issuer(op.tenant.id), int(op.now().timestamp())
     claims = {

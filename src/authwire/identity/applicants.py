@@ -1,4 +1,7 @@
-"""Ties the audit entries of a failed sign-up to its email. It made no user, whose id an erasure could look for."""
+"""Marks the audit entries of a failed sign-up with a hash of its email.
+
+A failed sign-up makes no user, so an erasure could not find those entries by a user's id.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -25,7 +28,7 @@ def log_failure(op: Operation, email: str | None, description: str) -> None:
 
 @contextmanager
 def tagged_on_failure(op: Operation, email: str, planned_user_id: str) -> Iterator[None]:
-    """For what hooks' refusals and failures log under the id that the user would have had."""
+    """If the block fails, mark the entries that its hooks left under the id that the user would have had."""
     try:
         yield
     except Problem:

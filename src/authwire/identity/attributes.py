@@ -105,7 +105,7 @@ class AdminProfileChange(ProfileChange):
 
 
 def check_size(standard: Json, custom: Json, app: Json, *, of_app: bool) -> None:
-    """`of_app` says that the app attributes are being written, and so are the field to name."""
+    """Refuse attributes that together are too large. The error names `appAttributes` if `of_app` is true."""
     size = sum(len(jsontext.dumps(each).encode()) for each in (standard, custom, app) if each)
     if size > MAX_BYTES:
         name = "appAttributes" if of_app else "customAttributes"

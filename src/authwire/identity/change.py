@@ -25,6 +25,8 @@ _CONFLICTS = {
 
 
 class Change:
+    """An open transaction that changes users. Its events wait until the end, to show each user's final state."""
+
     def __init__(self, op: Operation, tx: Commit) -> None:
         self.op = op
         self.tx = tx
@@ -37,7 +39,7 @@ class Change:
         return store.get(self.tx, user_id)
 
     def write_and_reload(self, user: UserRecord) -> UserRecord:
-        """Gives the user a new version, and nothing follows from it. Most callers want `saving`."""
+        """Store the user's row as a new version, with no event and no other effect. Most callers want `saving`."""
         store.update_row(self.tx, user, self.tx.now)
         return self.user(user.id)
 
@@ -55,6 +57,7 @@ class Change:
         return event.id
 
     def _finish(self, sync: bool) -> None:
+        """Add the `user.synced` events, give each event its snapshot, and hand them all to the transaction."""
         final = {user.id: user for user in store.many(self.tx, self._touched)}
         deleted = [user for event, user in self._events if user and event.type == UserDeleted.event_type]
         if sync and (final or deleted) and owed.to_anyone(self.tx, UserSynced.event_type):
@@ -74,7 +77,10 @@ class Change:
 
 @contextmanager
 def changing(op: Operation, *users: UserRecord, user_ids: Collection[str] = (), sync: bool = True) -> Iterator[Change]:
-    """Commit a change to these users, who are locked along with their links and their emails' holders."""
+    """Commit a change to these users, who are locked along with their links and their emails' holders.
+
+    With `sync` false, no `user.synced` event is recorded.
+    """
     try:
         with op.commit() as tx:
             if users or user_ids:

@@ -96,9 +96,10 @@ def create(
     invitation_id: str | None = None,
     also: Callable[[Change, UserRecord], None] | None = None,
 ) -> UserRecord:
-    """`also` runs in the same transaction, once the user is stored and before any linking."""
+    """Ask the hooks, and store the user. `also` runs in the same transaction, after that and before any linking."""
     user = draft.planned(op.now())
-    if draft.id and store.many(op.db, [draft.id]):  # or a hook's refusal would be logged against that user
+    # A taken id is refused first, or a hook's refusal would be logged against the user who has it.
+    if draft.id and store.many(op.db, [draft.id]):
         raise Conflict(ID_TAKEN)
     with applicants.tagged_on_failure(op, user.email, user.id):
         proposal = Proposal.of(user).reviewed(op, Trigger.USER_PRE_VALIDATE)
@@ -127,7 +128,8 @@ def create(
 
 def with_password(user: UserRecord, draft: UserDraft) -> UserRecord:
     hashed = passwords.hash_password(draft.password) if draft.password else draft.password_hash
-    # The caller's word, since a hook's that the email is verified says nothing of who chose the password.
+    # This uses the draft's `email_verified`. A hook may have verified the email since, but that says nothing of who
+    # chose the password.
     return unproven.with_first_password(user, hashed, draft.email_verified) if hashed else user
 
 
@@ -141,7 +143,7 @@ def _identities(draft: UserDraft) -> tuple[IdentityRecord, ...]:
 
 
 def check_free(db: Scope, user: UserRecord) -> None:
-    """Spares the hooks a doomed request. The commit has the last word."""
+    """Refuse a taken identity or username early, so that no hook is asked in vain. The commit checks again."""
     for identity in user.identities:
         if store.with_identity(db, identity.provider, identity.subject):
             field = "email" if identity.provider == PASSWORD else "identity"

@@ -11,7 +11,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator, Field, StringConstraints
 
-# Anyone who knows the email can make the API compute the hash, so each of these is a few seconds at most.
+# Anyone who knows the email can make the API compute the hash, so these limits keep that to a few seconds.
 _MAX_BCRYPT_COST = 14
 _MAX_PBKDF2_ITERATIONS = 5_000_000
 _MAX_ARGON2_KIB = 256 * 1024
@@ -38,7 +38,7 @@ _ANY_HASH = re.compile(r"\w*\$[\w-]*\$\S{20,}|\$[PHS]\$\S{30,}|\{[\w-]+\}\S{20,}
 
 
 def _stored_form(given: str) -> str | None:
-    """No message quotes the hash."""
+    """Check a hash and return it as it is stored, or None for "no password". No error message quotes the hash."""
     if found := _ARGON2.fullmatch(given):
         return _argon2_form(found)
     if found := _BCRYPT.fullmatch(given):
@@ -67,7 +67,7 @@ def is_foreign(stored: str) -> bool:
 
 
 def resembles_hash(text: str) -> bool:
-    """Of any scheme, supported or not."""
+    """Whether the text looks like a password hash of any scheme, supported or not."""
     return any(pattern.fullmatch(text.strip()) for pattern in (_ANY_HASH, _UNUSABLE))
 
 
@@ -104,7 +104,7 @@ def _matches_bcrypt(secret: bytes, encoded: str) -> bool:
 
 
 def _argon2_form(found: re.Match[str]) -> str:
-    """As the reference library reads it. Others write the costs in another order, or pad the Base64."""
+    """Rewrite a hash as the reference library reads it. Others order the costs differently, or pad the Base64."""
     costs = {each[0]: int(each[2:]) for each in found["costs"].split(",")}
     if len(costs) < 3:
         raise ValueError("must give each of Argon2's m, t and p once")

@@ -22,7 +22,7 @@ def add(op: HookedOperation, user: UserRecord, draft: IdentityDraft) -> Identity
     with changing(op, user) as change:
         current = change.user(user.id)
         after = proposal.settled(current)
-        draft.record(current.email_key)
+        draft.record(current.email_key)  # this refuses a password identity if the email has changed meanwhile
         if len(current.identities) >= MAX_PER_USER:
             raise ValidationError(f"identities: a user may have at most {MAX_PER_USER}")
         store.put_identity(change.tx, user.id, unproven.added_to(current, identity))

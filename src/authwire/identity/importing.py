@@ -19,7 +19,8 @@ from authwire.infra.names import canonical_email, canonical_username
 from authwire.infra.stopwatch import Stopwatch
 
 MAX_ROWS = 100
-_SECONDS = 24  # of the gateway's 29, for all the rows; the last one may yet have to publish
+# All the rows together get this long. The gateway allows 29 s, and the last row may still have to publish.
+_SECONDS = 24
 
 _HOLDERS = """
     SELECT id, 'id' AS field FROM authwire.users WHERE tenant_id = %(tenant)s AND id = %(id)s
@@ -86,7 +87,7 @@ def run(op: HookedOperation, batch: Import) -> ImportResults:
 
 
 class _Rehearsal:
-    """What the earlier rows of a dry run would have taken."""
+    """A dry run stores nothing, so this remembers what its earlier rows would have taken."""
 
     def __init__(self) -> None:
         self._names: set[object] = set()
@@ -126,7 +127,7 @@ def _import(op: HookedOperation, row: ImportedUser, batch: Import, rehearsal: _R
 
 
 def _for_one_row(op: HookedOperation) -> HookedOperation:
-    """So that each row's hooks have all the time that a request's do."""
+    """A fresh operation, so that each row's hooks get as much time as a whole request's do."""
     own = HookedOperation(op.runtime, op.tenant, op.origin)
     own.actor = op.actor
     return own
@@ -139,7 +140,10 @@ def _create_quietly(op: HookedOperation, user: UserRecord) -> None:
 
 
 def _require_sole_holder(change: Change, user: UserRecord) -> None:
-    """Under the email's lock. Two users with one email could be linked, which changes the one who was there."""
+    """Refuse the row if another user has its email. The email must be locked.
+
+    Two users with one email could be linked, and an import must not change a user who exists.
+    """
     if change.tx.one(
         "SELECT 1 FROM authwire.users"
         " WHERE tenant_id = %(tenant)s AND email_key = ANY (%(emails)s::text[]) AND id <> %(id)s",
@@ -150,7 +154,7 @@ def _require_sole_holder(change: Change, user: UserRecord) -> None:
 
 
 def _skipped(db: Scope, row: ImportedUser, user: UserRecord) -> RowResult | None:
-    """If a user has the row's id, its email or one of its identities."""
+    """The result `skipped` if some user has the row's id, its email or one of its identities, or else None."""
     social = [each for each in user.identities if each.provider != PASSWORD]
     found = db.all(
         _HOLDERS,

@@ -98,7 +98,7 @@ def revoke(op: Operation, invitation_id: str) -> None:
 
 
 def delete(tx: Scope, invitation_ids: list[str]) -> None:
-    """For an erasure, so there is no event."""
+    """Remove invitations with no event, as an erasure needs."""
     tx.run(
         "DELETE FROM authwire.invitations WHERE tenant_id = %(tenant)s AND id = ANY (%(ids)s::uuid[])",
         ids=invitation_ids,
@@ -156,6 +156,7 @@ def _claim(op: HookedOperation, user: UserRecord, invitation: Invitation, accept
 
 
 def _use(invitation: Invitation, change: Change, user: UserRecord) -> None:
+    """Mark the invitation as accepted, after checking again that it may be."""
     if invitation.expires_at <= change.tx.now or not _close(change.tx, invitation.id, "accepted"):
         raise ValidationError(_UNUSABLE)
     _refuse_if_verified(change.tx, invitation.email, besides=user.id)

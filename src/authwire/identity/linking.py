@@ -16,7 +16,7 @@ def candidates(db: Scope, user: UserRecord) -> list[UserRecord]:
 
 
 def link_automatically(change: Change, user: UserRecord) -> None:
-    """For a user who has just come to hold a verified email."""
+    """Link a user who has just gained a verified email to its oldest other holder, if `autoLink` is on."""
     if not change.op.tenant.settings.auto_link:
         return
     store.lock(change.tx, [user.id], [user.email_key])  # held already, unless the email changed meanwhile

@@ -32,7 +32,7 @@ def unlink(change: Change, *users: UserRecord) -> None:
 def announce(
     change: Change, event: type[AccountLinked | AccountUnlinked], holder: UserRecord, identity: IdentityRecord
 ) -> None:
-    """The aggregate is always the primary user."""
+    """Record that `holder` gained or lost an identity. The event's aggregate is their primary, if they have one."""
     primary = change.user(holder.linked_to) if holder.linked_to else holder
     _announce(change, event, primary, identity, holder.id if holder.linked_to else None)
 

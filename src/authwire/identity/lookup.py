@@ -1,4 +1,4 @@
-"""How admins find users: the filters of the list, and who holds what a request was refused as a duplicate."""
+"""How admins find users: by the list's filters, and by the `userId` in the 409 for a duplicate."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -70,9 +70,9 @@ def naming_holder(
     identity: IdentityDraft | None = None,
     user_id: str | None = None,
 ) -> Iterator[None]:
-    """If the block is refused because another user has one of these, its 409 gains their `userId`.
+    """If the block is refused because another user has one of these, add that user's id to the 409.
 
-    Only for admins' routes. It looks after the refusal, so it also names the winner of a race.
+    Only admins' routes may use this. The holder is looked up after the refusal, so the winner of a race is named too.
     """
     try:
         yield
@@ -92,7 +92,7 @@ def naming_holder(
 
 @contextmanager
 def naming_verified_holder(db: Scope, email: str) -> Iterator[None]:
-    """The same for an invitation, which anyone who holds the email verified prevents. A primary user comes first."""
+    """Like `naming_holder`, for an invitation to an email that a user holds verified. A primary user is preferred."""
     try:
         yield
     except Conflict as conflict:

@@ -17,9 +17,11 @@ from authwire.infra.names import same_email
 
 @dataclass(frozen=True)
 class Proposal:
+    """A user as they were read, and as the operation and its hooks would leave them."""
+
     before: UserRecord
     after: UserRecord
-    asked: bool = False
+    asked: bool = False  # whether any hook has seen it
     redirect: str | None = None
 
     @classmethod
@@ -28,6 +30,7 @@ class Proposal:
         return cls(user, user)
 
     def reviewed(self, op: HookedOperation, trigger: Trigger, **payload: object) -> "Proposal":
+        """Ask the trigger's hooks, and return the proposal with their mutations."""
         review = op.review(trigger, {"user": self.after.snapshot(), **payload})
         try:
             after = _mutated(self.after, review.user_changes) if review.user_changes else self.after

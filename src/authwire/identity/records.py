@@ -116,6 +116,6 @@ def _profile(user: UserRecord) -> Json:
         "name": user.name,
         "username": user.username,
         "standardAttributes": {key: value for key, value in user.standard_attributes.items() if key != "name"},
-        "customAttributes": json.dumps(user.custom_attributes, sort_keys=True),  # where 1 is not true
+        "customAttributes": json.dumps(user.custom_attributes, sort_keys=True),  # as JSON, since in Python 1 == True
         "appAttributes": json.dumps(user.app_attributes, sort_keys=True),
     }

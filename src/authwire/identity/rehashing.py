@@ -8,9 +8,10 @@ from authwire.operation import Operation
 
 
 def with_own_hash(op: Operation, holder: UserRecord, checked: IdentityRecord, password: str) -> IdentityRecord:
-    """`checked`, with the hash that now stands for this password. It is the same password, so nothing else follows.
+    """Replace the hash of `checked` if it is an imported one, and return the identity with the hash that it now has.
 
-    If the password was changed meanwhile, the change stays, and the sign-in's own last check refuses what this returns.
+    The password is the same, so there is no event and no session ends. If the password was changed meanwhile, the
+    change stays and `checked` is returned as it came, which the sign-in's last check then refuses.
     """
     if not (checked.password_hash and foreign_hashes.is_foreign(checked.password_hash)):
         return checked

@@ -66,7 +66,10 @@ def redeem(op: HookedOperation, reset: Reset) -> None:
 
 
 def _password_holder(db: Scope, user: UserRecord) -> UserRecord:
-    """An email has one password. For a social user, it may be on a linked user or on an unverified sign-up."""
+    """The user who holds the one password of this user's email.
+
+    For a social user, that may be a linked user or someone's unverified sign-up.
+    """
     return user if user.password else store.with_identity(db, PASSWORD, user.email_key) or user
 
 

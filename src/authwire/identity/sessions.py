@@ -41,7 +41,7 @@ def authenticate(op: Operation, token: str) -> SignedIn:
 
 
 def require_live(change: Change, session: Session) -> None:
-    """For a commit that relies on a session which was looked up before the user was locked."""
+    """Check again, now that the user is locked, that a session which was looked up earlier has not ended."""
     if not change.tx.one(f"{_LIVE} AND id = %(id)s", id=session.id, now=change.tx.now):
         raise Unauthorized(_ENDED)
 
@@ -80,7 +80,7 @@ def revoke_one(change: Change, session_id: str, reason: RevokeReason) -> int:
 
 
 def revoke_of_user(change: Change, user: UserRecord, reason: RevokeReason, *, keep: str | None = None) -> None:
-    """Sessions as this user, and sessions as their primary that one of their identities opened."""
+    """End this user's sessions, and their primary's sessions that one of this user's identities opened."""
     revoke_of_users(change, [user], reason, keep=keep)
 
 

@@ -70,7 +70,7 @@ class Redirect(View):
 class _Attempt:
     holder: UserRecord  # whose identity it is: the user, or one linked to them
     identity: IdentityRecord
-    refusal: Problem  # for when, after all, they can't sign in
+    refusal: Problem  # what to raise if it turns out that they can't sign in
     client_id: str | None
     ip_address: str | None = None
     user_agent: str | None = None
@@ -94,7 +94,8 @@ def with_password(op: HookedOperation, login: Login) -> NewSession | Redirect:
 
 def continued(op: HookedOperation, token: str) -> NewSession | Redirect:
     paused = continuations.find(op.db, token, op.now())
-    # Read before the token is spent: a change before that voids the token, and the commit sees a later one.
+    # The holder is read before the token is spent. A change of password or status before then voids the token, and
+    # the commit notices one that comes afterwards.
     holder = store.holder_of(op.db, paused.identity_id) if paused else None
     identity = holder.identity(paused.identity_id) if paused and holder else None
     with _failure_logged(op, holder):
@@ -127,8 +128,8 @@ def _is_subject(identity: IdentityRecord, subject: str) -> bool:
 
 def _sign_in(op: HookedOperation, attempt: _Attempt) -> NewSession | Redirect:
     holder, identity = attempt.holder, attempt.identity
-    links, names = op.uses("account-linking"), op.uses("ensure-username")
-    user = _signs_in_as(op.db, holder, links=links)
+    links_accounts, ensures_username = op.uses("account-linking"), op.uses("ensure-username")
+    user = _signs_in_as(op.db, holder, links_accounts)
     if not (holder.is_active and user.is_active):
         raise attempt.refusal
     session = _planned_session(op, attempt, user)
@@ -143,38 +144,40 @@ def _sign_in(op: HookedOperation, attempt: _Attempt) -> NewSession | Redirect:
     with changing(op, user, holder) as change:
         if not _still_holds(change, attempt):
             raise attempt.refusal
-        if proposal.asked and _signs_in_as(change.tx, change.user(holder.id), links=links).id != user.id:
+        if proposal.asked and _signs_in_as(change.tx, change.user(holder.id), links_accounts).id != user.id:
             raise Conflict("The user was linked or unlinked while hooks were running; try again")
         if proposal.redirect:  # the chain runs again on return, so its mutations wait until then
             token = continuations.save(change.tx, Continuation(attempt.id, user.id, identity.id, attempt.client_id))
             return Redirect(redirect=proposal.redirect, continuation_token=token)
         current = change.user(user.id)
         saving.save_unannounced(change, current, proposal.settled(current))
-        if links:
+        if links_accounts:
             templates.link_accounts(change, change.user(holder.id))
-        # Linking may have dropped the very password in use, or a hook disabled the user. That is committed.
+        # Linking may have dropped the password in use, or a hook may have disabled the user. Those changes must
+        # commit, so the refusal is raised after the transaction.
         if _still_holds(change, attempt):
-            return _open(change, attempt, session, names=names)
+            return _open(change, attempt, session, ensures_username=ensures_username)
     raise attempt.refusal
 
 
-def _signs_in_as(db: Scope, holder: UserRecord, *, links: bool) -> UserRecord:
+def _signs_in_as(db: Scope, holder: UserRecord, links_accounts: bool) -> UserRecord:
     if holder.linked_to:
         return store.get(db, holder.linked_to)
-    return templates.future_primary(db, holder) if links else holder
+    return templates.future_primary(db, holder) if links_accounts else holder
 
 
-def _open(change: Change, attempt: _Attempt, session: Session, *, names: bool) -> NewSession:
+def _open(change: Change, attempt: _Attempt, session: Session, *, ensures_username: bool) -> NewSession:
     holder = change.user(attempt.holder.id)
     user = change.user(holder.linked_to) if holder.linked_to else holder
     session = session.model_copy(update={"user_id": user.id})
-    if names:
+    if ensures_username:
         templates.ensure_username(change, user)
     token = sessions.open_session(change, session, user, attempt.identity)
     if attempt.identity.provider == PASSWORD:
         throttle.remember(change.tx, holder.id, session.ip_address)
+    # This is self-healing: a sign-in sends the user's `user.created` again to any receiver that never got it.
     for each in {holder.id: holder, user.id: user}.values():
-        if each.registration_event_id and not each.registration_completed_at:  # self-healing
+        if each.registration_event_id and not each.registration_completed_at:
             replay.restart_failed(change.op, change.tx, each.registration_event_id)
     change.op.audit(LogType.SIGN_IN, f"Signed in with {session.provider}", user.id)
     summary = SessionSummary(id=session.id, expires_at=session.expires_at)

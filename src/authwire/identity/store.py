@@ -36,7 +36,10 @@ def many(db: Scope, user_ids: Collection[str]) -> list[UserRecord]:
 
 
 def with_identity(db: Scope, provider: str, subject: str) -> UserRecord | None:
-    """If several users hold spellings of one email, it is the one with this very spelling, or else the oldest."""
+    """The user who has this identity.
+
+    If several users hold spellings of one email, the one with this exact spelling is chosen, or else the oldest.
+    """
     holder = """u.id = (SELECT user_id FROM authwire.identities
                         WHERE tenant_id = %(tenant)s AND provider = %(provider)s AND subject = ANY (%(subjects)s)
                         ORDER BY subject <> %(subject)s, seq LIMIT 1)"""
@@ -54,7 +57,11 @@ def verified_holders(db: Scope, email_key: str) -> list[UserRecord]:
 
 
 def linkable_holders(db: Scope, email_key: str) -> list[UserRecord]:
-    """`verified_holders`, except that users who were stored as having different emails each keep their account."""
+    """Like `verified_holders`, but it keeps apart users whom version 0.1.0 stored with two spellings of the email.
+
+    That version took the spellings for different addresses, so those users have separate accounts. Their rows have
+    `spelled_apart` set.
+    """
     condition = """
         u.email_key = ANY (%(keys)s) AND u.email_verified AND (
             u.email_key = %(key)s OR NOT u.spelled_apart OR NOT EXISTS (
@@ -84,7 +91,7 @@ def page(db: Scope, query: pages.PageQuery, conditions: list[str], **params: Any
 def lock(tx: Scope, user_ids: Collection[str], email_keys: Collection[str]) -> None:
     """Lock these users and everyone that changing them could touch, always in the same order."""
     if email_keys:
-        # The key itself is what the release before locks, which may be running too.
+        # Version 0.1.0 may be running during a deploy. It locks the key as it is spelled, so both forms are locked.
         tx.lock("email", *email_keys, *map(canonical_email, email_keys))
     tx.run(
         """
@@ -124,7 +131,7 @@ def insert(tx: Scope, user: UserRecord) -> None:
 
 
 def update_row(tx: Scope, user: UserRecord, now: datetime) -> None:
-    """Only the SQL. The identities stay as they are."""
+    """Write the user's own row, with no other effect. Their identities stay as they are."""
     _refuse_respelled_username(tx, user)
     tx.run(
         f"""
@@ -178,7 +185,7 @@ def put_identity(tx: Scope, user_id: str, identity: IdentityRecord) -> None:
 
 
 def replace_hash(tx: Scope, identity_id: str, password_hash: str) -> None:
-    """For another hash of the same password. Unlike `put_identity`, it voids no reset or verification."""
+    """Store another hash of the same password. Unlike `put_identity`, this voids no reset or verification."""
     tx.run(
         "UPDATE authwire.identities SET password_hash = %(hash)s WHERE tenant_id = %(tenant)s AND id = %(id)s",
         id=identity_id,
@@ -191,7 +198,10 @@ def delete_identity(tx: Scope, identity_id: str) -> None:
 
 
 def _refuse_respelled_email(tx: Scope, identity: IdentityRecord) -> None:
-    """The unique index sees only one spelling. This runs under the email's lock, and whoever has the email keeps it."""
+    """Refuse an email that another user has in a different spelling, which the unique index would let through.
+
+    The email must be locked. An identity that has the email already may keep it.
+    """
     if identity.provider != PASSWORD or not has_variants(identity.subject):
         return
     rows = tx.all(
@@ -205,7 +215,10 @@ def _refuse_respelled_email(tx: Scope, identity: IdentityRecord) -> None:
 
 
 def _refuse_respelled_username(tx: Scope, user: UserRecord) -> None:
-    """The unique index sees only one spelling. Whoever has the username keeps it."""
+    """Refuse a username that another user has in a different spelling, which the unique index would let through.
+
+    A user who has the username already may keep it.
+    """
     key = comparable(user.username or "")
     if key.isascii() or user.id in spellings.username_holders(tx, key):
         return

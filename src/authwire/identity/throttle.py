@@ -18,7 +18,8 @@ MAX_FAILURES = 10
 MAX_FAILURES_IN_ALL = 100
 WINDOW = timedelta(minutes=15)
 KNOWN_FOR = timedelta(days=30)
-MAX_KNOWN = 20  # each is worth ten guesses to someone who once held the password
+# A user has at most this many known sources, since each gives ten guesses that the limit for all does not stop.
+MAX_KNOWN = 20
 
 _ALL = "*"
 _OF_EMAIL = "tenant_id = %(tenant)s AND email_hash = %(key)s"
@@ -65,7 +66,7 @@ def clear(db: Scope, email: str) -> None:
 
 
 def forget(db: Scope, email_keys: list[str]) -> None:
-    """`sign_in_failures` has the counts of version 0.1.0, which runs beside this one during a deploy."""
+    """Delete the counts for these emails. Version 0.1.0 kept its own in `sign_in_failures`, so those go too."""
     db.run(
         """
         WITH earlier AS (
@@ -110,7 +111,7 @@ class _Guess:
         return before
 
     def forgive(self) -> None:
-        """The total stays, or each of the user's sign-ins would give a guesser a fresh start."""
+        """Clear this source's count. The total stays, or each of the user's sign-ins would give a guesser more."""
         sql = f"DELETE FROM authwire.password_guesses WHERE {_OF_EMAIL} AND source = %(source)s"
         self._db.run(sql, key=self._key, source=self.source)
 

@@ -25,7 +25,7 @@ Chooser = Literal["user", "admin", "mailbox"]  # the last is whoever holds a tok
 
 
 def with_first_password(user: UserRecord, password_hash: str, email_verified: bool) -> UserRecord:
-    """For a user who is about to be created."""
+    """Give a password to a user who is about to be created. It is unproven unless their email is verified."""
     identities = (
         replace(each, password_hash=password_hash, unproven=not email_verified) if each.provider == PASSWORD else each
         for each in user.identities
@@ -38,18 +38,22 @@ def new_password(user: UserRecord, password_hash: str, chosen_by: Chooser) -> Id
     proven = {
         "mailbox": True,
         "admin": user.email_verified,
-        "user": user.email_verified and not old.unproven,  # knowing the old one proves no more than choosing it did
+        # Knowing an unproven password proves nothing, so the one that replaces it is unproven too.
+        "user": user.email_verified and not old.unproven,
     }[chosen_by]
     return replace(old, password_hash=password_hash, unproven=not proven)
 
 
 def added_to(user: UserRecord, identity: IdentityRecord) -> IdentityRecord:
-    """Whoever could sign in as this user could have had the application add it."""
+    """Mark a new identity if the user has an unproven one, since whoever holds that could have had this one added."""
     return replace(identity, unproven=bool(_marked(user)))
 
 
 def note_new_email(change: Change, user: UserRecord) -> None:
-    """Their password, and those of the users linked to them, now open the account of another address."""
+    """After a change to an unverified email, mark the passwords of the user and of those linked to them.
+
+    Those passwords now open the account of an address that nobody has proved to be theirs.
+    """
     if user.email_verified:
         return
     for each in (change.user(user.id), *store.linked_to(change.tx, user.id)):
@@ -58,7 +62,10 @@ def note_new_email(change: Change, user: UserRecord) -> None:
 
 
 def shut_out_strangers(change: Change, *users: UserRecord) -> None:
-    """Before these users are linked. Any of them may be a stranger's, which the owner was led to verify."""
+    """Drop the unproven identities of users who are about to be linked, and of those linked to them.
+
+    Any of these users may be a stranger's, whose email the real owner was led to verify.
+    """
     for user in users:
         _shut_out(change, user)
     for follower in store.linked_to(change.tx, *(user.id for user in users)):
@@ -66,7 +73,10 @@ def shut_out_strangers(change: Change, *users: UserRecord) -> None:
 
 
 def hand_to_owner(change: Change, user: UserRecord) -> None:
-    """The mailbox's owner has used a reset or an invitation. The caller replaces the password, so that is left."""
+    """Close every unproven way into this user, now that the mailbox's owner has used a reset or an invitation.
+
+    The user's own password is left alone, because the caller replaces it.
+    """
     sessions.revoke_of_user(change, user, "password_change")
     continuations.void(change.tx, user.id)
     if not user.email_verified:
@@ -86,7 +96,10 @@ def hand_to_owner(change: Change, user: UserRecord) -> None:
 
 
 def prove(change: Change, user: UserRecord, identity_id: str) -> None:
-    """The owner of this user's mailbox has verified it, in a session that this identity opened."""
+    """Clear the mark of one identity, and drop the other unproven ones.
+
+    The owner of this user's mailbox has just verified it, in a session that this identity opened.
+    """
     followers = store.linked_to(change.tx, user.id)
     for each in (user, *followers):
         _drop(change, each, (identity for identity in _marked(each) if identity.id != identity_id))
@@ -113,6 +126,7 @@ def _holds_verified(user: UserRecord, email: str) -> bool:
 
 
 def _shut_out(change: Change, user: UserRecord, keep: IdentityRecord | None = None) -> None:
+    """If the user has unproven identities, end their sessions, unlink their followers and drop all but `keep`."""
     if not (marked := _marked(user)):
         return
     sessions.revoke_of_user(change, user, "admin")

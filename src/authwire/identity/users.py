@@ -41,7 +41,7 @@ def update(
     proposal = Proposal(user, apply(user))
     if session:
         _refuse_vouching(user, proposal.after)
-    # What changes nothing now asks no hook, and so must change nothing later either.
+    # A request that changes nothing asks no hook. So it must not be applied to a newer version of the user.
     changes = differ(user, proposal.after)
     if changes:
         proposal = proposal.reviewed(op, Trigger.USER_PRE_UPDATE)
@@ -68,6 +68,7 @@ def update(
 
 
 def _refuse_vouching(before: UserRecord, after: UserRecord) -> None:
+    """Users may keep a phone number's verification, but only an admin may give it."""
     old, new = before.standard_attributes, after.standard_attributes
     unchanged = old.get("phone_number_verified") and old.get("phone_number") == new.get("phone_number")
     if new.get("phone_number_verified") and not unchanged:
@@ -104,7 +105,7 @@ def delete(op: HookedOperation, user: UserRecord) -> None:
 
     with changing(op, user) as change:
         current = change.user(user.id)
-        proposal.settled(current, lambda same: same)
+        proposal.settled(current, lambda same: same)  # this refuses if the user has changed since hooks saw them
         sessions.revoke_of_user(change, current, "admin")
         links.unlink(change, *store.linked_to(change.tx, user.id), current)
         change.emit(UserDeleted(email=current.email), current.id, current)

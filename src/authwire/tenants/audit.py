@@ -32,7 +32,7 @@ class LogType(StrEnum):
         return "failed" if self in (self.SIGN_UP_FAILED, self.SIGN_IN_FAILED, self.HOOK_FAILED) else "succeeded"
 
 
-# Version 0.1.0 stored no outcome. It began the entries for a hook's refusal, and for what that ended, like this.
+# Version 0.1.0 stored no outcome. This matches how it described a hook's refusal, and a request that one had stopped.
 _RELEASED_REFUSAL = re.compile(
     r"(Hook \S+|A hook of the deployment|(\S+: |An invitation was not accepted: )?A hook) refused "
 )

@@ -12,8 +12,8 @@ from authwire.infra.models import Id, Input, Label, Timestamp, View, new_id
 
 Role = Literal["admin", "viewer", "publisher"]
 
-# Version 0.1.0 knows no limits, and may be running during a deploy or after a rollback. It finds a key by the bare
-# digest, so with this before the digest, no token opens a limited key there.
+# A limited key's digest is stored with this prefix. Version 0.1.0 may be running during a deploy or after a rollback,
+# and would ignore the limit. It looks for the bare digest, so it finds no such key.
 _LIMITED = b"limited:"
 
 

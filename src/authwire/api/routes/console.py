@@ -101,7 +101,7 @@ def _page(status: int) -> Response[str]:
 
 @cache
 def _files() -> dict[str, str]:
-    """Requests are looked up here, so no part of one ever reaches the file system."""
+    """Every file, by its path. Requests are looked up here, so no part of one ever reaches the file system."""
     paths = sorted(path for path in _FOLDER.rglob("*") if path.suffix in _CONTENT_TYPES)
     return {path.relative_to(_FOLDER).as_posix(): path.read_text(encoding="utf-8") for path in paths}
 

@@ -9,7 +9,7 @@ from authwire.identity import creation, identities, invitations, lookup, session
 from authwire.infra.pages import Page, PageQuery
 from authwire.operation import Operation
 
-HOOKED = (403, 409, 502, 504)
+HOOKED = (403, 409, 502, 504)  # the errors that a route which asks hooks may give
 _ONE = "/api/admin/users/{user_id}"
 
 

@@ -15,7 +15,10 @@ class Shell(StrEnum):
 
 
 def enable() -> None:
-    """Typer answers a shell by itself only if it also adds options that edit the shell's start-up files."""
+    """Have Typer answer a shell's requests for completions.
+
+    Left to itself, it does that only if it also adds options that edit the shell's start-up files.
+    """
     completion_init()
 
 

@@ -26,7 +26,7 @@ def erase(
 ) -> None:
     """Remove what is stored about a deleted user, or another aggregate."""
     types = options.names(event_types) if event_types else None
-    if types == []:  # left out, it would erase more
+    if types == []:  # ignoring an empty --type would erase every type
         raise Failure("--type is empty; name an event type", Code.INVALID)
     is_email = "@" in subject and not types
     aggregate_id = _user_who_had(api, subject.strip()) if is_email else subject
@@ -48,7 +48,7 @@ def erase(
 
 
 def _ask(api: Api, erasure: Json) -> Json:
-    """A refusal names the API's field, which is put as it is typed here."""
+    """Post the erasure. If it is refused, the message names this command's option and not the API's field."""
     try:
         return api.post(paths.ERASURES, erasure)
     except Failure as failure:
@@ -61,7 +61,7 @@ def _events(count: int) -> str:
 
 
 def _user_who_had(api: Api, email: str) -> str:
-    """Once a user is deleted, only their events tie the email to an id."""
+    """The id of the deleted user who had this email. Only their events still tie the two together."""
     own = (each for each in api.every(paths.EVENTS, q=email) if each["userId"] == each["aggregateId"])
     # A search also finds events that merely name the user, such as those of someone they were linked to.
     ids: list[str] = sorted({each["userId"] for each in own if (each["email"] or "").lower() == email.lower()})

@@ -12,7 +12,7 @@ from authwire.cli.errors import Code
 from authwire.cli.options import AsJson, DryRun, EndpointId, Wait, connected
 from authwire.cli.terminal import say
 
-# In the order that work moves through them, so that nothing slips between two lists.
+# These are listed in the order in which a delivery moves through them, so that none slips between two lists.
 _UNSUCCESSFUL = ("retrying", "failed", "cancelled")
 _CAUSES_SHOWN = 5
 
@@ -70,7 +70,7 @@ def _drain(api: Api, endpoint: str, count: int) -> None:
     queued: set[str] | None = None
 
     def pending() -> int:
-        """Deliveries that appear once all have been queued are new traffic, which might never let up."""
+        """Count what is left. Deliveries that appear after all were queued are new traffic, and are left out."""
         nonlocal queued
         if queued is None and (to_queue := api.get(endpoint).get("eventsToRecover")):
             return count + int(to_queue)  # none counts as attempted yet, but the number falls as the job moves

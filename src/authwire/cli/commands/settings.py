@@ -67,7 +67,7 @@ def _show(settings: Json, as_json: bool) -> None:
 
 
 def _written(value: Any) -> str:
-    """As `set` takes it."""
+    """Write a value in the form that `settings set` takes."""
     if value is None or isinstance(value, str):
         return value or ""
     if isinstance(value, list) and all(isinstance(each, str) and "," not in each for each in value):

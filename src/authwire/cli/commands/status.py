@@ -96,7 +96,7 @@ def _figures(stats: Json, *, has_ended: bool) -> None:
 
 
 def _bars(buckets: list[Json], *counted: str) -> Text:
-    """Each is scaled to the most attempts in any bar, so that two lines can be compared."""
+    """Draw a line of bars. Every line has the same scale, so that two can be compared."""
     step = -(-len(buckets) // _MOST_BARS)
     groups = [buckets[start : start + step] for start in range(0, len(buckets), step)]
     most = max(sum(each["succeeded"] + each["failed"] for each in group) for group in groups)

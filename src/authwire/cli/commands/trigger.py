@@ -25,7 +25,7 @@ def trigger(
     as_json: AsJson = False,
 ) -> None:
     """Record a sample event, which every subscriber really gets."""
-    if data is None or "*" in event_type:  # a wildcard is refused there, with the types that it stands for
+    if data is None or "*" in event_type:  # `data_of` refuses a wildcard, and names the types that it stands for
         content = samples.data_of(api, event_type, otherwise="--data")
     else:
         content = options.json_object(data, "--data")

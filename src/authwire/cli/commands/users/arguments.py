@@ -14,7 +14,7 @@ UserId = Annotated[str, typer.Argument(metavar="USER", help="Their email, or the
 
 
 def password(*, ask: bool, piped: bool) -> str | None:
-    """It is never an argument, which other users of the machine and the shell's history would see."""
+    """Read a password from a pipe or a prompt. An argument would show to other users, and in the shell's history."""
     if piped:
         try:  # spaces are part of a password, and only the end of the line is not
             return sys.stdin.buffer.read().decode("utf-8-sig").removesuffix("\n").removesuffix("\r")
