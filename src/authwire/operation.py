@@ -10,7 +10,7 @@ from pydantic.alias_generators import to_camel
 from authwire.events import languages
 from authwire.events.model import Event, NewEvent, Origin
 from authwire.infra.database import Database, Scope
-from authwire.infra.models import Json
+from authwire.infra.models import Input, Json
 from authwire.infra.telemetry import logger
 from authwire.outbox import publisher, store
 from authwire.runtime import Runtime
@@ -70,6 +70,10 @@ class Operation:
             actor=self.actor,
             changed_fields=self.changed_fields if kind is LogType.ADMIN_WRITE else (),
         )
+
+    def note_given(self, body: Input) -> None:
+        """Have the audit log name the fields that this body sets."""
+        self.changed_fields = [type(body).model_fields[name].alias or name for name in body.model_fields_set]
 
     def note_changes(self, fields: Iterable[str], before: Json, after: Json) -> None:
         """Have the audit log name those of these fields that differ, and not all that the request gave."""

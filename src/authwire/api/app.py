@@ -108,13 +108,9 @@ class Api:
             given["op"].actor = caller.actor
             # A POST that creates nothing is an action, such as a replay, and its body names no stored fields.
             if "body" in wanted and (route.status == 201 or route.method != "POST"):
-                given["op"].changed_fields = _names_given(given["body"])
+                given["op"].note_given(given["body"])
         result = route.function(**{name: given[name] for name in wanted})
         return portal_answers.concealed(result) if caller and caller.link else result
-
-
-def _names_given(body: Input) -> list[str]:
-    return [type(body).model_fields[name].alias or name for name in body.model_fields_set]
 
 
 def _id(text: str) -> str:

@@ -124,6 +124,13 @@ def names(values: Iterable[str]) -> list[str]:
     return [name for value in values for name in value.replace(",", " ").split()]
 
 
+def chosen_types(values: list[str] | None) -> list[str] | None:
+    """The names given to `--type` of a command that changes things. Ignoring an empty one would choose every type."""
+    if values and not names(values):
+        raise Failure("--type is empty; name an event type", Code.INVALID)
+    return names(values) if values else None
+
+
 def clearable(**values: str | None) -> Json:
     """The values that were given, with None for an empty one, which clears its field."""
     return {name: value or None for name, value in given(**values).items()}

@@ -88,13 +88,13 @@ class HookedOperation(Operation):
                     made.append(health.Call(step.hook_id, fault))
         return replace(review, asked=True)
 
-    def failed(self, kind: type[HookFailure], what: str, cause: str, user_id: str) -> HookFailure:
+    def invalid_mutations(self, trigger: Trigger, cause: str, user_id: str) -> HookFailure:
         """Log that the chain's mutations proved invalid after it had ended, and return the error for the caller.
 
         The failure counts against each hook that made a mutation.
         """
         health.record(self, [health.Call(each, "Its mutations were invalid", is_new=False) for each in self._mutators])
-        return self._failure(kind, what, cause, user_id)
+        return self._failure(HookFailure, f"The hooks failed at {trigger}", cause, user_id)
 
     def _failure(self, kind: type[HookFailure], what: str, cause: str, user_id: str) -> HookFailure:
         """Log a hook's failure, and return the error for the caller."""

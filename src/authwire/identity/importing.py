@@ -113,7 +113,7 @@ def _import(op: HookedOperation, row: ImportedUser, batch: Import, rehearsal: _R
         return skipped
     if batch.dry_run:
         return rehearsal.outcome(op.db, user)
-    op.changed_fields = [ImportedUser.model_fields[name].alias or name for name in row.model_fields_set]
+    op.note_given(row)
     try:
         if batch.quiet_events:
             _create_quietly(op, creation.with_password(user, row))

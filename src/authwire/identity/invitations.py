@@ -10,7 +10,7 @@ from pydantic import Field
 from authwire.events.catalog import InvitationAccepted, InvitationCreated, InvitationRevoked, PasswordUpdated
 from authwire.events.triggers import Trigger
 from authwire.hooks.chain import HookedOperation
-from authwire.identity import applicants, creation, passwords, saving, store, unproven
+from authwire.identity import applicants, creation, mailed_tokens, passwords, saving, store, unproven
 from authwire.identity.attributes import Email, Password, ProfileChange, Text
 from authwire.identity.change import Change, changing
 from authwire.identity.proposals import Proposal
@@ -133,10 +133,9 @@ def _claim(op: HookedOperation, user: UserRecord, invitation: Invitation, accept
     """Hand an unverified user to the email's proven owner, and shut out whoever had it before."""
 
     def apply(to: UserRecord) -> UserRecord:
-        if not to.is_active:
-            raise Conflict("A deactivated user holds this email; an admin must delete or reactivate them first")
+        mailed_tokens.refuse_deactivated(to)
         named = to.with_profile(ProfileChange(name=acceptance.name)) if acceptance.name else to
-        return replace(named, email_verified=True)
+        return named.as_verified()
 
     proposal = Proposal(user, apply(user)).reviewed(op, Trigger.USER_PRE_UPDATE)
     proposal = proposal.reviewed(op, Trigger.PASSWORD_PRE_UPDATE, reason="change")

@@ -53,7 +53,7 @@ def issue_token(op: HookedOperation, me: SignedIn) -> AccessToken:
         token = op.runtime.signer.sign(claims)
     except (HookFailure, TokenTooLarge) as error:
         cause = error.message if isinstance(error, HookFailure) else f"mutations.jwt.payload: {error}"
-        raise op.failed(HookFailure, f"The hooks failed at {Trigger.JWT_PRE_CREATE}", cause, user.id) from None
+        raise op.invalid_mutations(Trigger.JWT_PRE_CREATE, cause, user.id) from None
 
     with changing(op, user_ids=[user.id], sync=False) as change:
         sessions.require_live(change, session)

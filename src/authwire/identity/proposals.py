@@ -6,7 +6,6 @@ from typing import Self
 
 from authwire.events.triggers import Trigger
 from authwire.hooks.chain import HookedOperation
-from authwire.hooks.errors import HookFailure
 from authwire.identity import attributes
 from authwire.identity.attributes import StandardAttributes
 from authwire.identity.records import UserRecord, differ
@@ -35,7 +34,7 @@ class Proposal:
         try:
             after = _mutated(self.after, review.user_changes) if review.user_changes else self.after
         except ValidationError as error:
-            raise op.failed(HookFailure, f"The hooks failed at {trigger}", error.message, self.after.id) from None
+            raise op.invalid_mutations(trigger, error.message, self.after.id) from None
         return Proposal(self.before, after, self.asked or review.asked, review.redirect)
 
     def settled(self, current: UserRecord, redo: Callable[[UserRecord], UserRecord] | None = None) -> UserRecord:

@@ -99,6 +99,9 @@ class UserRecord:
             verified = self.email_verified and comparable(email) == self.email_key
         return replace(self, email=email, email_verified=verified)
 
+    def as_verified(self) -> Self:
+        return replace(self, email_verified=True)
+
 
 def changed_fields(before: UserRecord, after: UserRecord) -> list[str]:
     old, new = _profile(before), _profile(after)

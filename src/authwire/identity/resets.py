@@ -40,7 +40,7 @@ def issue(op: Operation, user: UserRecord) -> MailedToken:
 def redeem(op: HookedOperation, reset: Reset) -> None:
     user, holder = mailed_tokens.find(op, "reset", reset.token)
     mailed_tokens.refuse_deactivated(user, holder)
-    proposals = {each.id: Proposal(each, _verified(each)) for each in (user, holder)}
+    proposals = {each.id: Proposal(each, each.as_verified()) for each in (user, holder)}
     for user_id, proposal in proposals.items():
         if not proposal.before.email_verified:
             proposals[user_id] = proposal.reviewed(op, Trigger.USER_PRE_UPDATE)
@@ -54,7 +54,7 @@ def redeem(op: HookedOperation, reset: Reset) -> None:
         mailed_tokens.refuse_deactivated(user, holder)
         if _password_holder(change.tx, user).id != holder.id or _stay_apart(op, user, holder):
             raise ValidationError(mailed_tokens.UNUSABLE)
-        after = {user_id: proposal.settled(before[user_id], _verified) for user_id, proposal in proposals.items()}
+        after = {user_id: each.settled(before[user_id], UserRecord.as_verified) for user_id, each in proposals.items()}
 
         for user_id in before:
             unproven.hand_to_owner(change, change.user(user_id))
@@ -78,10 +78,6 @@ def _stay_apart(op: Operation, user: UserRecord, holder: UserRecord) -> bool:
     if (user.linked_to or user.id) == (holder.linked_to or holder.id):
         return False
     return not op.tenant.settings.auto_link or (user.email_verified and holder.email_verified)
-
-
-def _verified(user: UserRecord) -> UserRecord:
-    return replace(user, email_verified=True)
 
 
 def _save(change: Change, before: UserRecord, after: UserRecord) -> None:

@@ -13,7 +13,6 @@ from authwire.identity import store
 from authwire.identity.change import Change, changing
 from authwire.identity.records import IdentityRecord, UserRecord
 from authwire.infra import bearer, pages
-from authwire.infra.database import Scope
 from authwire.infra.errors import NotFound, Unauthorized
 from authwire.infra.models import Json
 from authwire.operation import Operation
@@ -126,7 +125,7 @@ def expire(runtime: Runtime, now: datetime, limit: int) -> int:
 
 
 def _revoke(change: Change, reason: RevokeReason, which: str, **params: Any) -> int:
-    tx: Scope = change.tx
+    tx = change.tx
     rows = tx.all(f"DELETE FROM authwire.sessions WHERE tenant_id = %(tenant)s AND {which} RETURNING *", **params)
     users = {user.id: user for user in store.many(tx, {row["user_id"] for row in rows})} if rows else {}
     for row in rows:

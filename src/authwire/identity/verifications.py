@@ -1,7 +1,5 @@
 """Email verifications. One needs the token and a session together, which shows that one person holds both."""
 
-from dataclasses import replace
-
 from pydantic import Field
 
 from authwire.events.triggers import Trigger
@@ -30,7 +28,7 @@ def issue(op: Operation, user: UserRecord) -> MailedToken:
 def redeem(op: HookedOperation, me: SignedIn, verification: Verification) -> None:
     user = mailed_tokens.find(op, "verify", verification.token).user
     _check_is_theirs(me, user)
-    proposal = Proposal(user, _verified(user))
+    proposal = Proposal(user, user.as_verified())
     if not user.email_verified:
         proposal = proposal.reviewed(op, Trigger.USER_PRE_UPDATE)
 
@@ -39,7 +37,7 @@ def redeem(op: HookedOperation, me: SignedIn, verification: Verification) -> Non
         mailed_tokens.spend(change.tx, verification.token)
         current = change.user(user.id)
         _check_is_theirs(me, current)
-        after = proposal.settled(current, _verified)
+        after = proposal.settled(current, UserRecord.as_verified)
         unproven.prove(change, current, me.session.identity_id)
         saving.save_announced(change, current, after)
 
@@ -48,7 +46,3 @@ def _check_is_theirs(me: SignedIn, user: UserRecord) -> None:
     if me.user.id not in (user.id, user.linked_to):  # a linked user signs in as their primary
         raise ValidationError("token: was made for another user than the one who is signed in")
     mailed_tokens.refuse_deactivated(user)
-
-
-def _verified(user: UserRecord) -> UserRecord:
-    return replace(user, email_verified=True)

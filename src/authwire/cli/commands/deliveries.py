@@ -62,9 +62,8 @@ def replay(
     """Send every failed or cancelled delivery that matches again."""
     if status not in (None, Status.FAILED, Status.CANCELLED):
         raise Failure("--status must be failed or cancelled. `authwire replay ID` sends any one delivery", Code.INVALID)
-    if event_types and not options.names(event_types):  # ignoring an empty --type would replay every type
-        raise Failure("--type is empty; name an event type", Code.INVALID)
-    chosen = searching.filters(api, search=search, event_types=event_types, since=since, until=until)
+    types = options.chosen_types(event_types)
+    chosen = searching.filters(api, search=search, event_types=types, since=since, until=until)
     chosen |= options.given(status=status)
     if endpoint is not None:
         chosen["webhookId"] = api.get(paths.endpoint(api, endpoint))["id"]

@@ -25,9 +25,7 @@ def erase(
     as_json: AsJson = False,
 ) -> None:
     """Remove what is stored about a deleted user, or another aggregate."""
-    types = options.names(event_types) if event_types else None
-    if types == []:  # ignoring an empty --type would erase every type
-        raise Failure("--type is empty; name an event type", Code.INVALID)
+    types = options.chosen_types(event_types)
     is_email = "@" in subject and not types
     aggregate_id = _user_who_had(api, subject.strip()) if is_email else subject
     who = f"{subject.strip()} ({aggregate_id})" if is_email else aggregate_id

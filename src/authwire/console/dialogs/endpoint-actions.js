@@ -1,4 +1,4 @@
-// What can be done to an endpoint, as menu items. What this session may not do is false.
+// What can be done to an endpoint, as menu items. An action that this session may not take is `false`.
 
 import { api } from "../lib/api.js";
 import { h } from "../lib/dom.js";

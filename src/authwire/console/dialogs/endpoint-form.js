@@ -2,7 +2,8 @@
 
 import { api } from "../lib/api.js";
 import { h } from "../lib/dom.js";
-import { address, navigate } from "../lib/router.js";
+import { endpointAddress } from "../lib/names.js";
+import { navigate } from "../lib/router.js";
 import { session } from "../lib/session.js";
 import { typicalType } from "../lib/subscriptions.js";
 import { openDialog } from "../ui/dialog.js";
@@ -29,7 +30,7 @@ export async function addEndpoint() {
     action: "Add endpoint",
     submit: () => api.post("/api/admin/webhooks", { ...form.values(), ...form.headers(), ...secret.value() }),
     then(created) {
-      navigate(address(`/admin/webhooks/${created.id}/deliveries`));
+      navigate(endpointAddress(created.id));
       if (created.secret) showSecret(created.secret);
       else toast("Endpoint added");
     },
@@ -54,7 +55,7 @@ export async function editEndpoint(endpoint) {
 const descriptionInput = ({ description: value }) =>
   input({ name: "description", value, maxlength: 1000, placeholder: "Optional", spellcheck: "true" });
 
-/** The few fields that a portal link may change where it may not change all. */
+/** The short form, for a portal link that may change only a few of the endpoint's fields. */
 function receiverForm(endpoint) {
   const description = descriptionInput(endpoint);
   const [where, headers] = isOffLimits(endpoint) ? [] : [destination(endpoint), headersEditor(endpoint.headers)];

@@ -31,7 +31,7 @@ function trial(pattern, filter, types, firstChoice) {
   const verdict = h("div.verdict", { role: "status" });
   let edits = 0;
 
-  /** A verdict is about the text that it was given for, so an edit takes it away, even one that is still on its way. */
+  /** An edit makes the verdict out of date. This removes it, and has `run` drop one that is still on its way. */
   function forget() {
     edits++;
     fill(verdict);

@@ -3,6 +3,7 @@
 import { api } from "../lib/api.js";
 import { h } from "../lib/dom.js";
 import { exactTime } from "../lib/format.js";
+import { endpointName } from "../lib/names.js";
 import { openDialog } from "../ui/dialog.js";
 import { field, input, select, switchField } from "../ui/fields.js";
 import { notice } from "../ui/states.js";
@@ -18,7 +19,7 @@ const LIFETIMES = [
 /** Without `endpoint`, the operator chooses one, or all. The narrower choice comes first. */
 export async function createPortalLink(endpoint) {
   const endpoints = endpoint ? [endpoint] : await api.every("/api/admin/webhooks");
-  const choices = [...endpoints.map(({ id, description, url }) => [id, description || url]), ["", "All endpoints"]];
+  const choices = [...endpoints.map((each) => [each.id, endpointName(each)]), ["", "All endpoints"]];
   const reach = select({ name: "webhookId", onchange: explain }, choices);
   const lifetime = select({ name: "expiresInSeconds", value: "86400" }, LIFETIMES);
   const readOnly = input({ type: "checkbox", name: "readOnly", onchange: explain });

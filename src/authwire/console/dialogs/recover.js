@@ -16,7 +16,7 @@ const PRESETS = ["1h", "yesterday", "24h", "7d"];
 
 export function recover(endpoint, span = boundsOf("24h")) {
   const path = `/api/admin/webhooks/${endpoint.id}/recover`;
-  const fields = spanFields(span, { required: true });
+  const fields = spanFields(span);
   const { element, refresh } = preview(path, fields.read, forecast);
   fields.element.addEventListener("change", refresh);
 

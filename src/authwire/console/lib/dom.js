@@ -37,9 +37,9 @@ export function fill(parent, ...children) {
 export function painter(parent, render) {
   let shown;
   return (data) => {
-    const print = JSON.stringify(data);
-    if (print !== shown) fill(parent, render(data));
-    shown = print;
+    const fingerprint = JSON.stringify(data);
+    if (fingerprint !== shown) fill(parent, render(data));
+    shown = fingerprint;
   };
 }
 

@@ -51,7 +51,10 @@ export async function request(method, path, { key, tenant, query = {}, body }) {
   throw new ApiError(response.status, message, response.headers.get("X-Request-Id"));
 }
 
-/** Within `data` or a filter, puts each number's own text in its place. The API's other numbers are for calculating with. */
+/**
+ * Replaces each number within an event's `data` or a filter with its text as it was sent. The API's other numbers are
+ * left alone, since the console calculates with them.
+ */
 function restoreDigits(holder, sources) {
   for (const [name, value] of Object.entries(holder)) {
     const source = sources.get(holder)?.get(name);
@@ -68,8 +71,8 @@ function parse(text) {
     if (context && typeof value === "number" && String(value) !== context.source) {
       sources.set(this, (sources.get(this) ?? new Map()).set(name, context.source));
     }
-    const isUsers = (name === "data" && "eventType" in this) || (name === "filter" && "retryPolicy" in this);
-    if (isUsers && value && sources.size) restoreDigits(value, sources);
+    const isFreeForm = (name === "data" && "eventType" in this) || (name === "filter" && "retryPolicy" in this);
+    if (isFreeForm && value && sources.size) restoreDigits(value, sources);
     return value;
   }
   try {

@@ -4,7 +4,10 @@ import { count } from "./format.js";
 
 export const WORST_FIRST = ["failed", "retrying", "pending", "cancelled", "succeeded"];
 
-/** The API's `status` says whether work remains, so it hides a failure behind a retry and calls no work a success. */
+/**
+ * The worst status among an event's deliveries. The API's own `status` only says whether work remains: a retry hides a
+ * failure there, and an event that went nowhere counts as a success.
+ */
 export function outcomeOf({ status, deliveryStatuses }) {
   return WORST_FIRST.find((each) => deliveryStatuses[each]) ?? (status === "pending" ? status : "unsent");
 }

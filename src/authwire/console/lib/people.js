@@ -2,7 +2,7 @@
 
 import { api, path } from "./api.js";
 
-const UUID = /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/i;
+export const UUID = /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/i;
 const MOST_HOLDERS = 10; // of one email, over time
 
 async function liveUser(id) {
@@ -16,7 +16,7 @@ async function liveUser(id) {
 
 const eventsOf = async (q, filters) => (await api.get("/api/admin/events", { q, order: "newest", ...filters })).data;
 
-/** Null if the id is nobody's. */
+/** What the events say about a deleted user, or null if there are none with this id. */
 export async function deletedUser(id) {
   const events = await eventsOf(id);
   const own = events.filter(({ userId, aggregateId, eventType }) =>

@@ -23,7 +23,7 @@ export function address(adminPath, params = {}) {
 export const addressWith = (params) =>
   address(location.pathname, { ...Object.fromEntries(new URLSearchParams(location.search)), ...params });
 
-/** Notes a change that the page has already made. */
+/** Changes the address without drawing the page again, for a change that the page has made itself. */
 export function setParams(params, { push = false } = {}) {
   history[push ? "pushState" : "replaceState"](null, "", addressWith(params));
 }

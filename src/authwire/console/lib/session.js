@@ -3,7 +3,8 @@
 import { ApiError, request } from "./http.js";
 
 const isPortal = /^\/portal(\/|$)/.test(location.pathname);
-const STORED = isPortal ? "authwire.portal" : "authwire.key"; // apart, so that trying a link signs no operator out
+// The two are stored apart, so that an operator who tries a portal link stays signed in to the console.
+const STORED = isPortal ? "authwire.portal" : "authwire.key";
 const changes = new EventTarget();
 let keyTenant = null;
 
@@ -12,13 +13,13 @@ export const session = {
   key: null,
   role: null,
   notice: "", // why the last session ended, if not by choice
-  webhookId: null, // a portal link's, as are the next two
+  webhookId: null, // only a portal link has this and the next two
   readOnly: false,
   expiresAt: null,
   get canWrite() {
     return this.role === "root" || this.role === "admin" || (this.role === "portal" && !this.readOnly);
   },
-  /** Whether it may add, pause and delete endpoints and change all their settings, as one endpoint's link may not. */
+  /** Whether it may add, pause and delete endpoints and change all their settings. A link to one endpoint may not. */
   get canManageEndpoints() {
     return this.canWrite && !this.webhookId;
   },

@@ -3,6 +3,8 @@
 import { api } from "../lib/api.js";
 import { h } from "../lib/dom.js";
 import { exactTime } from "../lib/format.js";
+import { userAddress } from "../lib/names.js";
+import { UUID } from "../lib/people.js";
 import { address, param } from "../lib/router.js";
 import { selectFilter, textFilter } from "../ui/filters.js";
 import { liveList, onePage } from "../ui/list.js";
@@ -21,10 +23,9 @@ const TYPES = {
   sapi: ["Admin write", "plain"],
   fh: ["Hook failure", "bad"],
 };
-// A refusal is a rule at work, and nothing to mend.
+// A refusal means that a hook did its job, so it is not called a failure.
 const REFUSALS = { fs: "Refused sign-up", f: "Refused sign-in", fh: "Hook refusal" };
 const FILTERS = { fh: "Hook failure or refusal" };
-const UUID = /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/i;
 
 const partlyTyped = () => param("userId") && !UUID.test(param("userId"));
 
@@ -71,7 +72,7 @@ function row({ type, outcome, date, description, actor, changedFields, userId, i
   const [usual, usualTone] = TYPES[type] ?? [type, "plain"];
   const [label, tone] = outcome === "refused" ? [REFUSALS[type] ?? "Refused", "warn"] : [usual, usualTone];
   // A user whose creation was stopped has an id, but no page.
-  const href = outcome === "succeeded" ? address(`/admin/users/${userId}`) : address("/admin/audit", { userId });
+  const href = outcome === "succeeded" ? userAddress(userId) : address("/admin/audit", { userId });
   return h(
     "div.row.audited",
     h("span.muted", exactTime(date)),

@@ -6,7 +6,8 @@ import { addEndpoint } from "../dialogs/endpoint-form.js";
 import { api } from "../lib/api.js";
 import { h } from "../lib/dom.js";
 import { capitalised, mentions } from "../lib/format.js";
-import { address, param } from "../lib/router.js";
+import { endpointAddress, endpointName } from "../lib/names.js";
+import { param } from "../lib/router.js";
 import { session } from "../lib/session.js";
 import { button } from "../ui/button.js";
 import { choiceFilter, textFilter } from "../ui/filters.js";
@@ -42,7 +43,7 @@ export function endpointsPage(signal) {
     label: "Endpoints",
     load,
     row,
-    heading: columnNames("endpoint.measured", ["Endpoint", "Events", "Recent deliveries", "Last 24 hours", "Health"]),
+    heading: columnNames("endpoint", ["Endpoint", "Events", "Recent deliveries", "Last 24 hours", "Health"]),
     keep: (each) =>
       isIn(param("state"), each) &&
       mentions(param("q"), each.url, each.description, each.clientId, each.id, ...each.events),
@@ -75,13 +76,13 @@ const firstSteps = () =>
 
 function row(endpoint) {
   const { id, url, description, events, health } = endpoint;
-  const href = address(`/admin/webhooks/${id}/deliveries`);
+  const href = endpointAddress(id);
   const others = events.slice(TAGS_SHOWN);
   return h(
-    "div.row.endpoint.measured",
+    "div.row.endpoint",
     h(
       "div.stack",
-      h("a.stretched.clip", { href, "data-row": true, "data-key": id, title: url }, description || url),
+      h("a.stretched.clip", { href, "data-row": true, "data-key": id, title: url }, endpointName(endpoint)),
       h("span.muted.clip", description ? h("span.mono", url) : `${endpoint.format} format`),
     ),
     h(
@@ -94,7 +95,7 @@ function row(endpoint) {
     attemptCounts(health.attempts, health.failures, "attempt"),
     h("div", badge(stateOf(endpoint))),
     session.canWrite &&
-      menu(`Actions for ${description || url}`, Object.values(endpointActions(endpoint)), {
+      menu(`Actions for ${endpointName(endpoint)}`, Object.values(endpointActions(endpoint)), {
         quiet: true,
         key: `menu-${id}`,
       }),

@@ -38,7 +38,7 @@ export function eventsPage(signal) {
   return [header, toolbar, types.hint, events.element];
 }
 
-/** A tab holds the events with any such delivery, except that a success needs all of them, and at least one. */
+/** A tab lists events with any delivery of its status. For "Succeeded", there must be one and all must succeed. */
 function statusFilter(status) {
   if (status === "pending") return { status }; // an event that no worker has seen has no delivery yet
   return { deliveryStatus: status, status: status === "succeeded" && status };

@@ -2,10 +2,10 @@
 
 import { createKey, revokeKey, ROLES } from "../dialogs/key-form.js";
 import { createPortalLink, revokePortalLink } from "../dialogs/portal-link.js";
-import { api, path } from "../lib/api.js";
+import { api } from "../lib/api.js";
 import { h } from "../lib/dom.js";
 import { relativeTime } from "../lib/format.js";
-import { address } from "../lib/router.js";
+import { endpointAddress, endpointName } from "../lib/names.js";
 import { session } from "../lib/session.js";
 import { button } from "../ui/button.js";
 import { liveList } from "../ui/list.js";
@@ -49,7 +49,7 @@ export function keysPage(signal) {
 async function loadLinks(cursor) {
   const page = await api.get("/api/admin/portal-links", { cursor });
   const endpoints = page.data.some((link) => link.webhookId) ? await api.every("/api/admin/webhooks") : [];
-  const names = new Map(endpoints.map(({ id, description, url }) => [id, description || url]));
+  const names = new Map(endpoints.map((each) => [each.id, endpointName(each)]));
   const nameOf = ({ webhookId }) => (webhookId ? (names.get(webhookId) ?? webhookId) : "All endpoints");
   return { ...page, data: page.data.map((link) => ({ ...link, name: nameOf(link) })) };
 }
@@ -79,7 +79,7 @@ function keyRow(key) {
 
 function linkRow(link) {
   const { id, name, webhookId, readOnly, expiresAt } = link;
-  const href = webhookId && address(path`/admin/webhooks/${webhookId}/deliveries`);
+  const href = webhookId && endpointAddress(webhookId);
   return row({
     id,
     title: h("strong.clip", { title: name }, href ? h("a", { href }, name) : name),

@@ -5,8 +5,8 @@ import { h } from "../lib/dom.js";
 import { exactTime, relativeTime } from "../lib/format.js";
 import { targetName } from "../lib/names.js";
 import { outcomeOf, tallyOf, WORST_FIRST } from "../lib/outcomes.js";
-import { chosenSpan, SPAN_PARAMS } from "../lib/spans.js";
 import { param } from "../lib/router.js";
+import { chosenSpan, SPAN_PARAMS } from "../lib/spans.js";
 import { browser, entry } from "../ui/browser.js";
 import { spanFilter } from "../ui/filters.js";
 import { statusMark } from "../ui/marks.js";
@@ -27,7 +27,7 @@ export function timeline(signal, userId) {
   return h("div.timeline", toolbar, events.element);
 }
 
-/** One request names the endpoints of a whole page. An event that it does not reach back to still has its tally. */
+/** One request fetches the deliveries for a whole page. An event older than those shows only its tally. */
 async function load(q, cursor) {
   const [page, deliveries] = await Promise.all([
     api.get("/api/admin/events", { q, order: "newest", cursor, limit: 25, ...chosenSpan() }),

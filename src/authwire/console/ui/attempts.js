@@ -24,7 +24,7 @@ export function attemptList(attempts, opened) {
     const summary = h(
       "summary",
       { "data-key": `attempt-${attempt.number}`, onclick: () => opened.set(attempt.number, !details.open) },
-      h("span.muted.attempt-number", `#${attempt.number}`),
+      h("span.muted", `#${attempt.number}`),
       statusCode(attempt),
       h("span.muted.clip.attempt-gist", attempt.responseSnippet?.slice(0, 200) ?? attempt.error),
       h("span.muted", duration(attempt.durationMs)),

@@ -40,7 +40,7 @@ export function choiceFilter(name, label, options, apply) {
 export const selectFilter = (name, label, options, apply) =>
   select({ "aria-label": label, value: param(name), onchange: (event) => store(name, event.target, apply) }, options);
 
-/** One that asks the API is `patient`: it waits for a pause in the typing. */
+/** A `patient` filter waits for a pause in the typing, which suits one that asks the API. */
 export function textFilter(name, label, apply, { patient = false } = {}) {
   let timer;
   const control = input({
@@ -132,7 +132,7 @@ export function spanFilter(apply, usual = "") {
   function onchange() {
     if (control.value !== "custom") return set({ span: control.value });
     draw();
-    const fields = spanFields(chosenSpan(), { required: true });
+    const fields = spanFields(chosenSpan());
     function submit() {
       const span = fields.read();
       if (span.until < span.since) throw new Error("until: is before the start");

@@ -43,8 +43,8 @@ export function liveList(
     const shown = loaded.filter(keep);
     known = new Map(
       shown.map((item) => {
-        const print = JSON.stringify(item);
-        return [print, known.get(print) ?? h("li", row(item))];
+        const fingerprint = JSON.stringify(item);
+        return [fingerprint, known.get(fingerprint) ?? h("li", row(item))];
       }),
     );
     keepingFocus(lines, () => arrange(lines, [...known.values()]));

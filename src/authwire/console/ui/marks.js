@@ -48,7 +48,7 @@ export function healthChart({ recent, attempts, failures }) {
   const summary = recent.length ? `${succeeded} of the last ${recent.length} succeeded` : "No deliveries yet";
   const unused = Array.from({ length: Math.max(CHART_BARS - recent.length, 0) }, () => h("span"));
   const bars = recent.map((status) => h(`span.${toneOf(status)}`, { title: capitalised(status) }));
-  // Retries can bring every delivery home, and then only this explains why the endpoint is not healthy.
+  // Every delivery may have succeeded on a retry, and then only this explains why the endpoint is not healthy.
   const retried = failures > 0 && `${failures.toLocaleString()} of ${count(attempts, "attempt")} failed in 24 h`;
   return h(
     "div.health",

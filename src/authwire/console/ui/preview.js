@@ -1,4 +1,4 @@
-// What a dialog would do, counted by a dry run. It can be confirmed only once that is on the screen, and is not nothing.
+// Shows what a dialog would do, as a dry run counts it. The dialog can be confirmed only once that count is above 0.
 
 import { api } from "../lib/api.js";
 import { fill, h } from "../lib/dom.js";

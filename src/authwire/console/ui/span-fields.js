@@ -9,13 +9,13 @@ function localText(iso) {
   return moment.getTime() ? new Date(moment - moment.getTimezoneOffset() * 60_000).toJSON().slice(0, 19) : "";
 }
 
-export function spanFields(initial, { required = false } = {}) {
+export function spanFields(initial) {
   const moment = (name, attributes) =>
     input({ name, type: "datetime-local", step: 1, max: "9999-01-01T00:00", ...attributes });
-  const [since, until] = [moment("since", { required, autofocus: true }), moment("until")];
+  const [since, until] = [moment("since", { required: true, autofocus: true }), moment("until")];
   let given;
 
-  /** A control shows whole seconds, so one that still shows what it was given stands for that exact moment. */
+  /** A control shows only whole seconds. If it has not been edited, the exact moment that it was given is used. */
   function instant({ name, value }) {
     if (!value) return undefined;
     return +new Date(value) === +new Date(localText(given[name])) ? given[name] : new Date(value).toJSON();

@@ -21,7 +21,7 @@ export const errorState = (error, retry) =>
     !isFinal(error) && button("Try again", retry, { icon: "retrying" }),
   );
 
-export const loadingState = () =>
+const loadingState = () =>
   h(
     "div.loading",
     { role: "status", "aria-label": "Loading" },

@@ -82,7 +82,7 @@ export function timeChart({ title, series, stacked, format, none }) {
     cursor.hidden = at === null;
     showTip(at !== null && { period: periods[at], values: rows[at] });
     if (at === null) return;
-    // The policy forbids the style attribute, but not these properties.
+    // The Content-Security-Policy forbids the style attribute, but not these properties.
     area.style.setProperty("--from", at / rows.length);
     area.style.setProperty("--to", (at + 1) / rows.length);
     tip.classList.toggle("flipped", at >= rows.length / 2);
