@@ -4,7 +4,6 @@ import pytest
 
 from authwire.api.routes import ROUTES
 from authwire.operation import Operation
-from tests.support.writes import World
 
 KEYED = [route for route in ROUTES if route.path.startswith("/api/") and not route.path.startswith("/api/auth/")]
 WRITES = [
@@ -17,11 +16,6 @@ WRITES = [
 
 def name(route):
     return f"{route.method} {route.path}"
-
-
-@pytest.fixture
-def world(system, receiver):
-    return World(system, receiver)
 
 
 def test_every_admin_route_refuses_a_missing_key_a_wrong_role_and_another_tenants_key(system, world):

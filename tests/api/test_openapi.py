@@ -1,3 +1,5 @@
+"""The OpenAPI document is valid, complete, and true of what the API answers."""
+
 import jsonschema
 import pytest
 import schemathesis
@@ -72,3 +74,17 @@ def explore(system, world, route, operation, mode):
         case.call_and_validate(base_url=system.url, headers=headers, checks=CHECKS)
 
     run()
+
+
+def test_no_request_field_has_a_default_that_a_generated_client_would_demand():
+    document = openapi.document()
+    schemas = document["components"]["schemas"]
+    bodies = [
+        each["requestBody"]
+        for methods in document["paths"].values()
+        for each in methods.values()
+        if "requestBody" in each
+    ]
+    names = {body["content"]["application/json"]["schema"]["$ref"].rpartition("/")[2] for body in bodies}
+    fields = {(name, key): field for name in names for key, field in schemas[name]["properties"].items()}
+    assert len(fields) > 50 and [name for name, field in fields.items() if "default" in field] == []

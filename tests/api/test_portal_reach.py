@@ -1,10 +1,7 @@
 """Every route is tried with every kind of portal token. What each should reach is written out here, not imported."""
 
-import pytest
-
 from authwire.api.routes import ROUTES
 from authwire.local import wiring
-from tests.support.writes import World
 
 READS = {
     "GET /api/admin/keys/current": 200,
@@ -29,11 +26,6 @@ ADDING_AND_DELETING = {"POST /api/admin/webhooks": 201, "DELETE /api/admin/webho
 GUARDED = {f"{route.method} {route.path}": route for route in ROUTES if route.roles or "me" in route.parameters}
 WITH_AN_ID = [name for name in READS | WRITES if "{" in name]
 LINKS = "/api/admin/portal-links"
-
-
-@pytest.fixture
-def world(system, receiver):
-    return World(system, receiver)
 
 
 def holder(world, api=None, **fields):

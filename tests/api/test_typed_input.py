@@ -9,7 +9,6 @@ import pytest
 from pydantic import TypeAdapter
 from standardwebhooks import Webhook
 
-from authwire.api import openapi
 from authwire.infra.models import Timestamp
 
 EVENTS = "/api/admin/events"
@@ -100,17 +99,3 @@ def test_a_fingerprint_of_the_first_release_still_matches(system):
     released = hashlib.sha256(json.dumps(request, sort_keys=True).encode()).hexdigest()
     system.sql(f"UPDATE authwire.idempotency_keys SET fingerprint = decode('{released}', 'hex')")
     assert post(system, DIGITS, "k", expect=200)["id"] == first["id"]
-
-
-def test_no_request_field_has_a_default_that_a_generated_client_would_demand():
-    document = openapi.document()
-    schemas = document["components"]["schemas"]
-    bodies = [
-        each["requestBody"]
-        for methods in document["paths"].values()
-        for each in methods.values()
-        if "requestBody" in each
-    ]
-    names = {body["content"]["application/json"]["schema"]["$ref"].rpartition("/")[2] for body in bodies}
-    fields = {(name, key): field for name in names for key, field in schemas[name]["properties"].items()}
-    assert len(fields) > 50 and [name for name, field in fields.items() if "default" in field] == []

@@ -1,3 +1,5 @@
+"""How the command reaches the API, keeps its key safe, and reports failures."""
+
 import ssl
 
 import pytest
@@ -107,7 +109,6 @@ def test_a_local_api_is_not_reached_through_a_proxy(receiver):
 
 
 def test_certificates_are_verified(receiver, tmp_path):
-
     authority, context = trustme.CA(), ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     authority.issue_cert("127.0.0.1").configure_cert(context)
     authority.cert_pem.write_to_path(tmp_path / "ca.pem")

@@ -1,3 +1,5 @@
+"""`authwire completion`."""
+
 import os
 from pathlib import Path
 

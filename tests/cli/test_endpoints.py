@@ -1,15 +1,14 @@
+"""`authwire endpoints`."""
+
 import re
 
 import pytest
 
 from authwire import VerificationError, verify
+from tests.cli.common import stored
 from tests.cli.processes import patched
 from tests.support.receiver import Answer
 from tests.support.system import OTHER_SECRET, SECRET
-
-
-def stored(system, endpoint):
-    return system.api.get(f"/api/admin/webhooks/{endpoint['id']}")
 
 
 def test_the_secret_that_create_shows_verifies_webhooks(cli, system, receiver):

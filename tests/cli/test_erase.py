@@ -1,3 +1,5 @@
+"""`authwire erase`."""
+
 import pytest
 
 from tests.cli.processes import patched

@@ -1,3 +1,5 @@
+"""Listing, showing and following events and deliveries."""
+
 import json
 import signal
 
@@ -100,29 +102,3 @@ def test_tail_keeps_its_place_through_an_outage_but_stops_for_a_dead_key(start, 
     tail.wait_for(lambda: event["id"] in tail.out)
     system.api.delete(f"/api/admin/keys/{key['id']}")
     assert tail.finish(3).out.count(event["id"]) == 1
-
-
-def test_trigger_sends_the_example_of_the_catalog(cli, system, receiver):
-    app = receiver()
-    system.endpoint(app, ["session.created"])
-    catalog = {each["name"]: each for each in cli("events", "types", "--json").json}
-    assert "A user signed in." in cli("events", "types").out
-    cli("trigger", "session.created")
-    system.work()
-    assert [body["data"] for body in app.bodies] == [catalog["session.created"]["example"]]
-
-
-def test_trigger_takes_data_of_ones_own_with_a_publisher_key(cli, system):
-    token = system.api.post("/api/admin/keys", {"role": "publisher"})["token"]
-    own = ("--data", "-", "--aggregate-id", "42", "--token", token)
-    cli("trigger", "user.deleted", *own, stdin='{"name": "Zoë"}'.encode("utf-8-sig"))
-    assert [(each["aggregateId"], each["data"]) for each in system.events()] == [("42", {"name": "Zoë"})]
-
-
-def test_trigger_refuses_what_it_cannot_send(cli, system):
-    system.api.post("/api/admin/event-types", {"name": "order.paid"})
-    assert "did you mean user.created?" in cli("trigger", "user.create", expect=2).err
-    assert "Give --data" in cli("trigger", "order.paid", expect=2).err
-    assert "not valid JSON" in cli("trigger", "order.paid", "--data", "{'a': 1}", expect=2).err
-    assert "JSON object" in cli("trigger", "order.paid", "--data", "[]", expect=2).err
-    assert system.events() == []

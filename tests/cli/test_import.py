@@ -1,3 +1,5 @@
+"""`authwire users import`."""
+
 import json
 import re
 from pathlib import Path

@@ -1,3 +1,5 @@
+"""`authwire listen`."""
+
 import json
 import re
 import signal

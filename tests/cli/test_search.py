@@ -1,3 +1,5 @@
+"""Narrowing lists of events and deliveries."""
+
 ADA = "ada@example.com"
 
 
@@ -55,32 +57,3 @@ def test_following_failures(start, system, receiver, dead_letter):
     event = dead_letter()
     by_type.wait_for(lambda: event["id"] in by_type.out)
     assert "Warning" not in by_type.err
-
-
-def test_bulk_replay_counts_and_asks_before_it_sends(cli, system, receiver, dead_letter):
-    chosen, other = system.endpoint(receiver(500)), system.endpoint(receiver(500))
-    dead_letter()
-
-    def statuses():
-        return [system.delivery(each)["status"] for each in (chosen, other)]
-
-    assert "Would send 2 deliveries again" in cli("deliveries", "replay", "--dry-run", "--yes").out
-    assert "add --yes" in cli("deliveries", "replay", expect=2).err
-    for empty in ("--search", "--type"):
-        assert "is empty" in cli("deliveries", "replay", empty, "", "--yes", expect=2).err
-    assert statuses() == ["failed", "failed"]
-    assert cli("deliveries", "replay", chosen["id"][:8], "--since", "1d", "--yes", "--json").json["count"] == 1
-    assert statuses() == ["pending", "failed"]
-
-
-def test_a_dry_recovery_sends_nothing_and_warns_of_older_events(cli, system, receiver):
-    system.emit()
-    system.work()
-    system.skip(1)
-    endpoint = system.endpoint(receiver())
-    preview = cli("recover", endpoint["id"], "--since", "1h", "--dry-run")
-    assert preview.out == "Would send 1 delivery\n"
-    assert "1 event is from before this endpoint existed" in preview.err
-    assert system.deliveries(endpoint) == []
-    advised = cli("recover", endpoint["id"], *preview.err.split()[-2:], "--dry-run")
-    assert ("missed nothing" in advised.out, advised.err) == (True, "")

@@ -1,3 +1,5 @@
+"""`authwire settings` and `authwire tenants`."""
+
 import pytest
 
 from authwire.cli import schemas
@@ -55,15 +57,3 @@ def test_values(words, choices, value):
 def test_values_that_are_refused(words, kind, message):
     with pytest.raises(Failure, match=message):
         schemas.value_of(words, [{"type": kind}], "it")
-
-
-def test_an_event_type_is_changed_and_deleted(cli, system, receiver):
-    cli("event-types", "create", "order:paid", "--description", "Paid.", "--schema", '{"required": ["total"]}')
-    cli("trigger", "order:paid", "--data", "{}", expect=2)
-    changed = cli("event-types", "update", "order:paid", "--schema", "", "--json").json
-    assert (changed["description"], changed["schema"]) == ("Paid.", None)
-    endpoint = system.endpoint(receiver(), ["order:paid"])
-    cli("event-types", "delete", "order:paid", "--yes", expect=5)
-    system.api.delete(f"/api/admin/webhooks/{endpoint['id']}")
-    cli("event-types", "delete", "order:paid", "--yes")
-    cli("event-types", "show", "order:paid", expect=4)

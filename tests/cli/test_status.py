@@ -1,3 +1,6 @@
+"""`authwire status`."""
+
+
 def test_status_exits_1_until_what_needs_attention_is_ignored(cli, system, receiver, dead_letter):
     assert "All is well" in cli("status").out
     good, _ = system.endpoint(receiver()), system.endpoint(receiver(500))

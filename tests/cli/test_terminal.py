@@ -1,3 +1,5 @@
+"""Output fits the terminal, and nobody's text can act on it."""
+
 import re
 
 from tests.support.receiver import Answer

@@ -1,45 +1,7 @@
 """Options as people really type them."""
 
 import json
-import time
-from datetime import UTC, datetime, timedelta
-
-import pytest
-
-from authwire.cli import times
-from authwire.cli.errors import Failure
-
-
-@pytest.fixture(params=["UTC0", "AEST-10AEDT,M10.1.0,M4.1.0/3", "<+0545>-5:45", "<-03>3"])
-def zone(request):
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("TZ", request.param)
-        time.tzset()
-        yield
-    time.tzset()
-
-
-def test_a_printed_time_can_be_typed_back(zone):
-    # In the second zone, the clocks show the first two alike.
-    for moment in ("2026-04-04T15:30:00Z", "2026-04-04T16:30:00Z", "2099-01-01T00:00:00Z"):
-        printed = times.exact(moment)
-        for typed in (printed, printed.partition(" (")[0]):
-            assert times.parse(typed, "--since") == datetime.fromisoformat(moment)
-    recent = datetime.now(UTC).replace(microsecond=0) - timedelta(minutes=5)
-    assert times.parse(times.of_day(recent), "--since") == recent
-
-
-def test_ages_days_and_unix_times(zone):
-    now = datetime.now(UTC)
-    for typed, seconds in {"2H": 7200, "2h ago": 7200, "1 day 2 Hours": 93600, "90min": 5400, "now": 0}.items():
-        assert abs((now - times.parse(typed, "--since")).total_seconds() - seconds) < 60
-    yesterday = times.parse("Yesterday", "--since").astimezone()
-    assert (now.astimezone().date() - yesterday.date()).days == 1 and f"{yesterday:%T}" == "00:00:00"
-    for typed in ("1767225600", "@1767225600", "1767225600000", "2026-01-01 00:00 UTC"):
-        assert times.parse(typed, "--since") == datetime(2026, 1, 1, tzinfo=UTC)
-    for typed in ("", "2", "2 months", "5ms", "01/02/2026", "2026-01-01 00:00:00 IST", "25:00", "9" * 400 + "d"):
-        with pytest.raises(Failure, match="is not a time"):
-            times.parse(typed, "--since")
+from datetime import UTC, datetime
 
 
 def test_durations_case_and_short_help(cli, system, receiver):

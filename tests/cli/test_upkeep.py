@@ -1,3 +1,5 @@
+"""`authwire migrate` and `authwire relay`."""
+
 import os
 
 import psycopg

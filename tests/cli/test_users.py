@@ -1,8 +1,12 @@
+"""`authwire users`."""
+
 import os
 import pty
+import re
 import subprocess
 
 from tests.cli.processes import AUTHWIRE
+from tests.support.mail import reset, verify
 
 USERS = "/api/admin/users"
 ADA = "ada@example.com"
@@ -116,3 +120,11 @@ def test_users_are_found_by_identity_username_or_the_start_of_a_name(cli, system
         assert cli("users", "list", *filters, "--json").json == [user]
     answer = cli("users", "list", "--search", "%")
     assert "No users match" in answer.out + answer.err
+
+
+def test_the_tokens_that_are_shown_work(cli, system):
+    system.sign_up(ADA)
+    assert verify(system.signed_in(ADA), cli("users", "verify-token", ADA, "--json").json["token"]) == 204
+    shown = cli("users", "reset-token", ADA).out
+    assert ADA in shown and reset(system.public, re.search(r"reset_\S+", shown)[0]) == 204
+    cli("users", "reset-token", "nobody@example.com", expect=4)

@@ -176,3 +176,24 @@ def test_pausing_recovering_and_deleting(console, system, receiver):
     console.confirm("Delete endpoint")
     expect(console.main).to_contain_text("No endpoints yet")
     assert system.api.every("/api/admin/webhooks") == []
+
+
+def test_an_endpoint_shows_the_attempts_that_failed_before_one_succeeded(console, system, receiver):
+    system.endpoint(receiver(500, 200))
+    system.emit()
+    system.work()
+    system.advance(120)
+    console.open()
+    expect(console.rows("Endpoints")).to_contain_text(re.compile("1 of the last 1 succeeded.*2 attempts.*1 failed"))
+    console.check_accessibility()
+
+    console.page.get_by_role("button", name="Actions for").click()
+    system.emit()
+    system.work()
+    asked = len(console.fetched)
+    console.next_poll()
+    console.page.evaluate("fetch('/health').then((answer) => answer.text())")  # any poll would have begun before this
+    assert console.fetched[asked:] == [f"{system.url}/health"], "news would redraw the row, and close its menu"
+    console.page.keyboard.press("Escape")
+    console.next_poll()
+    expect(console.rows("Endpoints")).to_contain_text("3 attempts")

@@ -12,10 +12,10 @@ from playwright.sync_api import expect
 from standardwebhooks import Webhook
 
 import authwire
+from authwire.local import wiring
+from tests.console.common import ONE_ATTEMPT
 from tests.support.receiver import Answer
 from tests.support.system import SECRET
-
-ONE_ATTEMPT = {"retryPolicy": "exponential", "maxAttempts": 1}
 
 # What calls the copied code: it reads a list of [body, headers, secret], and prints each verdict.
 RUNNERS = {
@@ -106,6 +106,14 @@ def test_a_link_offers_only_what_it_may_do_and_leaves_the_operator_signed_in(con
 
     page.goto(f"{system.url}/admin/keys")
     expect(console.rows("Portal links")).to_have_count(2)
+
+
+def test_a_link_to_a_function_offers_no_test_and_no_blank_button_in_its_place(console, system):
+    endpoint = system.endpoint(f"{wiring.FUNCTION_PREFIX}default_orders")
+    console.open_portal(webhookId=endpoint["id"])
+    actions = console.main.locator(".page-header .actions").get_by_role("button")
+    expect(actions.first).to_be_visible()
+    assert [each.get_attribute("aria-label") or each.inner_text() for each in actions.all()] == ["Edit", "More actions"]
 
 
 def test_a_link_that_has_expired_says_so_and_a_new_one_opens_in_its_place(console, system):

@@ -1,3 +1,5 @@
+"""One user's life, from invitation to deletion, as receivers see it."""
+
 import json
 
 import jsonschema

@@ -6,6 +6,7 @@ from authwire import jobs
 from tests.support.erasures import erase, settle, traces
 from tests.support.receiver import Answer
 from tests.support.system import PASSWORD
+from tests.support.users import path
 
 FIRST, SECOND, NAME, AGENT = "ada@first.example", "ada@second.example", "Lovelace", "AdasBrowser/1"
 ADDRESS, SUBJECT, TITLE = "203.0.113.77", "google-of-ada", "Countess"
@@ -18,10 +19,6 @@ def echo(request):
 def echo_in_error(request):
     """Fails, quoting the event both in the body and, as a redirect's address, in the error."""
     return Answer(302, request.body, {"Location": "/" + quote(request.body[100:].decode(), safe="@/")})
-
-
-def path(user, rest=""):
-    return f"/api/admin/users/{user['id']}{rest}"
 
 
 def rows_of(system, text):

@@ -1,4 +1,4 @@
-"""Answers that are odd or broken, and hooks that we could not ask."""
+"""How a hook's answer is read in each format, even if it is odd or broken."""
 
 import gzip
 import json
@@ -11,8 +11,7 @@ from hypothesis import strategies as st
 import authwire
 from authwire.wire import refusals
 from authwire.wire.reply import Reply
-from tests.hooks.test_chain import ALLOW, create, mutate
-from tests.hooks.test_own_code import extend, function  # noqa: F401
+from tests.hooks.common import ALLOW, create, mutate
 from tests.support.receiver import Answer
 from tests.support.system import OTHER_SECRET
 
@@ -85,7 +84,7 @@ def test_a_refusal_stands_when_the_rest_of_it_never_comes(system, receiver):
     assert refusal(system)["reason"] == NO_REASON
 
 
-def test_an_authhero_hook_refuses_with_a_403_but_lambda_does_not(system, receiver, function, monkeypatch):  # noqa: F811
+def test_an_authhero_hook_refuses_with_a_403_but_lambda_does_not(system, receiver, function, monkeypatch):
     gate = receiver(403, Answer(403, {"reason": "No"}), Answer(403, ALLOW), Answer(400, {"allowed": False}), 401)
     hook = system.hook("user.pre_create", gate, format="authhero", onFailure="allow")
     assert [refusal(system)["reason"] for _ in range(4)] == [NO_REASON, "No", NO_REASON, NO_REASON]
@@ -119,51 +118,87 @@ CODE = [deny_and_raise, lambda *_: {**NO, "data": object()}, lambda _, api: api.
 
 
 @pytest.mark.parametrize("hook", CODE)
-def test_a_refusal_in_a_tenants_function_stands(system, function, hook):  # noqa: F811
+def test_a_refusal_in_a_tenants_function_stands(system, function, hook):
     system.hook("user.pre_create", function(authwire.code_hook(hook)), onFailure="allow")
     assert refusal(system)["reason"] in ("No", NO_REASON)
 
 
 @pytest.mark.parametrize("hook", CODE)
-def test_a_refusal_in_the_deployers_code_stands(system, extend, hook):  # noqa: F811
+def test_a_refusal_in_the_deployers_code_stands(system, extend, hook):
     extend(lambda app: app.hook("user.pre_create", hook))
     assert refusal(system)["reason"] in ("No", NO_REASON)
 
 
-def test_the_deployers_refusal_may_carry_a_time(system, extend):  # noqa: F811
+def test_the_deployers_refusal_may_carry_a_time(system, extend):
     extend(lambda app: app.hook("user.pre_create", lambda *_: {**NO, "data": datetime(2030, 1, 1, tzinfo=UTC)}))
     assert refusal(system)["data"] == "2030-01-01T00:00:00.000Z"
-
-
-@pytest.mark.parametrize("fault", ["KMS can't decrypt", "KMS can't sign", "the sender raises"])
-def test_on_failure_decides_when_we_cannot_ask(system, receiver, monkeypatch, fault):
-    gate = receiver(ALLOW)
-    path = f"/api/admin/hooks/{system.hook('user.pre_create', gate, format='authhero')['id']}"
-    if fault == "KMS can't sign":
-        system.user()
-        system.skip(3000)  # the secret is still known, and the service token is due for renewal
-    if fault.startswith("KMS"):
-        system.aws.down.add("kms")
-    else:
-        monkeypatch.setattr("authwire.wire.sender.Sender.hook", lambda *_: 1 / 0)
-    asked = len(gate.requests)
-    assert "Authwire could not ask it" in create(system, 502)["error"]["message"]
-    system.api.patch(path, {"onFailure": "allow"})
-    create(system, 201)
-    assert len(gate.requests) == asked and len(system.api.every("/api/admin/logs", type="fh")) == 2
-
-
-def test_sub_may_be_sent_back_but_not_changed(system, receiver):
-    def echo(request):
-        standard = request.json["payload"]["user"]["standard_attributes"]
-        return mutate(standard_attributes={"sub": standard["sub"], "name": "Ada"})
-
-    system.hook("user.pre_create", receiver(mutate(standard_attributes={"sub": "another"}), echo))
-    assert "standard_attributes.sub" in create(system, 502)["error"]["message"]
-    assert create(system, 201)["standardAttributes"] == {"name": "Ada"}
 
 
 def test_a_refusal_stands_while_the_secret_is_rotated(system, receiver):
     hook = system.hook("user.pre_create", receiver(Answer(403, NO), 401), onFailure="allow")
     system.api.patch(f"/api/admin/hooks/{hook['id']}", {"secret": OTHER_SECRET, "overlapSeconds": 600})
     assert refusal(system)["reason"] == "No"
+
+
+def test_a_malformed_answer_is_never_an_allow(system, receiver):
+    gate = receiver()
+    system.hook("user.pre_create", gate)
+    for answer, cause in [
+        (Answer(body=b"null"), "must be a JSON object"),
+        ({}, "is_allowed: must be true or false"),
+        (Answer(204), "not valid JSON"),
+        (Answer(body=b"<html>OK</html>"), "not valid JSON"),
+        ({"is_allowed": "false"}, "is_allowed"),
+        ({"is_allowed": 1}, "is_allowed"),
+        (Answer(body=b'{"is_allowed":null,"is_allowed":true}'), "given twice"),
+        (Answer(302, ALLOW, {"Location": "/x"}), "HTTP 302"),
+        (Answer(403, ALLOW), "HTTP 403"),
+        ({**ALLOW, "padding": "x" * 262_144}, "256 KiB"),
+        ({**ALLOW, "mutations": [1]}, "mutations: must be"),
+        ({**ALLOW, "redirect": "https://x.test"}, "redirect: is not possible"),
+        ({**ALLOW, "mutations": {"jwt": {"payload": {}}}}, "mutations.jwt"),
+        (mutate(email="b@b.co"), "mutations.user.email"),
+        (mutate(is_verified=True), "mutations.user.is_verified"),
+        (mutate(custom_attributes=[1]), "custom_attributes: must be"),
+        (mutate(custom_attributes={"x": "y" * 70_000}), "64 KiB"),
+        (mutate(standard_attributes={"email": "b@b.co"}), "standard_attributes.email: can't be changed"),
+        (mutate(standard_attributes={"email_verified": True}), "email_verified: can't be changed"),
+        (mutate(standard_attributes={"birthdate": "soon"}), "mutations.user.standard_attributes.birthdate"),
+    ]:
+        gate.answer(answer)
+        assert cause in create(system, 502)["error"]["message"], answer
+    assert system.count("users") == 0
+
+
+def test_an_authhero_hook_allows_unless_it_says_otherwise(system, receiver):
+    gate = receiver()
+    system.hook("pre-user-registration", gate, format="authhero")
+    for number, (answer, status) in enumerate(
+        [
+            (200, 201),
+            (Answer(body=b"OK"), 201),
+            (Answer(body=b"null"), 201),
+            ({"allowed": True}, 201),
+            ({"allowed": False, "reason": "No"}, 403),
+            ({"allowed": "true"}, 403),
+            ({"allowed": True, "is_allowed": None}, 403),
+            (Answer(body='{"allowed":false}'.encode("utf-16")), 403),
+            (Answer(body=b'{"allowed":false,"score":NaN}'), 403),
+            (Answer(body=b'{"allowed":true,"score":NaN}'), 502),
+            (Answer(body=b'{"allowed":tr'), 502),
+            (Answer(body=gzip.compress(b'{"allowed":false}'), headers={"Content-Encoding": "gzip"}), 403),
+            (500, 502),
+        ]
+    ):
+        gate.answer(answer)
+        create(system, status, email=f"{number}@b.co")
+    assert list(gate.bodies[0]) == ["tenant_id", "trigger_id", "email", "user", "request"]
+    assert gate.bodies[0]["trigger_id"] == "pre-user-registration" and "authorization" in gate.requests[0].headers
+
+
+def test_a_skygear_hook_sends_flat_mutations(system, receiver):
+    gate = receiver({**ALLOW, "mutations": {"metadata": {"a": 1}, "is_verified": True, "is_disabled": True}})
+    system.hook("user.pre_create", gate, format="skygear")
+    user = create(system, 201)
+    assert (user["customAttributes"], user["emailVerified"], user["status"]) == ({"a": 1}, True, "deactivated")
+    assert gate.bodies[0]["type"] == "before_user_create" and system.event_types() == ["user.created"]

@@ -5,7 +5,7 @@ import threading
 import pytest
 
 from authwire.events.triggers import Trigger
-from tests.support.races import ALLOW
+from tests.hooks.common import ALLOW
 
 REFUSE = {"is_allowed": False, "reason": "Not ada@example.com"}
 IDLE = {"state": "idle", "calls": 0, "failures": 0, "lastError": None, "lastCalledAt": None}

@@ -1,11 +1,11 @@
-"""Redirects and templates."""
+"""Hooks that redirect a sign-in, and the built-in templates."""
 
 import jwt
 import pytest
 
+from tests.hooks.common import EMAIL
 from tests.support.system import PASSWORD, at_once
 
-EMAIL = "ada@example.com"
 TERMS = "https://app.example.com/terms"
 REDIRECT = {"is_allowed": True, "redirect": TERMS}
 

@@ -7,13 +7,10 @@ import sys
 import pytest
 
 from tests.support.system import PASSWORD
+from tests.support.users import path
 from tests.test_docs import block
 
 ADA, ROLE = "ada@example.com", {"role": "editor"}
-
-
-def path(user):
-    return f"/api/admin/users/{user['id']}"
 
 
 def sets(attributes):

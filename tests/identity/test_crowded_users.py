@@ -8,6 +8,7 @@ import pytest
 from authwire.infra.database import Database
 from authwire.outbox import publisher, store
 from tests.support.system import PASSWORD
+from tests.support.users import add_sessions
 
 EMAIL = "ada@example.com"
 _LOCKS = "SELECT count(*) AS locks FROM pg_locks WHERE locktype = 'advisory' AND pid = pg_backend_pid()"
@@ -30,20 +31,6 @@ def cost(monkeypatch):
     monkeypatch.setattr(Database, "execute", counted)
     monkeypatch.setattr(store, "append", watched)
     return seen
-
-
-def add_sessions(system, each):
-    """For every identity, as its user or their primary."""
-    system.sql(
-        """
-        INSERT INTO authwire.sessions
-            (id, tenant_id, user_id, identity_id, token_hash, provider, created_at, expires_at)
-        SELECT gen_random_uuid(), u.tenant_id, coalesce(u.linked_to, u.id), i.id, uuid_send(gen_random_uuid()),
-               i.provider, now(), now() + interval '1 day'
-        FROM authwire.users u JOIN authwire.identities i ON i.user_id = u.id, generate_series(1, %s)
-        """,
-        each,
-    )
 
 
 def add_holders(system, count, linked_to):

@@ -10,14 +10,11 @@ from argon2 import PasswordHasher
 
 from tests.support.mail import NEW_PASSWORD, reset, reset_token, verify, verify_token
 from tests.support.system import PASSWORD
+from tests.support.users import path
 from tests.test_docs import block
 
 EMAIL = "ada@example.com"
 GITHUB = {"provider": "github", "subject": "1"}
-
-
-def path(user, rest=""):
-    return f"/api/admin/users/{user['id']}{rest}"
 
 
 def session(system, user, **which):

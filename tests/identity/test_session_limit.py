@@ -1,5 +1,7 @@
+"""A user has at most a thousand live sessions."""
+
 from authwire.identity import sessions
-from tests.identity.test_crowded_users import add_sessions
+from tests.support.users import add_sessions
 
 
 def open_one(system, user):

@@ -1,13 +1,10 @@
-"""The limits on password guesses. Callers' addresses are only text in X-Forwarded-For, from a trusted loopback."""
+"""The limits on password guesses, for each address and for all together."""
 
 import pytest
 
 from authwire.identity import throttle
-from tests.support.races import request
+from tests.support.guesses import AWAY, EMAIL, HOME, guess, login
 from tests.support.system import PASSWORD
-
-EMAIL = "ada@example.com"
-HOME, AWAY = "192.0.2.1", "192.0.2.2"
 
 
 @pytest.fixture(autouse=True)
@@ -19,20 +16,6 @@ def ada(system, configure):
 @pytest.fixture
 def few_in_all(monkeypatch):
     monkeypatch.setattr(throttle, "MAX_FAILURES_IN_ALL", 3)
-
-
-def attempt(system, address, password=PASSWORD, email=EMAIL):
-    body = {"email": email, "password": password}
-    return request(system.public, "POST", "/api/auth/login", body, headers={"X-Forwarded-For": address})
-
-
-def login(system, *args, **options):
-    return attempt(system, *args, **options)()
-
-
-def guess(system, times, address=None, **options):
-    """From this address, or each from its own."""
-    return [login(system, address or f"198.51.100.{n}", "wrong", **options) for n in range(times)]
 
 
 def test_ten_failures_block_one_address_and_a_hundred_all_that_are_new(system):

@@ -1,12 +1,7 @@
-import pytest
+"""Creating, changing and deactivating users."""
 
 from tests.support.system import PASSWORD, at_once
-
-ONE_TRY = {"retryPolicy": "exponential", "maxAttempts": 1}
-
-
-def path(user, rest=""):
-    return f"/api/admin/users/{user['id']}{rest}"
+from tests.support.users import path
 
 
 def test_a_user_has_exactly_the_documented_shape(system):
@@ -75,48 +70,6 @@ def test_twenty_simultaneous_sign_ups_make_one_user_and_one_event(system):
     assert (system.count("users"), system.event_types()) == (1, ["user.created"])
 
 
-@pytest.mark.parametrize("claims", [False, True])
-def test_an_invitation_accepted_twice_at_once_works_once(system, claims):
-    if claims:
-        system.sign_up("ada@example.com")
-    body = {
-        "token": system.api.post("/api/admin/invitations", {"email": "ada@example.com"})["token"],
-        "password": PASSWORD,
-    }
-    statuses = at_once(4, lambda _: system.public.raw("POST", "/api/auth/invitations/accept", body).status_code)
-    assert statuses.count(201) == 1 and set(statuses) <= {201, 400, 409}
-    assert (system.count("users"), system.event_types().count("invitation.accepted")) == (1, 1)
-
-
-def test_an_invitation_ends_when_revoked_expired_or_overtaken(system):
-    def invite(email, **fields):
-        return system.api.post("/api/admin/invitations", {"email": email, **fields})
-
-    def accept(invitation, expect):
-        system.public.post(
-            "/api/auth/invitations/accept", {"token": invitation["token"], "password": PASSWORD}, expect=expect
-        )
-
-    revoked, expired, overtaken, used = (
-        invite("a@b.co"),
-        invite("b@b.co", expiresInDays=1),
-        invite("c@b.co"),
-        invite("d@b.co"),
-    )
-    for _ in range(2):
-        system.api.delete(f"/api/admin/invitations/{revoked['id']}")
-    system.skip(86401)
-    system.social_user("C@b.co")
-    for invitation, status in ((revoked, 400), (expired, 400), (overtaken, 409), (used, 201), (used, 400)):
-        accept(invitation, status)
-    system.api.delete(f"/api/admin/invitations/{used['id']}", expect=409)
-    system.api.post("/api/admin/invitations", {"email": "c@b.co"}, expect=409)
-    system.api.post("/api/admin/invitations", {"email": "e@b.co", "expiresInDays": 31}, expect=400)
-    listed = system.api.every("/api/admin/invitations")
-    assert [each["status"] for each in listed] == ["accepted", "pending", "expired", "revoked"]
-    assert "token" not in listed[0] and system.event_types().count("invitation.revoked") == 1
-
-
 def test_rapid_updates_never_share_a_timestamp_or_lose_a_field(system):
     user = system.user()
     system.clock.freeze()
@@ -137,47 +90,3 @@ def test_repeating_a_deactivation_or_reactivation_emits_nothing(system):
     for action in ("reactivate", "deactivate", "deactivate", "reactivate", "reactivate"):
         system.api.post(path(user, f"/{action}"), expect=200)
     assert system.event_types() == ["user.created", "user.deactivated", "user.reactivated"]
-
-
-def test_synced_and_token_events_are_recorded_only_while_subscribed_to(system, receiver):
-    user = system.sign_up("ada@example.com")
-    me = system.signed_in("ada@example.com")
-    me.post("/api/auth/token")
-    assert system.event_types() == ["user.created", "session.created"]
-    system.endpoint(receiver(), ["user_sync", "token.issued"], format="skygear")
-    me.post("/api/auth/token")
-    system.api.patch(path(user), {})
-    me.post("/api/auth/logout")
-    assert system.event_types()[2:] == ["token.issued", "user.synced", "session.revoked", "user.synced"]
-    assert system.events()[-1]["data"] == {"user": user, "deleted": False}
-
-
-def completed(system):
-    return [
-        row["done"] for row in system.sql("SELECT registration_completed_at IS NOT NULL AS done FROM authwire.users")
-    ]
-
-
-def test_registration_completes_with_its_last_acknowledgement(system, receiver):
-    system.endpoint(receiver())
-    system.endpoint(receiver(500, 200))
-    system.user()
-    system.work()
-    assert completed(system) == [False]
-    system.advance(60)
-    assert completed(system) == [True]
-
-
-def test_sign_in_restarts_a_dead_lettered_registration_but_not_one_still_retrying(system, receiver):
-    fine, dead, retrying = receiver(), receiver(500, 200), receiver(500, 200)
-    system.endpoint(fine)
-    system.endpoint(dead, **ONE_TRY)
-    system.endpoint(retrying)
-    system.sign_up("ada@example.com")
-    system.work()
-    system.login("ada@example.com")
-    system.work()
-    assert [len(app.requests) for app in (fine, dead, retrying)] == [1, 2, 1]
-    assert dead.requests[0].headers["webhook-id"] == dead.requests[1].headers["webhook-id"]
-    system.advance(60)
-    assert completed(system) == [True]

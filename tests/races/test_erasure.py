@@ -1,3 +1,5 @@
+"""An erasure beside a replay, a repeated request and a health event that is being written."""
+
 from authwire.erasure import events
 from tests.support.erasures import erase, settle, traces
 from tests.support.races import request

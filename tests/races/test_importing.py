@@ -1,3 +1,5 @@
+"""An import, and the first sign-in with an imported hash, beside other changes to the same user."""
+
 import bcrypt
 import pytest
 

@@ -6,12 +6,9 @@ from authwire.identity import store
 from tests.support.mail import NEW_PASSWORD, reset, reset_token, verify, verify_token
 from tests.support.races import request
 from tests.support.system import PASSWORD
+from tests.support.users import path
 
 EMAIL = "ada@example.com"
-
-
-def path(user, rest=""):
-    return f"/api/admin/users/{user['id']}{rest}"
 
 
 @pytest.mark.parametrize("kind", ["reset", "verify"])

@@ -3,7 +3,7 @@
 import pytest
 
 from authwire.identity import passwords, sessions, throttle
-from tests.identity.test_throttle import AWAY, EMAIL, HOME, attempt, guess, login
+from tests.support.guesses import AWAY, EMAIL, HOME, attempt, guess, login
 from tests.support.races import request
 from tests.support.system import PASSWORD
 

@@ -6,13 +6,10 @@ from authwire.identity import identities
 from authwire.infra.database import Scope
 from tests.support.races import request
 from tests.support.receiver import wait_until
+from tests.support.users import path
 
 EMAIL = "ada@example.com"
 GITHUB = {"provider": "github", "subject": "1"}
-
-
-def path(user, rest=""):
-    return f"/api/admin/users/{user['id']}{rest}"
 
 
 def test_two_changes_that_no_hook_saw_both_stand(system, race):

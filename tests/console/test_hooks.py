@@ -1,4 +1,4 @@
-"""Hooks, the catalog and the audit log, in real Chromium."""
+"""Hooks and their health, in real Chromium."""
 
 import re
 
@@ -49,29 +49,31 @@ def test_hooks_are_added_reordered_changed_and_deleted(console, system, receiver
     expect(chain).to_have_count(1)
 
 
-def test_the_catalog_and_the_audit_log(console, system):
-    page, user = console.page, system.user("ada@example.com")
-    system.login("nobody@example.com", expect=401)
-    console.open("/admin/catalog?type=session.revoked")
-    expect(console.details).to_contain_text("after_session_delete")
-    expect(page.get_by_role("group", name="Example data")).to_contain_text('"reason"')
+def test_a_refusal_is_no_failure_in_a_hooks_health_or_the_audit_log(console, system, receiver):
+    server = receiver({"is_allowed": False, "reason": "No guests"})
+    system.hook("user.pre_create", server)
+    key = system.client(system.api.post("/api/admin/keys", {"role": "admin", "name": "Terraform"})["token"])
+    key.patch("/api/admin/settings", {"audience": "shop"})
+    system.api.raw("POST", "/api/admin/users", {"email": "guest@example.com"})
+    console.open("/admin/hooks")
+    hook = console.rows("user.pre_create")
+    expect(hook).to_contain_text(re.compile("1 call.*None failed.*Healthy"))
+    console.choose("Actions for", "Send test")
+    console.dialog.get_by_role("button", name="Send").click()
+    expect(console.dialog.get_by_role("status").first).to_contain_text(re.compile("refused it.*Its reason: No guests"))
+    console.check_accessibility()
+    console.confirm("Close")
 
-    console.button("Register type").click()
-    page.get_by_label("Name").fill("order.paid")
-    console.dialog.get_by_label("JSON Schema").fill("{oops")
-    page.get_by_role("button", name="Register", exact=True).click()
-    expect(console.dialog.get_by_role("alert")).to_contain_text("schema: is not JSON")
-    console.dialog.get_by_label("JSON Schema").fill('{"examples": [{"cents": 1200}]}')
-    console.confirm("Register")
-    expect(page.get_by_role("group", name="Example data")).to_contain_text('"cents": 1200')
+    server.answer(500)
+    system.api.raw("POST", "/api/admin/users", {"email": "guest@example.com"})
+    console.next_poll()
+    expect(hook).to_contain_text(re.compile("Last failure: .*500.*2 calls.*1 failed.*(Failing|Degraded)"))
+    console.check_accessibility()
 
     console.go("Audit log")
     entries = console.rows("Audit log")
-    expect(entries).to_contain_text(["POST /api/admin/event-types", "Failed sign-in", "POST /api/admin/users"])
-    page.get_by_label("Entry type").select_option(label="Failed sign-in")
-    expect(entries).to_have_text([re.compile("Failed sign-in")])
-    page.get_by_label("Entry type").select_option(label="All types")
-    page.get_by_label("User ID").fill(user["id"][:10])
-    expect(console.main).to_contain_text("not a whole user ID")
-    page.get_by_label("User ID").fill(user["id"])
-    expect(entries).to_have_text([re.compile("POST /api/admin/users")])
+    expect(entries.filter(has_text="No guests")).to_contain_text("Hook refusal")
+    expect(entries.filter(has_text="Hook failure")).to_have_count(1)
+    expect(entries.filter(has_text="/settings").first).to_contain_text(re.compile("Changed.*audience.*Terraform"))
+    expect(entries.filter(has_text="/keys")).to_contain_text("Root key")
+    console.check_accessibility()

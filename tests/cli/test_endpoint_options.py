@@ -2,7 +2,7 @@
 
 import json
 
-from tests.cli.test_endpoints import stored
+from tests.cli.common import stored
 
 LARGE_ORDERS = {"data": {"cents": [{"numeric": [">", 1000]}]}}
 QUEUE = "arn:aws:sqs:us-east-1:210987654321:orders"
@@ -72,19 +72,6 @@ def test_recover_and_replay_do_not_wait_behind_the_retries_of_an_earlier_deliver
     assert "2 were not acknowledged" in shown and "1  Waiting for an earlier event" in shown
     (blocked,) = system.deliveries(endpoint, status="pending")
     assert f"waiting for the delivery {blocked['waitingFor']}" in cli("replay", blocked["id"], expect=1).out
-
-
-def test_trigger_refuses_a_wildcard_and_names_its_types(cli, system):
-    assert "such as user.created" in cli("trigger", "user.*", "--data", "{}", expect=2).err
-    assert system.events() == []
-
-
-def test_trigger_refuses_a_health_event_and_names_the_command_that_sends_a_sample(cli, system, receiver):
-    watcher = receiver()
-    endpoint = system.endpoint(watcher, ["endpoint.*"])
-    assert "endpoints test ENDPOINT --event endpoint.failing" in cli("trigger", "endpoint.failing", expect=2).err
-    cli("endpoints", "test", endpoint["id"], "--event", "endpoint.failing")
-    assert [each.json["eventType"] for each in watcher.requests] == ["endpoint.failing"]
 
 
 def test_an_endpoint_that_was_disabled_says_why_until_it_is_resumed(cli, system, receiver):

@@ -1,3 +1,6 @@
+"""`authwire portal`."""
+
+
 def test_a_portal_link_works_until_it_is_revoked(cli, system, receiver):
     endpoint = system.endpoint(receiver())
     assert "--all" in cli("portal", "create", expect=2).err
@@ -10,13 +13,3 @@ def test_a_portal_link_works_until_it_is_revoked(cli, system, receiver):
     cli("portal", "revoke", link, "--yes")
     visitor.get("/api/admin/keys/current", expect=401)
     assert "tenant's own people" in cli("portal", "create", "--all").err
-
-
-def test_the_audit_log_names_the_actor_and_the_fields(cli, system):
-    key = system.api.post("/api/admin/keys", {"role": "admin", "name": "Deploys"})
-    system.client(key["token"]).patch("/api/admin/settings", {"autoLink": False})
-    system.login("nobody@example.com", expect=401)
-    _, row, _, changed = cli("audit", "--type", "admin", "--limit", 1).out.splitlines()
-    assert f"key {key['id'][:8]} Deploys  succeeded" in row
-    assert changed == "  └ changed autoLink"
-    assert "sign-in-failed" in cli("audit", "--type", "login", expect=2).err

@@ -1,6 +1,8 @@
-"""How a receiver's copy of a user is kept right: `user.synced` after a deletion, and self-healing after a pause."""
+"""`user.synced`, which keeps a receiver's copy of a user right."""
 
 import pytest
+
+from tests.support.users import path
 
 ADA = "ada@example.com"
 
@@ -36,27 +38,14 @@ def test_every_format_tells_a_deletion_from_a_change(system, receiver, wire_form
     assert (made.get("deleted", False), gone["deleted"], gone["user"]) == (False, True, made["user"])
 
 
-def test_sign_in_restarts_what_a_pause_cancelled_once_the_endpoint_is_active_and_wants_it(system, receiver):
-    def change(endpoint, **fields):
-        system.api.patch(f"/api/admin/webhooks/{endpoint['id']}", fields)
-
-    def sign_in():
-        system.login(ADA)
-        system.work()
-        return [len(app.requests) for app in apps]
-
-    apps = [receiver(500, 200) for _ in range(3)]
-    resumed, unsubscribed, deleted = endpoints = [system.endpoint(app) for app in apps]
-    system.sign_up(ADA)
-    system.work()
-    for endpoint in endpoints:
-        change(endpoint, isActive=False)
-    assert sign_in() == [1, 1, 1]
-    assert system.delivery(resumed)["status"] == "cancelled"
-
-    change(resumed, isActive=True)
-    change(unsubscribed, isActive=True, events=["user.deleted"])
-    system.api.delete(f"/api/admin/webhooks/{deleted['id']}")
-    assert sign_in() == sign_in() == [2, 1, 1]
-    assert len({request.headers["webhook-id"] for request in apps[0].requests}) == 1
-    assert system.delivery(resumed)["status"] == "succeeded"
+def test_synced_and_token_events_are_recorded_only_while_subscribed_to(system, receiver):
+    user = system.sign_up("ada@example.com")
+    me = system.signed_in("ada@example.com")
+    me.post("/api/auth/token")
+    assert system.event_types() == ["user.created", "session.created"]
+    system.endpoint(receiver(), ["user_sync", "token.issued"], format="skygear")
+    me.post("/api/auth/token")
+    system.api.patch(path(user), {})
+    me.post("/api/auth/logout")
+    assert system.event_types()[2:] == ["token.issued", "user.synced", "session.revoked", "user.synced"]
+    assert system.events()[-1]["data"] == {"user": user, "deleted": False}

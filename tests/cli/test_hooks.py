@@ -1,3 +1,5 @@
+"""`authwire hooks`."""
+
 from authwire import verify
 
 REFUSAL = {"is_allowed": False, "reason": "Not today"}
@@ -35,26 +37,9 @@ def test_hooks_are_listed_in_their_order(cli, system, receiver):
     assert "url or a template" in cli("hooks", "create", "user.pre_create", expect=2).err
 
 
-def test_a_key_works_until_it_is_deleted(cli):
-    token = cli("keys", "create", "--role", "viewer", "--name", "Dashboard").out.split()[-1]
-    listed = cli("keys", "list", "--token", token).out
-    key_id, role, name, *_ = listed.splitlines()[1].split()
-    assert (role, name) == ("viewer", "Dashboard")
-    assert token not in listed
-    assert "Dashboard" in cli("keys", "delete", key_id, "--yes").out
-    cli("keys", "list", "--token", token, expect=3)
-
-
 def test_a_hooks_test_tells_a_refusal_from_a_failure(cli, system, receiver):
     gate = receiver(REFUSAL)
     hook = system.hook("user.pre_create", gate)
     assert "It refused the sample: Not today" in cli("hooks", "test", hook["id"][:8]).out
     gate.answer(500)
     assert "500" in cli("hooks", "test", hook["id"], expect=1).out
-
-
-def test_a_publisher_key_can_be_limited_to_types(cli):
-    token = cli("keys", "create", "--role", "publisher", "-e", "user.created,user.updated").out.split()[-1]
-    assert "emits only user.created, user.updated" in cli("keys", "list").out
-    cli("trigger", "user.created", "--data", "{}", "--token", token)
-    cli("trigger", "user.deleted", "--data", "{}", "--token", token, expect=3)
