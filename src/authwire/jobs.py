@@ -67,6 +67,15 @@ def end_all(tx: Commit, endpoint_id: str) -> None:
     tx.run("DELETE FROM authwire.jobs WHERE tenant_id = %(tenant)s AND endpoint_id = %(id)s", id=endpoint_id)
 
 
+def run_afterwards(tx: Commit) -> None:
+    """Run what the relay's transaction left for after its commit. A failure is logged, and a later step mends it."""
+    for step in tx.afterwards:
+        try:
+            step()
+        except Exception:
+            logger.exception("after-commit-failed")
+
+
 class Turns:
     """One relay pass over the stored jobs. Tenants take turns, and so do the jobs of one tenant."""
 
@@ -76,7 +85,7 @@ class Turns:
         self._round: list[str] = []  # the tenants that have yet to get their turn
         self._round_was_idle = False
         self._lock_waits: Counter[int] = Counter()
-        self._set_aside: list[int] = []  # until the next pass
+        self._set_aside: list[int] = []  # jobs that failed or kept meeting locks, and wait for the next pass
         self._error: Exception | None = None
 
     def advance_next(self, limit: int) -> int:
@@ -114,11 +123,7 @@ class Turns:
             self._set_aside.append(row["id"])
             self._error = error
             return 0
-        for step in tx.afterwards:
-            try:
-                step()
-            except Exception:  # the slice stands, and the relay's other steps make up for this
-                logger.exception("after-commit-failed")
+        run_afterwards(tx)
         return rows
 
     def _claim(self, tx: Commit) -> Row | None:
@@ -153,7 +158,7 @@ class Turns:
 
 
 def _try_slice(runtime: Runtime, tx: Commit, kind: Kind, job: Job) -> Progress | None:
-    """None, with nothing changed, if someone else held a row that the slice needs."""
+    """Do one slice. Returns None, with nothing changed, if someone else has locked a row that it needs."""
     settings = (f"SET LOCAL {name} = '{value}'" for name, value in _SLICE_SETTINGS.items())
     runtime.db.execute("; ".join(["SAVEPOINT slice", *settings]))
     try:

@@ -26,7 +26,8 @@ class _PublishersDatabase(Database):
         self._borrowed = borrowed
 
     def all(self, sql: str, /, **params: Any) -> list[Row]:
-        # JSON writes a time in one way under any DateStyle. Its form for bytes does depend on a setting.
+        # Rows come back as JSON, which writes a time in one way under any DateStyle. Its form for bytes does depend on
+        # a setting, so the data travels as text.
         column = packed("json_build_array(to_jsonb(claimed) - 'data_json', convert_from(data_json, 'UTF8'))")
         return [
             row | {"timestamp": datetime.fromisoformat(row["timestamp"]), "data_json": data.encode()}

@@ -14,7 +14,7 @@ from tests.support.workers import BareWorker
 @pytest.fixture
 def stalling(system, monkeypatch):
     """An endpoint with two places, whose worker holds a reserve when the receiver stops answering."""
-    monkeypatch.setattr(reserve, "_BRISK_MS", 60_000)  # however slow the machine
+    monkeypatch.setattr(reserve, "_LONGEST_REQUEST_MS", 60_000)  # however slow the machine
     monkeypatch.setattr(reserve, "_LONGEST_WAIT_SECONDS", 60)
     app, both = system.hanging(), threading.Barrier(2, timeout=20)
     app.answer(*[lambda _: (both.wait(), 200)[1]] * 2, lambda _: app.release.wait(60) and 200)

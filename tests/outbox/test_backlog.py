@@ -9,7 +9,7 @@ import pytest
 from botocore.exceptions import EndpointConnectionError
 
 from authwire import relay
-from authwire.outbox import backlog
+from authwire.outbox import backlog, unpublished
 from tests.support.reads import rows_read
 
 
@@ -128,7 +128,7 @@ def test_no_step_reads_a_backlog_or_the_idle_tenants(system, runtime, statistics
     if statistics == "fresh":
         system.sql("ANALYZE")
     outbox = new_pass(runtime)
-    assert rows_read(runtime.db, lambda: backlog.oldest_unpublished(runtime.db)) < 100
+    assert rows_read(runtime.db, lambda: unpublished.oldest(runtime.db)) < 100
     assert rows_read(runtime.db, lambda: outbox.publish_next(100)) < 2000
     assert rows_read(runtime.db, lambda: outbox.queue_next(100)) < 2000
     assert not queued(system)
@@ -150,13 +150,13 @@ def test_every_tenant_gets_messages_for_its_oldest_unseen_events_and_none_floods
 
 
 def test_the_oldest_unpublished_event_is_found_behind_a_backlog(system, runtime):
-    assert backlog.oldest_unpublished(runtime.db) is None
+    assert unpublished.oldest(runtime.db) is None
     emit(system, ["z", "a"], 50)
     first = system.sql("SELECT min(occurred_at) FROM authwire.outbound_events")[0]["min"]
-    assert backlog.oldest_unpublished(runtime.db) == first
+    assert unpublished.oldest(runtime.db) == first
     system.sql(
         "UPDATE authwire.outbound_events SET publish_status = 'failed', publish_after = now() + interval '1 hour'"
         " WHERE occurred_at = %s",
         first,
     )
-    assert backlog.oldest_unpublished(runtime.db) == first
+    assert unpublished.oldest(runtime.db) == first

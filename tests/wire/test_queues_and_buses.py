@@ -155,7 +155,7 @@ def test_a_burst_shares_one_session_and_one_look_at_the_bus(system, wire, monkey
         system.emit()
     system.work()
     assert (len(system.calls("AssumeRole")), wire.count("DescribeEventBus"), wire.count("PutEvents")) == (1, 1, 8)
-    monkeypatch.setattr(bus, "_LOOK_AGAIN_SECONDS", 0)
+    monkeypatch.setattr(bus, "_CHECK_AGAIN_SECONDS", 0)
     assert send(system, endpoint) == DELIVERED
     assert (len(system.calls("AssumeRole")), wire.count("DescribeEventBus")) == (1, 2)
     monkeypatch.setattr(_assumed, "_RENEW_SECONDS", 0)

@@ -1,4 +1,4 @@
-"""From a claim to its outcome. A receiver's fault is an attempt; our own is not."""
+"""Turns a claim into an outcome. A failure of the receiver counts as an attempt, but a failure of Authwire does not."""
 
 import asyncio
 import random
@@ -22,25 +22,25 @@ _TURN_SECONDS = 0.3  # how long KMS may hold up a request to an endpoint that ha
 
 
 class Unrenderable(Exception):
-    """No retry would help, so the delivery is set aside at once."""
+    """The event can't be put in the endpoint's format. No retry would help, so the delivery is given up at once."""
 
 
 class TurnMissed(Exception):
-    """Sent now, it would go out together with the requests of later turns."""
+    """A rate-limited request was held up for so long that it would go out together with later ones."""
 
 
 class Attempts:
-    """Makes the attempts of one claim, opening each endpoint only once."""
+    """Makes the attempts for what one exchange has claimed, and decrypts each endpoint's secrets only once."""
 
     def __init__(self, runtime: Runtime) -> None:
-        """Create it just before claiming."""
+        """Create it just before claiming, because the time to get ready counts from now."""
         self._runtime = runtime
         self._ready_by = time.monotonic() + READY_SECONDS
-        # By all of its settings, since a delivery reserved by an earlier claim may carry older ones.
+        # The key is the endpoint with all of its settings, since a delivery in the reserve may carry older ones.
         self._targets: dict[Endpoint, Target | asyncio.Future[Target]] = {}
 
     async def make(self, claim: Claim) -> Outcome | None:
-        """None if the claim is to be handed back, as if it had never been made."""
+        """Returns None if the delivery is to be handed back, as if it had never been claimed."""
         clock = self._runtime.clock
         if policy.is_crash_loop(claim.crashes, since=claim.fault_since, now=clock.now(), scale=clock.scaled):
             cause = f"The worker crashed or timed out {claim.crashes} times in a row while it held this delivery"

@@ -1,11 +1,17 @@
--- Leases due deliveries from the lines that these heads lead. Each next slot goes to the tenant that has the fewest
--- requests under way, and within it to the target that has the fewest.
+-- Leases due deliveries from the lines of these heads. Each next slot goes to the tenant that has the fewest requests
+-- under way, and within it to the target that has the fewest.
+--
+-- The main statement goes in these steps. `target` reads each locked target's limits, and `startable` keeps those that
+-- this worker can serve. `offered` takes from the front of each line what the limits allow, and `chosen` shares the
+-- slots among those. `weighed` and `held` apply the limit on bytes, and lock the rows. `cancelled` ends the deliveries
+-- of endpoints that have been paused, `updated` leases the others, and `paced` records the turns that they use.
 CREATE FUNCTION routine.claim(
     p_heads authwire.deliveries[], p_worker uuid, p_now timestamptz,
     p_slots integer, p_bytes integer,  -- the worker's room
     p_seconds double precision,        -- an attempt that may take longer would not finish in this invocation
     p_default_concurrency integer, p_destination_timeout integer, p_lease_margin interval,
-    p_in_reserve boolean,              -- they will only follow this worker's requests, so they need no places
+    -- They start only as this worker's requests finish, so `maxConcurrency` is no limit.
+    p_in_reserve boolean,
     OUT leased authwire.deliveries[],
     OUT contended boolean              -- another try in a moment may get more, as when a colleague held one of these targets
 ) LANGUAGE plpgsql AS $$
@@ -26,6 +32,7 @@ BEGIN
     contended := cardinality(locked) < cardinality(p_heads);
     under_way := routine.under_way(ARRAY(SELECT DISTINCT h.tenant_id FROM unnest(locked) AS h), p_now);
 
+    -- At ordered endpoints, move the deliveries that must wait for earlier ones out of the way.
     contended := contended OR 0 < (
         SELECT count(*) FROM unnest(locked) AS h JOIN authwire.endpoints w ON w.id = h.target_id
         WHERE CASE WHEN w.ordered THEN NOT routine.park(

@@ -8,7 +8,8 @@ from authwire.endpoints.targets import Endpoint
 from authwire.events.model import Event
 from authwire.wire.reply import Reply
 
-LEASE_MARGIN_SECONDS = 14  # beyond the attempt's timeout: to get ready before it, and to record after it
+# A lease lasts for the attempt's timeout and this much more, which is for getting ready and for recording the result.
+LEASE_MARGIN_SECONDS = 14
 
 
 class Claim(NamedTuple):
@@ -18,10 +19,10 @@ class Claim(NamedTuple):
     pool: Literal["quick", "slow", "reserve"]  # which of the worker's slots it was claimed for
     attempt_count: int
     round: int
-    round_attempts: int
+    round_attempts: int  # those that were made since the retry schedule last began
     round_started_at: datetime | None
-    fault_since: datetime | None
-    crashes: int
+    fault_since: datetime | None  # since when Authwire's own faults have kept it from being attempted
+    crashes: int  # how many workers in a row have died while they held it
 
     @property
     def target_id(self) -> str:
@@ -40,6 +41,6 @@ class Attempt(NamedTuple):
 
 class Outcome(NamedTuple):
     claim: Claim
-    step: Step | None  # None: a destination did not want the event, so the delivery is dropped
+    step: Step | None  # None if a destination did not want the event, and the delivery is to be dropped
     attempt: Attempt | None = None
     error: str | None = None

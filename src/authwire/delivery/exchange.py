@@ -19,8 +19,10 @@ from authwire.runtime import Runtime
 
 
 class Room(NamedTuple):
+    """How much more a worker can take on."""
+
     slots: int
-    bytes: int  # of events
+    bytes: int  # the size of the events' data and snapshots
 
 
 NO_ROOM = Room(0, 0)
@@ -34,38 +36,42 @@ class Offer:
     started: datetime
     events: Sequence[str]  # those whose messages it holds
     outcomes: Sequence[Outcome] = ()
-    verdicts: Verdicts = field(default_factory=dict)  # on the last answer's `unscreened`
+    verdicts: Verdicts = field(default_factory=dict)  # the filters' results for the last answer's `unscreened`
     unused: Sequence[str] = ()  # deliveries that it claimed and hands back unattempted
-    slow_targets: Collection[str] = ()  # what its requests have shown since the last exchange
-    quick_targets: Collection[str] = ()
+    slow_targets: Collection[str] = ()  # targets that have proved slow since the last exchange
+    quick_targets: Collection[str] = ()  # slow targets that have answered quickly since then
     quick: Room = NO_ROOM
     slow: Room = NO_ROOM
     reserve: Room = NO_ROOM
-    reserve_target: str | None = None
+    reserve_target: str | None = None  # the one target for which it may claim ahead
     seconds: float = 0  # the longest attempt that it could still finish
     after_target: str | None = None  # the last answer's `last_target`
-    is_first: bool = True
+    is_first: bool = True  # this is the invocation's first exchange
     is_idle: bool = True  # it has no request under way, and leaves unless it is given one
-    is_fresh: bool = True  # it could still finish the longest attempt of all
+    is_fresh: bool = True  # it has time left for an attempt with the longest timeout that any endpoint may have
     has_returned: bool = False  # it has just been woken by a message that had been received before
-    holds_slow: bool = False
+    holds_slow: bool = False  # it has a request to a slow target under way
 
 
 @dataclass(frozen=True, slots=True)
 class Answer:
+    """What the database gives a worker in return for an offer."""
+
     claims: list[Claim]
     dead: set[str]  # the deliveries that the outcomes made dead letters
-    waiting: list[Waiting] | None  # what its own events still wait for; given only when the worker may leave
-    being_routed: set[str]  # likewise, those of its events that have no deliveries yet, though they soon will
+    # The unfinished deliveries of the worker's own events. It is None unless the worker may leave.
+    waiting: list[Waiting] | None
+    being_routed: set[str]  # its own events that have no deliveries yet, but soon will; set with `waiting`
     unscreened: Unscreened  # events that can be routed only once their endpoints' filters have been applied
     found_due: bool  # some deliveries were due, whether or not it got them
     look_again: bool  # an exchange in a moment may find work that this one did not
-    next_due: datetime | None  # of what may have no message: a rate limit's turn, or a retry before the relay passes
+    # When work that may have no message falls due: a rate limit's next turn, or a retry before the relay's next pass.
+    next_due: datetime | None
     last_target: str | None  # where the next exchange goes on, when there are too many targets to look at in one
 
 
 def exchange(runtime: Runtime, offer: Offer) -> Answer:
-    """Safe to repeat, though leases whose answer was lost must first run out."""
+    """It is safe to repeat. If an answer is lost, what it claimed can be claimed again once those leases run out."""
     settings, clock = runtime.settings, runtime.clock
     described = {
         "worker": offer.worker,

@@ -4,7 +4,7 @@ CREATE FUNCTION routine.exchange(p_offer json, p_outcomes json, OUT report json,
 LANGUAGE plpgsql
 SET enable_seqscan = off SET enable_bitmapscan = off SET enable_hashjoin = off SET enable_mergejoin = off
 SET jit = off SET plan_cache_mode = force_generic_plan
--- The rest of infra/ground_rules.py, which its caller leaves to it.
+-- These are the remaining settings of infra/ground_rules.py. Its caller, `Database.call`, does not set them.
 SET enable_indexscan = on SET enable_indexonlyscan = on SET enable_tidscan = on SET enable_sort = on SET enable_nestloop = on
 SET search_path = pg_catalog, pg_temp SET standard_conforming_strings = on SET array_nulls = on
 SET transform_null_equals = off SET DateStyle = 'ISO, MDY' SET TimeZone = 'UTC' SET IntervalStyle = 'postgres'
@@ -23,7 +23,7 @@ DECLARE
     slow_leased  authwire.deliveries[] := '{}';
     reserved     authwire.deliveries[] := '{}';
     leased       authwire.deliveries[];
-    insists      boolean := false;
+    keeps_work      boolean := false;
     takes_quick  boolean;
     takes_slow   boolean := false;
     contended    boolean := false;
@@ -50,7 +50,8 @@ BEGIN
         RETURN;
     END IF;
 
-    -- First, since it may wait for colleagues who have just left work to this worker.
+    -- This comes before the search for work. It waits for colleagues that are leaving work to this worker, so that the
+    -- search sees what they commit.
     IF o.is_idle AND NOT o.is_first THEN
         PERFORM routine.show_asleep(o.worker);
     END IF;
@@ -65,14 +66,15 @@ BEGIN
         PERFORM routine.note_speeds(o.slow_targets, o.quick_targets, o.now);
     END IF;
 
-    -- Work that was left to a colleague once, and is still there, is not left again.
+    -- If a message has come back and its work is still due, a colleague did not take it. So it is not left to one
+    -- again.
     IF o.has_returned THEN
-        insists := routine.any_is_due(o.events, o.now);
+        keeps_work := routine.any_is_due(o.events, o.now);
     END IF;
     -- A worker near its end gives way to any colleague, and the others only to older ones.
     gives_way_before := CASE WHEN o.is_fresh THEN o.started ELSE 'infinity' END;
     takes_quick := o.quick_slots + o.reserve_slots > 0
-        AND (insists OR NOT routine.is_covered(o.worker, gives_way_before, p_slow => false));
+        AND (keeps_work OR NOT routine.is_covered(o.worker, gives_way_before, p_slow => false));
 
     IF takes_quick THEN
         unseen := routine.unseen(o.quick_slots + o.reserve_slots);
@@ -92,7 +94,7 @@ BEGIN
     END IF;
     IF o.slow_slots > 0 AND (o.holds_slow OR cardinality(due.slow) > 0) THEN
         takes_slow := routine.may_carry_slow(o.worker, o.started, o.holds_slow, o.carriers)
-            AND (insists OR NOT routine.is_covered(o.worker, gives_way_before, p_slow => true));
+            AND (keeps_work OR NOT routine.is_covered(o.worker, gives_way_before, p_slow => true));
     END IF;
     IF takes_slow AND cardinality(due.slow) > 0 THEN
         claimed := routine.claim(
@@ -116,8 +118,9 @@ BEGIN
     END IF;
     stays := takes_quick AND due.is_turn_near;
     IF o.is_idle AND cardinality(leased) = 0 AND unscreened IS NULL AND NOT stays THEN
-        -- By a colleague that has not committed yet, or after an earlier event.
-        -- In one statement, so that each event shows in one or the other.
+        -- The worker may leave. An event of its own can still be unrouted, if a colleague that is routing it has not
+        -- committed or if it waits for an earlier event. One statement reads both lists, so that no event falls between
+        -- them.
         SELECT ARRAY(SELECT event_id FROM authwire.unrouted_events WHERE event_id = ANY (o.events)),
                routine.waiting(o.events, o.now, o.backlog, o.default_concurrency)
         INTO being_routed, waiting;

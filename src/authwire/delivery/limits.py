@@ -12,5 +12,5 @@ def default_concurrency(settings: Settings) -> int:
 
 
 def carriers(settings: Settings) -> int:
-    """How many workers may have requests to slow targets under way."""
+    """How many workers at once may have requests to slow targets under way."""
     return max(1, settings.worker_concurrency // 4)

@@ -27,9 +27,9 @@ END $$;
 CREATE FUNCTION routine.due_lines(
     p_after uuid, p_events uuid[], p_targets uuid[], p_now timestamptz,
     OUT quick authwire.deliveries[], OUT slow authwire.deliveries[], OUT last_target uuid, OUT are_all boolean,
-    OUT next_retry timestamptz,  -- the first that may have no message
-    OUT next_turn timestamptz,   -- the first of the lines that are due but for their rate limit
-    OUT is_turn_near boolean     -- one of those is worth staying awake for
+    OUT next_retry timestamptz,  -- the earliest retry that may have no message
+    OUT next_turn timestamptz,   -- the earliest turn of the lines that wait only for their rate limit
+    OUT is_turn_near boolean     -- one of those lines has turns so close together that a worker stays awake
 ) LANGUAGE plpgsql STABLE AS $$
 DECLARE
     most_lines CONSTANT integer := 300;

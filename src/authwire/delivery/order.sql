@@ -27,7 +27,8 @@ BEGIN
                 ORDER BY routine.ready_at(d), d.event_seq LIMIT depth
             ) AS line LEFT JOIN LATERAL routine.blocker(line.d) AS blocker (id) ON true
         ), held AS MATERIALIZED (
-            -- A blocker that is held can't end before this commits, so its trigger will find what is parked here.
+            -- A blocker that is locked here can't end before this commits, so `unpark_next` will see what is parked
+            -- behind it.
             SELECT d.id, d.status FROM authwire.deliveries d
             WHERE d.id = ANY (ARRAY(SELECT unnest(ARRAY[id, blocker]) FROM front WHERE blocker IS NOT NULL))
             FOR NO KEY UPDATE SKIP LOCKED

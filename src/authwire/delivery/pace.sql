@@ -12,8 +12,8 @@ CREATE FUNCTION routine.next_turn(p_target uuid) RETURNS TABLE (at timestamptz, 
     WHERE p.target_id = p_target AND w.rate_limit IS NOT NULL
 $$;
 
--- The oldest turn that can still be used. A worker always comes a little late, and may make up for that much. Turns from
--- before there was anything to send are gone, so a quiet spell is not followed by a burst.
+-- The oldest turn that can still be used. A worker always comes a little late, so it may use the turns of the last
+-- moment too. Turns from before there was anything to send are gone, so a quiet spell is not followed by a burst.
 CREATE FUNCTION routine.first_turn(head authwire.deliveries, p_rate double precision, p_now timestamptz)
 RETURNS timestamptz LANGUAGE plpgsql STABLE AS $$
 BEGIN
@@ -23,12 +23,14 @@ BEGIN
         p_now - CASE WHEN routine.is_brisk(p_rate) THEN interval '0.3 seconds' ELSE interval '2 seconds' END);
 END $$;
 
+-- How many turns there have been from p_first until now.
 CREATE FUNCTION routine.turns(p_first timestamptz, p_rate double precision, p_now timestamptz)
 RETURNS integer LANGUAGE sql IMMUTABLE AS $$
     SELECT greatest(floor(date_part('epoch', p_now - p_first) * p_rate) + 1, 0)::integer
 $$;
 
--- Whether its rate is why an endpoint's deliveries wait. Once a turn has gone unused for a minute, it is not.
+-- Whether the rate limit is why an endpoint's deliveries wait. If a turn has gone unused for a minute, the cause lies
+-- elsewhere.
 CREATE FUNCTION routine.is_paced(p_target uuid, p_now timestamptz) RETURNS boolean LANGUAGE plpgsql STABLE AS $$
 BEGIN
     RETURN EXISTS (SELECT FROM routine.next_turn(p_target) AS t WHERE t.at > p_now - interval '1 minute');

@@ -1,6 +1,6 @@
--- What sending these leased deliveries needs, in three arrays of one order. The large texts stay out of the JSON, where
--- they would have to be escaped.
--- The first p_quick are for the quick pool, the next p_slow for the slow one, and the rest in reserve.
+-- What the worker needs to send these leased deliveries, as three arrays in the same order. The events' data and
+-- snapshots stay out of the JSON, where they would have to be escaped. The first p_quick deliveries are for the quick
+-- slots, the next p_slow for the slow ones, and the rest for the reserve.
 CREATE FUNCTION routine.parcels(
     p_leased authwire.deliveries[], p_quick integer, p_slow integer,
     OUT deliveries json, OUT data bytea[], OUT snapshots text[]

@@ -1,4 +1,4 @@
-"""What follows an attempt. Pure: time and chance are arguments."""
+"""Decides what follows an attempt. The functions are pure, so the time and the random number are arguments."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ _WINDOW_SECONDS = 3 * 86400
 _LONGEST_RETRY_AFTER_SECONDS = 86400
 _FAULT_WAIT_SECONDS = 30
 _FAULT_WINDOW_SECONDS = 86400
-_CRASHES = 10
+_CRASHES_OF_A_LOOP = 10
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ def next_step(
     scale: Scale,
     chance: float,
 ) -> Step:
-    """After attempt `number` of a schedule that began at `first_at`. `chance` is between 0 and 1."""
+    """The step after attempt `number` of a schedule that began at `first_at`. `chance` is random, from 0 to 1."""
     if reply.ok:
         return Done()
     if policy.name == "fixed":
@@ -65,15 +65,15 @@ def next_step(
 
 
 def after_own_fault(*, since: datetime | None, now: datetime, scale: Scale) -> RetryAt | GiveUp:
-    """When KMS or the like kept a delivery from being attempted. It spends nothing, but can't go on for ever."""
+    """The step after a fault such as a KMS outage. It spends no attempt, but gives up after a day of such faults."""
     if since and now - since >= scale(_FAULT_WINDOW_SECONDS):
         return GiveUp()
     return RetryAt(now + scale(_FAULT_WAIT_SECONDS))
 
 
 def is_crash_loop(crashes: int, *, since: datetime | None, now: datetime, scale: Scale) -> bool:
-    """Whether workers have died holding a delivery all day. A few deaths around a long outage don't count."""
-    return crashes >= _CRASHES and after_own_fault(since=since, now=now, scale=scale) == GiveUp()
+    """Whether many workers, for a whole day, have died holding a delivery. A few around a long outage don't count."""
+    return crashes >= _CRASHES_OF_A_LOOP and after_own_fault(since=since, now=now, scale=scale) == GiveUp()
 
 
 def retry_after_seconds(header: str | None, now: datetime) -> float:

@@ -11,8 +11,8 @@ CREATE FUNCTION routine.status_after(
         ELSE d.status END
 $$;
 
--- Stores outcomes and ends their leases, where the worker still holds them. Returns the new dead letters, which
--- a failed probe is not. Repeating it stores nothing twice.
+-- Stores outcomes and ends their leases, where the worker still holds them. Returns the new dead letters, leaving out
+-- failed probes, which were dead letters already. Repeating it stores nothing twice.
 CREATE FUNCTION routine.record(
     p_outcomes json, p_worker uuid, p_now timestamptz,
     p_events uuid[],  -- those whose messages this worker holds
@@ -36,7 +36,8 @@ BEGIN
             attempt_count = d.attempt_count + o.attempted::integer,
             (status, due_at, relay_at, round_attempts, round_started_at, fault_since, failed_at, first_failed_at) = (
                 SELECT s.status, due.at,
-                       -- Another's event may have no message left. The relay then sends one ahead of the retry.
+                       -- If this worker does not hold the event's message, that may be gone. The relay then sends one
+                       -- ahead of the retry.
                        CASE WHEN d.event_id = ANY (p_events) THEN due.at + p_grace
                             WHEN due.at IS NOT NULL THEN greatest(due.at - p_grace, p_now + interval '2 seconds') END,
                        d.round_attempts + (s.same_round AND o.attempted)::integer,

@@ -9,7 +9,7 @@ from authwire.infra.database import Database, Row
 from authwire.runtime import Runtime
 
 _LINES_AT_ONCE = 100
-_MESSAGES_PER_LINE = 200  # in one pass. Any of them wakes a worker for the whole line
+_MESSAGES_PER_LINE = 200  # in one pass. More would not help, as any of them wakes a worker for the whole line
 
 _CLAIM = """
     UPDATE authwire.deliveries SET relay_at = %(again)s WHERE id = ANY (ARRAY(
@@ -31,7 +31,7 @@ class DueDeliveries:
         runtime, queued = self._runtime, 0
         while queued < limit:
             lines = runtime.db.all(
-                f"SELECT * FROM {routines.name('unwoken')}(%(after)s, %(lines)s, %(most)s, %(started)s, %(ahead)s)",
+                f"SELECT * FROM {routines.name('unqueued')}(%(after)s, %(lines)s, %(most)s, %(started)s, %(ahead)s)",
                 after=self._after,
                 lines=_LINES_AT_ONCE,
                 most=_MESSAGES_PER_LINE,
@@ -49,7 +49,7 @@ class DueDeliveries:
 
 
 def queue_now(runtime: Runtime, delivery_ids: Sequence[str]) -> None:
-    """Save deliveries that were just restarted from waiting for the relay's next pass."""
+    """Queue messages for deliveries that were just restarted, so that they need not wait for the relay's next pass."""
     _queue(runtime, delivery_ids, due_by=runtime.clock.now())
 
 

@@ -1,5 +1,5 @@
 -- For each of the next p_lines targets, the deliveries near its head that the relay should queue a message for.
-CREATE FUNCTION routine.unwoken(p_after uuid, p_lines integer, p_most integer, p_now timestamptz, p_ahead interval)
+CREATE FUNCTION routine.unqueued(p_after uuid, p_lines integer, p_most integer, p_now timestamptz, p_ahead interval)
 RETURNS TABLE (target_id uuid, due_by timestamptz, delivery_ids text[]) LANGUAGE plpgsql STABLE
 SET enable_seqscan = off SET enable_bitmapscan = off SET jit = off AS $$
 DECLARE
@@ -15,10 +15,12 @@ BEGIN
               AND routine.ready_at(d) > CASE WHEN under_way ? h.target_id::text AND NOT is_paced THEN p_now ELSE '-infinity' END
             ORDER BY routine.ready_at(d), d.event_seq LIMIT p_most) AS soon
         WHERE soon.relay_at <= line.due_by
-        -- Only a few workers may carry slow targets, and one can keep a pace, so more messages would only bounce.
+        -- One message is enough here. Only a few workers may serve slow targets, and a single worker can use every turn
+        -- of a rate limit.
         LIMIT CASE WHEN routine.ready_at(h) <= p_now AND (is_paced OR routine.is_slow(h.target_id, p_now)) THEN 1 END)
     FROM unnest(heads) AS h, routine.is_paced(h.target_id, p_now) AS is_paced, LATERAL (
-        -- The message that keeps a slow pace comes back so often that it wears out, so each pass sends a fresh one.
+        -- At a low rate limit, one message comes back for every turn and soon wears out. So each pass sends a fresh
+        -- one.
         SELECT CASE WHEN is_paced AND routine.ready_at(h) <= p_now THEN p_now + p_ahead ELSE p_now END AS due_by) AS line
     ORDER BY 1;
 END $$;
@@ -27,7 +29,8 @@ CREATE FUNCTION routine.oldest_due(p_now timestamptz, p_default_concurrency inte
 RETURNS timestamptz LANGUAGE plpgsql STABLE SET enable_seqscan = off SET jit = off AS $$
 DECLARE
     most_lines CONSTANT integer := 100000;
-    -- A step of its own: it may wait for a migration that adds a column, and a query around it would not expect that.
+    -- This is a statement of its own because it may wait for a migration that adds a column to `deliveries`. A query
+    -- around it would have been planned for the old columns, and would fail.
     heads CONSTANT authwire.deliveries[] := routine.heads(NULL, most_lines);
     due CONSTANT authwire.deliveries[] := ARRAY(SELECT h FROM unnest(heads) AS h WHERE routine.ready_at(h) < p_now);
     under_way CONSTANT jsonb := routine.under_way(ARRAY(SELECT DISTINCT h.tenant_id FROM unnest(due) AS h), p_now);

@@ -12,12 +12,12 @@ from authwire.outbox.store import EVENT_COLUMNS
 Unscreened = dict[str, list[str]]  # by filter, the ids of the events that it must be applied to
 Verdicts = dict[str, dict[str, bool]]  # by filter and event id, whether it matches
 
-_EVENTS_AT_ONCE = 50  # up to 256 KiB each
-_SECONDS_AT_ONCE = 0.25  # results of requests wait meanwhile
+_EVENTS_AT_ONCE = 50  # each may have 256 KiB of data
+_SECONDS_AT_ONCE = 0.25  # the worker records no results while it applies filters
 
 
 def screen(db: Database, unscreened: Unscreened) -> Verdicts:
-    """Oldest first, for as long as time allows. Routing asks again for the others."""
+    """Apply the filters to the oldest events first, for as long as time allows. Routing asks again for the rest."""
     patterns_of = defaultdict(list)
     for pattern, event_ids in unscreened.items():
         for event_id in event_ids:

@@ -5,8 +5,8 @@ CREATE FUNCTION routine.colleagues(p_worker uuid) RETURNS SETOF authwire.awake_w
     SELECT * FROM authwire.awake_workers WHERE id <> p_worker AND seen_at > now() - interval '1 second'
 $$;
 
--- Whether a colleague that started before p_before will pick up this kind of work. The lock makes that colleague wait,
--- should it be about to leave, until this transaction's deliveries are there for its last look.
+-- Whether a colleague that started before p_before will pick up this kind of work. If that colleague is about to leave,
+-- the lock makes it wait until this transaction commits, so that its last search sees the deliveries made here.
 CREATE FUNCTION routine.is_covered(p_worker uuid, p_before timestamptz, p_slow boolean)
 RETURNS boolean LANGUAGE plpgsql AS $$
 BEGIN
@@ -22,7 +22,7 @@ CREATE FUNCTION routine.may_carry_slow(p_worker uuid, p_started timestamptz, p_h
 RETURNS boolean LANGUAGE plpgsql AS $$
 BEGIN
     IF NOT p_holds_slow AND NOT pg_try_advisory_xact_lock(hashtextextended('authwire:carriers', 0)) THEN
-        RETURN false;  -- two that joined at once would not see each other
+        RETURN false;  -- two workers that began at the same moment would not count each other
     END IF;
     RETURN p_carriers > (
         SELECT count(*) FROM routine.colleagues(p_worker) AS c
@@ -38,7 +38,7 @@ BEGIN
     SET seen_at = now(), takes_quick = p_takes_quick, takes_slow = p_takes_slow, holds_slow = p_holds_slow;
 END $$;
 
--- It also forgets workers that were killed.
+-- Takes this worker off the list, along with any that were killed long ago.
 CREATE FUNCTION routine.show_asleep(p_worker uuid) RETURNS void LANGUAGE plpgsql AS $$
 BEGIN
     DELETE FROM authwire.awake_workers WHERE id = p_worker OR seen_at < now() - interval '1 hour';

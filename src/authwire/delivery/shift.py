@@ -27,8 +27,8 @@ _FAULT_PAUSE_SECONDS = 0.5
 
 
 @dataclass
-class _Lap:
-    """An idle worker's look at every target's line, which takes several exchanges when there are many."""
+class _Survey:
+    """An idle worker's check of every target's line for due work. With many targets, it takes several exchanges."""
 
     found_due: bool = False
     next_due: datetime | None = None
@@ -50,21 +50,22 @@ class Shift:
         seconds_left: float,
         *,
         has_returned: bool,
-        call_relief: Callable[[], None],
+        wake_another: Callable[[], None],
         on_recorded: Callable[[Sequence[Outcome]], None],
     ) -> None:
         """`has_returned` says that one of its messages had been received before.
 
-        `call_relief` wakes another worker, when this one nears its end with work left.
+        `wake_another` wakes another worker, when this one nears its end with work left.
         `on_recorded` may use the database.
         """
         self.counts: Counter[str] = Counter()
         self._runtime = runtime
         self._event_ids = event_ids
         self._has_returned = has_returned
-        # Work that has no message relies on spare messages, and on workers that have carried others' events.
-        self._answers_for_all = has_returned
-        self._call_relief = call_relief
+        # Before it leaves, a worker must check every line if it may hold the spare message or has sent other workers'
+        # events. Due work that has no message of its own depends on that check.
+        self._must_survey = has_returned
+        self._wake_another = wake_another
         self._on_recorded = on_recorded
         self._id = new_id()
         self._started = datetime.now(UTC)
@@ -74,7 +75,7 @@ class Shift:
         self._unused: list[Claim] = []
         self._last: Answer | None = None
         self._failing = False
-        self._relief: asyncio.Future[None] | None = None
+        self._waking: asyncio.Future[None] | None = None
 
     async def run(self) -> Answer:
         """Returns the last exchange's answer. Raises if the database is out of reach."""
@@ -82,30 +83,33 @@ class Shift:
             return await self._work()
         finally:
             await self._slots.abandon()
-            if self._relief:
-                await self._relief
+            if self._waking:
+                await self._waking
 
     async def _work(self) -> Answer:
-        looks, lap = 0, _Lap()
+        looks, survey = 0, _Survey()
         while True:
             offer, answer = await self._exchange_until_it_works()
             if answer.waiting is None:
-                looks, lap = 0, _Lap()
-                if answer.found_due and not offer.is_fresh and not self._relief:
-                    self._relief = asyncio.ensure_future(asyncio.to_thread(self._call_relief))
+                looks, survey = 0, _Survey()
+                if answer.found_due and not offer.is_fresh and not self._waking:
+                    self._waking = asyncio.ensure_future(asyncio.to_thread(self._wake_another))
                 if not answer.unscreened:
                     await self._slots.wait()
                 continue
-            lap.add(offer, answer)
-            if self._answers_for_all and offer.seconds > 0 and not lap.is_whole:
+            survey.add(offer, answer)
+            if self._must_survey and offer.seconds > 0 and not survey.is_whole:
                 continue
             if not answer.look_again or looks == _SECOND_LOOKS:
-                return replace(answer, found_due=lap.found_due, next_due=lap.next_due)
-            looks, lap = looks + 1, _Lap()
+                return replace(answer, found_due=survey.found_due, next_due=survey.next_due)
+            looks, survey = looks + 1, _Survey()
             await asyncio.sleep(_SECOND_LOOK_SECONDS)
 
     async def _exchange_until_it_works(self) -> tuple[Offer, Answer]:
-        """Requests under way are seen to their end, and their results are not given up lightly: receivers have them."""
+        """While the database fails, let the requests under way finish, and then try several times to record them.
+
+        A result that is lost means that its receiver gets the event again.
+        """
         tries = 0
         while True:
             try:
@@ -125,10 +129,15 @@ class Shift:
         verdicts = await self._screen()
         self._take_results()
         offer, attempts = self._offer(verdicts), Attempts(self._runtime)
-        # A slow database must not stop the loop, or receivers would be blamed for its delay.
-        answer = self._trade(offer) if offer.is_idle else await asyncio.to_thread(self._trade, offer)
+        # While requests are under way it runs on a thread, or a slow database would stop the event loop and time them
+        # out.
+        answer = (
+            self._exchange_and_report(offer)
+            if offer.is_idle
+            else await asyncio.to_thread(self._exchange_and_report, offer)
+        )
         self._slots.start(answer.claims, attempts.make)
-        self._answers_for_all |= any(each.event.id not in self._event_ids for each in answer.claims)
+        self._must_survey |= any(each.event.id not in self._event_ids for each in answer.claims)
         self._count(offer.outcomes, answer.dead)
         self._unrecorded, self._unused, self._last, self._failing = [], [], answer, False
         return offer, answer
@@ -138,7 +147,7 @@ class Shift:
             return {}
         return await asyncio.to_thread(screening.screen, self._runtime.db, self._last.unscreened)
 
-    def _trade(self, offer: Offer) -> Answer:
+    def _exchange_and_report(self, offer: Offer) -> Answer:
         answer = exchange.exchange(self._runtime, offer)
         self._on_recorded(offer.outcomes)
         return answer

@@ -30,7 +30,7 @@ Make = Callable[[Claim], Awaitable[Outcome | None]]
 class Load(NamedTuple):
     quick: Room
     slow: Room
-    spare_bytes: int  # for a reserve
+    spare_bytes: int  # how many bytes of events the reserve may still take
     holds_slow: bool
     stuck_targets: set[str]  # those with a request that has been out for too long
 

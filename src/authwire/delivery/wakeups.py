@@ -1,4 +1,4 @@
-"""Who wakes an event's unfinished deliveries: its message, the spare message, or the relay."""
+"""Decides what will wake a worker for an event's unfinished deliveries: its message, the spare one, or the relay."""
 
 import math
 from collections.abc import Sequence
@@ -11,9 +11,9 @@ from authwire.infra.clock import Clock
 from authwire.infra.database import Database
 
 _LONGEST_HIDE_SECONDS = 900
-_FRESHER_BY = 5  # receives
+_FRESHER_BY = 5  # a message replaces the spare if it has had this many fewer receives
 _SHORTEST_PAUSE = timedelta(seconds=1)
-_LEAST_LONGEST_HIDE = timedelta(seconds=30)  # however fast the clock runs
+_LEAST_LONGEST_HIDE = timedelta(seconds=30)  # a message may be hidden this long even if the clock is sped up
 
 
 class Waiting(NamedTuple):
@@ -31,8 +31,8 @@ class Waiting(NamedTuple):
 
 @dataclass(frozen=True)
 class Plan:
-    hide_seconds: int | None  # None: delete the message
-    relay_times: list[tuple[Waiting, datetime]]  # only those that change
+    hide_seconds: int | None  # None if the message is to be deleted
+    relay_times: list[tuple[Waiting, datetime]]  # when the relay should step in, for the deliveries where that changes
 
 
 def plan(deliveries: Sequence[Waiting], *, worn_out: bool, now: datetime, clock: Clock) -> Plan:
@@ -40,10 +40,12 @@ def plan(deliveries: Sequence[Waiting], *, worn_out: bool, now: datetime, clock:
     returns, relay_times = [], []
     for delivery in deliveries:
         if delivery.lease_until and delivery.leased_at:
-            # Another worker has it. The message returns at doubling intervals, to be the timer should that one fail.
+            # Another worker is sending it. The message comes back at doubling intervals, so that it can time the retry
+            # if that attempt fails.
             returns.append(min(now + max(now - delivery.leased_at, _SHORTEST_PAUSE), delivery.lease_until))
         elif delivery.due_at <= now:
-            # Unless a limit holds it back, a colleague is about to send it, or this worker had no time to.
+            # It is due, so unless a limit holds it back, either a colleague is about to send it or this worker ran out
+            # of time.
             if not delivery.is_held_back:
                 returns.append(now + _SHORTEST_PAUSE)
         else:
@@ -78,9 +80,10 @@ def set_relay_times(db: Database, changes: Sequence[tuple[Waiting, datetime]]) -
 
 
 def needs_spare_message(db: Database, *, now: datetime, seconds: int, receives: int = 1) -> bool:
-    """Whether the caller must keep a message for that long. One will do, since any wakes a worker for all due work.
+    """Whether the caller must keep a message as the spare, hidden for `seconds`. If so, that is recorded.
 
-    A message with far fewer `receives` takes over, so that the spare is replaced before it wears out.
+    One spare is enough, since any message wakes a worker for all due work. A message with far fewer `receives` takes
+    over, so that the spare is replaced before it wears out.
     """
     return bool(
         db.run(

@@ -1,3 +1,5 @@
+-- What a worker needs to know about the events whose messages it holds. wakeups.py decides what becomes of those.
+
 CREATE FUNCTION routine.are_finished(p_events uuid[]) RETURNS boolean LANGUAGE plpgsql STABLE AS $$
 BEGIN
     RETURN NOT EXISTS (SELECT FROM authwire.unrouted_events WHERE event_id = ANY (p_events))

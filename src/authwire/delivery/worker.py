@@ -20,11 +20,12 @@ from authwire.runtime import Runtime
 
 _RECEIVES_TO_SPARE = 10
 _FAULT_WAIT_SECONDS = 30
-# When the spare message comes back: after a worker that was carrying the work leaves, and while limits hold it back.
+# How long the spare message is hidden. The first is for a worker that has been sending and leaves work behind, and the
+# second for one that could send nothing, as when limits hold the work back.
 _HANDOVER_SECONDS = 1
 _HELD_BACK_SECONDS = 5
 
-# Told of events that may have nothing left to wait for, with their types where those are known.
+# It is called with the ids of events whose deliveries may all have finished, each with its type if that is known.
 OnFinished = Callable[[Runtime, Mapping[str, str | None]], None]
 
 
@@ -33,7 +34,7 @@ class Message:
     id: str
     receipt: str
     receive_count: int
-    event_id: str | None  # None: this is no message of ours
+    event_id: str | None  # None if the message can't be read
     event_type: str | None = None
 
     @classmethod
@@ -60,7 +61,7 @@ def process(
     except (psycopg.Error, *AWS_ERRORS) as error:
         logger.error("batch-postponed", error=describe(error))
         put_metrics({"OwnFaults": len(invocation.messages)})
-        # Nothing is lost with a worn-out message: unfinished work is always known to the relay.
+        # A worn-out message is deleted even now. That loses nothing, since the relay finds all unfinished work.
         hidden = dict.fromkeys(invocation.reusable(), fault_wait)
     # Unreadable messages keep coming back, until SQS moves them to the dead-letter queue.
     hidden |= {each: fault_wait for each in messages if not each.event_id}
@@ -83,7 +84,7 @@ class _Invocation:
             list(self.messages),
             seconds_left,
             has_returned=any(each.receive_count > 1 for each in self.messages.values()),
-            call_relief=self._release_one,
+            wake_another=self._release_one,
             on_recorded=self._report_acknowledged,
         )
         try:
@@ -108,6 +109,7 @@ class _Invocation:
         return hidden
 
     def reusable(self) -> list[Message]:
+        """The messages that may be hidden and received again."""
         return [each for each in self.messages.values() if not self._is_worn_out(each)]
 
     def _plan(self, waiting: Mapping[str, Sequence[wakeups.Waiting]]) -> dict[Message, int]:
@@ -123,7 +125,10 @@ class _Invocation:
         return {message: plan.hide_seconds for message, plan in plans.items() if plan.hide_seconds}
 
     def _keep_a_spare(self, hidden: dict[Message, int], seconds: int) -> None:
-        """Due work is left, perhaps with no message of its own, and a worker may not send itself a new one."""
+        """Make sure that some message wakes a worker within `seconds`, for due work that may have no message.
+
+        A worker may not send to its own queue, so it keeps one of the messages that it holds.
+        """
         if not (reusable := self.reusable()) or min(hidden.values(), default=seconds + 1) <= seconds:
             return
         spare, now = min(reusable, key=lambda each: (each in hidden, each.receive_count)), self._runtime.clock.now()
@@ -137,7 +142,7 @@ class _Invocation:
             self._runtime.queue.hide({message.receipt: 0})
 
     def _report_acknowledged(self, outcomes: Sequence[Outcome]) -> None:
-        """At once, since an event may have no message left, and a worker may stay awake for a long time."""
+        """Report these now and not at the end: their messages may be gone, and this worker may stay awake for long."""
         types = {each.claim.event.id: each.claim.event.type for each in outcomes if not each.error}
         try:
             self._on_finished(self._runtime, types)

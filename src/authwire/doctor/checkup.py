@@ -24,7 +24,7 @@ _OF_THE_DATABASE = {
 
 def run(runtime: Runtime) -> list[Finding]:
     deadline = time.monotonic() + WAIT_SECONDS
-    # Side by side, since each may have to time out when the network is at fault.
+    # These run on threads, since each may have to time out when the network is at fault.
     asking_relay = detach(partial(relay.ask, runtime))
     signing = detach(lambda: attempt("signing-key", "API", partial(_sign, runtime)))
     starting = detach(partial(_start_trip, runtime))
@@ -56,6 +56,6 @@ def _start_trip(runtime: Runtime) -> tuple[Finding, Trip]:
 
 def _sign(runtime: Runtime) -> str:
     probes.sign(runtime)
-    # A signer of its own, since the runtime's remembers the public key.
+    # A new signer is needed to ask KMS, since the runtime's signer remembers the public key.
     key = Signer(runtime.aws, runtime.settings.signing_key_id, "").jwk
     return f"The API can sign tokens, and read the public key {key['kid']}."

@@ -26,7 +26,7 @@ def migrated(runtime: Runtime) -> str:
 
 
 def headroom(runtime: Runtime) -> str:
-    """Under the tightest of the server's, the database's and the role's limits."""
+    """Check that enough connections are free, under the tightest of the server's, database's and role's limits."""
     (row,) = runtime.db.all(
         """
         SELECT count(*) FILTER (WHERE application_name = 'authwire' AND datname = current_database()) AS ours, least(
@@ -63,7 +63,7 @@ def relay_age(runtime: Runtime) -> str:
 
 
 def own_events(runtime: Runtime) -> str:
-    """Advice, never a failure. Events that an application emits itself are those with no context."""
+    """This check only gives advice, and never fails. It knows an application's own events by their null context."""
     if runtime.settings.prompt_relay:
         return "PromptRelay is on, so events emitted in SQL or Python go out within a second."
     (row,) = runtime.db.all(

@@ -70,7 +70,7 @@ def sightings(runtime: Runtime, probe_ids: Sequence[str]) -> dict[str, Sighting]
 
 
 def answer(runtime: Runtime, records: Sequence[Record]) -> tuple[list[Record], list[str]]:
-    """In the worker. Returns the records that are not probes, and the ids of the probes that must come back."""
+    """Answer the probes in a worker's batch. Returns the other records, and the ids of the probes to have back."""
     others, returning = [], []
     for record in records:
         if not (probe := _read(record)):
@@ -126,7 +126,7 @@ def _try_permissions(runtime: Runtime, record: Record, probe: Json) -> list[Find
 
 
 def _was_seen(runtime: Runtime, probe_id: str) -> bool:
-    """Without the database it counts as seen, so that it is not hidden again and again."""
+    """If the database can't be read, the probe counts as seen, so that it is not hidden again and again."""
     try:
         return bool(sightings(runtime, [probe_id]))
     except Exception:

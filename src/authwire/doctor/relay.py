@@ -9,7 +9,7 @@ from authwire.runtime import Runtime
 
 
 def try_permissions(runtime: Runtime) -> list[Finding]:
-    """In the relay."""
+    """This runs in the relay."""
     return [
         attempt("relay-database", "relay", partial(database.writable, runtime)),
         attempt("relay-topic", "relay", partial(probes.publish, runtime, probes.new(runtime))),
@@ -18,7 +18,7 @@ def try_permissions(runtime: Runtime) -> list[Finding]:
 
 
 def ask(runtime: Runtime) -> list[Finding]:
-    """In the API. There is nobody to ask where the relay is not a Lambda function."""
+    """This runs in the API. Where the relay is not a Lambda function, there is nothing to invoke and no finding."""
     found: list[Finding] = []
 
     def invoke() -> str:

@@ -36,7 +36,7 @@ class Trip:
         if sighting := self._seen.get(self._by_topic.id):
             found += sighting.findings
             if self._was_hidden(sighting):
-                found.append(attempt("retry-timer", "worker", partial(self._return, sighting)))
+                found.append(attempt("retry-timer", "worker", partial(self._came_back, sighting)))
         return found
 
     def _wait(self, deadline: float) -> None:
@@ -76,7 +76,7 @@ class Trip:
         return any(each["name"] == "worker-hide" and each["ok"] for each in sighting.findings)
 
     @staticmethod
-    def _return(sighting: probes.Sighting) -> str:
+    def _came_back(sighting: probes.Sighting) -> str:
         if not sighting.has_returned:
             raise Unwell(
                 "The worker hid the probe for a second, but it did not come back, so retries would wait for the relay."

@@ -10,7 +10,7 @@ from authwire.infra.errors import ValidationError
 
 MAX_CHARACTERS = 4096
 
-Filter = Json  # `stored` checks it, because a model's own errors can't name a place inside a field this exactly
+Filter = Json  # `stored` validates it, since pydantic's errors could not name the exact place of a fault
 
 
 def stored(pattern: Filter | None) -> str | None:

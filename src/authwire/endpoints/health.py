@@ -4,7 +4,7 @@ from authwire.endpoints.models import Health, HealthState, Status
 from authwire.infra.database import Row
 
 _DEGRADED_SHARE = 0.05
-_DEGRADED_FAILURES = 2  # a single one that a retry made good says little, however few the attempts
+_DEGRADED_FAILURES = 2  # one failure alone never makes an endpoint degraded, however few its attempts
 
 # For a SELECT from `authwire.endpoints w`, with the parameter `now`. The day starts on a whole hour.
 COLUMNS = """

@@ -32,7 +32,7 @@ CREATE FUNCTION routine.is_health_event(p_tenant text, p_type text) RETURNS bool
        AND NOT routine.is_registered(p_tenant, p_type)
 $$;
 
--- Apart, because Postgres would not inline the functions above if they held a subquery.
+-- This is a separate function because Postgres would not inline those above if they held a subquery.
 CREATE FUNCTION routine.is_registered(p_tenant text, p_type text) RETURNS boolean LANGUAGE plpgsql STABLE AS $$
 BEGIN
     RETURN EXISTS (SELECT FROM authwire.event_types WHERE tenant_id = p_tenant AND name = p_type);

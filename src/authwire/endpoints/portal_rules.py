@@ -18,6 +18,7 @@ _ON_AN_AWS_ENDPOINT = ("secret", "overlap_seconds", "description")
 
 
 def check_draft(op: Operation, draft: EndpointChange) -> None:
+    """Refuse a role, and any URL that is not HTTPS."""
     if draft.role_arn:
         raise Forbidden("roleArn: a portal link cannot set it")
     if draft.url is not None:

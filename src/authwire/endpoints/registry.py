@@ -75,7 +75,7 @@ def create(op: Operation, draft: EndpointDraft) -> NewEndpoint:
 
 
 def update(op: Operation, endpoint_id: str, change: EndpointChange, *, before: Row | None = None) -> EndpointView:
-    """A caller that has judged the change against a row passes it as `before`, and the change applies to that alone."""
+    """A caller that has checked the change against a row passes that as `before`. If it is stale, this is a 409."""
     before = before or row_of(op.db, endpoint_id)
     after = _changed(op, before, change.given())
     was, now = ({**row, "asymmetric": row["public_key"] is not None} for row in (before, after))
@@ -98,7 +98,7 @@ def update(op: Operation, endpoint_id: str, change: EndpointChange, *, before: R
 
 
 def delete(op: Operation, endpoint_id: str) -> None:
-    """A trigger erases the private keys with the secret."""
+    """When the secret is set to null, a trigger erases the private keys too."""
     with op.commit() as tx:
         row_of(tx, endpoint_id, lock=True)
         tx.run(

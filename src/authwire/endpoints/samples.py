@@ -18,7 +18,7 @@ from authwire.outbox import event_types, store
 from authwire.wire.reply import Reply
 from authwire.wire.request import Request
 
-_LONGEST_SECONDS = 18  # the answer is promised within 20, and KMS comes first
+_LONGEST_SECONDS = 18  # the API promises an answer within 20, and KMS may need some of that
 
 
 class TestRequest(Input):
@@ -58,7 +58,7 @@ def send(op: Operation, endpoint_id: str, asked: TestRequest) -> TestResult:
 
 
 def _subscribed_type(op: Operation, endpoint_id: str) -> str:
-    """`user.created` if the endpoint is owed that or nothing at all, and otherwise the first by name."""
+    """The sample's type: the first by name that the endpoint is owed. `user.created` is preferred, and the default."""
     row = op.db.one(
         f"""
         SELECT name FROM authwire.endpoints w, (

@@ -28,7 +28,10 @@ def our_names(db: Scope, names: list[str], format_name: str) -> list[str]:
 
 
 def _built_in_under(wildcard: str, wire_format: Format) -> list[str]:
-    """Spelt out, because owed.sql does not know a format's own names, and workers of 0.1.0 know no wildcard."""
+    """The built-in types that a wildcard covers, which are stored beside it.
+
+    That is needed because owed.sql does not know a format's own names, and workers of 0.1.0 know no wildcards.
+    """
     prefix = wildcard.removesuffix("*")
     return [
         name

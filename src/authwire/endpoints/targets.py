@@ -46,7 +46,7 @@ class Endpoint:
 
     @classmethod
     def of(cls, row: Row, base_url: str | None) -> Self:
-        """From its row, as columns or as `to_json` gives it."""
+        """Build it from a row of `endpoints`, either as the driver reads it or as Postgres writes it in JSON."""
         until = row["old_secret_until"]
         until = datetime.fromisoformat(until) if isinstance(until, str) else until
         return cls(
@@ -65,7 +65,7 @@ class Endpoint:
 
     @classmethod
     def of_destination(cls, delivery: Row) -> Self:
-        """A destination has no row of its own, so this is from one of its deliveries."""
+        """A destination has no row of its own, so it is built from one of its deliveries."""
         return cls(
             owner=Owner(delivery["tenant_id"], "endpoint", delivery["target_id"]),
             url=extension.address(delivery["destination"] or ""),
@@ -89,6 +89,7 @@ class Endpoint:
         return known and not all_formats()[self.format].uses_service_token
 
     def open(self, runtime: Runtime) -> Target:
+        """Decrypt the secrets and headers, and resolve the URL. This may call KMS."""
         headers = runtime.vault.decrypt(self.owner, self.sealed_headers) if self.sealed_headers else "{}"
         return runtime.target(
             self.owner,

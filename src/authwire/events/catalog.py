@@ -26,10 +26,10 @@ class EventData(View):
 
     @classmethod
     def example(cls) -> dict[str, Any]:
-        return cls.model_validate({name: _EXAMPLES[name] for name in cls.model_fields} | cls._own()).to_json()
+        return cls.model_validate({name: _EXAMPLES[name] for name in cls.model_fields} | cls._own_examples()).to_json()
 
     @classmethod
-    def _own(cls) -> dict[str, Any]:
+    def _own_examples(cls) -> dict[str, Any]:
         return {name: field.examples[0] for name, field in cls.model_fields.items() if field.examples}
 
 

@@ -86,7 +86,7 @@ class Event:
 
     @property
     def is_erased(self) -> bool:
-        """Then its data and snapshot are empty."""
+        """Whether its personal data has been erased, which leaves its data and snapshot empty."""
         return "erased" in self.context
 
     def envelope(self) -> Json:

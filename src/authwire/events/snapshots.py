@@ -14,7 +14,10 @@ REVISION = 3
 
 
 def revision(user: Json) -> int:
-    """It is kept inside the user, since formats pass a snapshot's other keys on to receivers."""
+    """The `REVISION` at which this user was stored.
+
+    It is kept inside the user, since formats pass a snapshot's other keys on to receivers.
+    """
     return int(user.get("revision", 1))
 
 

@@ -1,4 +1,4 @@
-"""Behind the HTTP API."""
+"""The API function, which the HTTP API invokes."""
 
 from aws_lambda_powertools.utilities.typing import LambdaContext
 

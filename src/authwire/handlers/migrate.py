@@ -1,7 +1,7 @@
 """The custom resource that checks the settings and migrates the database, before new code takes traffic.
 
-CloudFormation waits until it is answered, whatever went wrong. So unlike the other handlers, this one imports
-only the standard library, and reads its settings, once it is sure to answer.
+CloudFormation waits until it is answered, whatever went wrong. So unlike the other handlers, this one imports only the
+standard library at first. It loads the rest, and reads its settings, where it can catch a failure and answer.
 """
 
 import json
@@ -25,7 +25,8 @@ _REASON_BYTES = 1000  # as JSON; a whole answer is at most 4,096
 
 def handler(event: dict[str, Any], context: "LambdaContext") -> None:
     outcome = {"Status": "SUCCESS"}
-    # Deleting leaves the data alone, and must work when the database is gone. It also follows a change of physical id.
+    # A delete does nothing, so that the data stays and the stack can be removed when the database is gone.
+    # CloudFormation also sends one for the old physical id after that id has changed.
     if event["RequestType"] != "Delete":
         try:
             seconds = context.get_remaining_time_in_millis() / 1000 - _SPARE_SECONDS
@@ -37,7 +38,7 @@ def handler(event: dict[str, Any], context: "LambdaContext") -> None:
 
 
 def _after_failure(event: dict[str, Any], error: BaseException) -> dict[str, str]:
-    """A rollback passes whatever went wrong: it has nothing to migrate, and failing it would strand the stack."""
+    """Report the failure, except in a rollback. That has nothing to migrate, and failing it would strand the stack."""
     try:
         if event["RequestType"] == "Update" and switching.is_rolling_back(event["StackId"]):
             return {"Status": "SUCCESS", "PhysicalResourceId": switching.id_after_rollback(event, error)}

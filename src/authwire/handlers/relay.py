@@ -1,6 +1,7 @@
-"""On two schedules: every minute, and with `{"task": "replay"}` for the optional replay of dead letters.
+"""The relay function, which two schedules and the doctor invoke.
 
-The doctor invokes it with `{"task": "check"}`.
+One schedule starts a pass every minute. The other is optional, and sends `{"task": "replay"}` to replay dead letters.
+The doctor sends `{"task": "check"}`.
 """
 
 from aws_lambda_powertools.utilities.typing import LambdaContext

@@ -30,7 +30,7 @@ class Found:
 
 
 def look(runtime: "Runtime") -> Found:
-    """What the settings lead to. Nothing is written."""
+    """Describe the database that the settings lead to, without writing to it."""
     with runtime.credentials.connect() as connection:
         address = f"{connection.info.host}:{connection.info.port}/{connection.info.dbname}"
     rows = runtime.db.all("SELECT tablename FROM pg_catalog.pg_tables WHERE schemaname = 'authwire'")
@@ -40,9 +40,11 @@ def look(runtime: "Runtime") -> Found:
 
 
 def check(update: dict[str, Any], found: Found) -> None:
+    """Raise `SwitchRefused` unless the database is the stack's own, or `SwitchDatabase` permits the move to it."""
     recorded, properties = update["PhysicalResourceId"], update["ResourceProperties"]
-    # The permit gets saved, so it names both ends, and is spent once the stack has moved. A database that the stack
-    # creates goes by its kind, since a refusal deletes it and the next one has another address.
+    # The parameter's value stays in samconfig.toml, so it names both the old installation and the new database, and is
+    # good for that one move. A database that the stack creates is named by its kind and not its address, since a
+    # refusal deletes it and the next try gets another address.
     permit = f"{recorded}:{properties.get('CreatedDatabase') or found.address}"
     if found.installation == recorded or properties.get(_PERMIT) == permit:
         return
@@ -65,14 +67,14 @@ def check(update: dict[str, Any], found: Found) -> None:
 
 
 def id_after_rollback(update: dict[str, Any], error: BaseException) -> str:
-    """Undoing a permitted switch returns the stack to the installation at its earlier address."""
+    """The physical id to answer a rollback with. If it undoes a permitted switch, that is the earlier database's id."""
     if isinstance(error, SwitchRefused) and _moves(update):
         return error.found.installation or UNRECORDED
     return str(update["PhysicalResourceId"])
 
 
 def is_rolling_back(stack_id: str) -> bool:
-    """Only the stack can tell: the request looks the same as that of a deployment with stale parameters."""
+    """Ask CloudFormation, since a rollback's request looks the same as a deployment's with stale parameters."""
     from authwire.infra.aws import Aws
 
     aws = Aws()
@@ -81,6 +83,6 @@ def is_rolling_back(stack_id: str) -> bool:
 
 
 def _moves(update: dict[str, Any]) -> bool:
-    """Whether the secret, the host or the name changes. They lead the list `Database` in every release."""
+    """Whether the secret, the host or the name changes. Every release has them first in the property `Database`."""
     old, new = (update[each].get("Database", [])[:3] for each in ("OldResourceProperties", "ResourceProperties"))
     return bool(old != new)

@@ -1,4 +1,4 @@
-"""Behind the delivery queue. Its event source must have `ReportBatchItemFailures`."""
+"""The worker function, which the delivery queue invokes. Its event source must have `ReportBatchItemFailures`."""
 
 from aws_lambda_powertools.utilities.typing import LambdaContext
 

@@ -1,1 +1,1 @@
-"""What operators ask afterwards: the feed, deliveries, dead letters, replay and retention."""
+"""What happens to events after they are recorded: lists, search, statistics, replay, outages and retention."""

@@ -18,7 +18,7 @@ _WIDTHS = (MINUTE, 5 * MINUTE, HOUR, 3 * HOUR, 12 * HOUR)
 _MOST_BUCKETS = 72  # and one more when the span starts in the middle of a bucket
 _LATEST = datetime(9999, 1, 1, tzinfo=UTC).timestamp()
 
-# One statement, so that a count which the relay is moving is seen exactly once.
+# Both tables are read in one statement, so that a count which the relay is moving between them is seen exactly once.
 _COUNTS = """
     SELECT c.* FROM unnest(%(widths)s::integer[], %(starts)s::timestamptz[], %(ends)s::timestamptz[])
         AS part (seconds, since, until), LATERAL (
@@ -65,7 +65,7 @@ class Series(View):
 
 @dataclass(frozen=True)
 class _Span:
-    """In seconds since 1970."""
+    """The time to count, in seconds since 1970, and how it is divided into buckets."""
 
     since: int
     until: int
@@ -81,7 +81,10 @@ class _Span:
         return cls(_down(first, first_unit), _up(last, last_unit), width)
 
     def parts(self) -> list[tuple[int, int, int]]:
-        """Which rows cover it, as their seconds and a range: hours where they fit, and minutes around those."""
+        """The stored counts that cover the span, as (the seconds of each row, start, end).
+
+        Rows of an hour are used where whole hours fit, and rows of a minute at either end.
+        """
         first, last = _up(self.since, HOUR), _down(self.until, HOUR)
         if self.width < HOUR or first >= last:
             return [(MINUTE, self.since, self.until)]

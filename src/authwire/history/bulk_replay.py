@@ -11,15 +11,15 @@ from authwire.runtime import Runtime
 
 @dataclass(frozen=True)
 class Plan:
-    """The job's state. It never holds `q`, which may be an email: what that chose is all in `found`."""
+    """The job's state. It never holds the search text `q`, which may be an email. `found` has all that `q` chose."""
 
     asked_at: str
     statuses: list[str]
     webhook_id: str | None
     types: list[str]
-    found: list[str]  # the first deliveries, however far apart they lie
+    found: list[str]  # the ids of the next deliveries to restart, which the request found while counting
     reached: Row  # the `created_at` and `seq` after which the rest are looked for
-    last: Row  # the same of the newest that was chosen
+    last: Row  # the `created_at` and `seq` of the newest delivery that was chosen
 
 
 def _advance(runtime: Runtime, tx: Commit, job: jobs.Job, limit: int) -> jobs.Progress:
@@ -34,7 +34,10 @@ def _advance(runtime: Runtime, tx: Commit, job: jobs.Job, limit: int) -> jobs.Pr
 
 
 def _next_deliveries(tx: Commit, state: Plan, limit: int) -> tuple[list[str], Row]:
-    """Chosen or not, so that a slice's cost does not depend on how few are."""
+    """The next deliveries in order, and the place reached.
+
+    It ignores the endpoint and the types, so that a slice costs the same however few deliveries match those.
+    """
     rows = tx.all(
         """
         SELECT d.id, json_build_object('created_at', d.created_at, 'seq', d.seq) AS place
@@ -56,10 +59,10 @@ def _next_deliveries(tx: Commit, state: Plan, limit: int) -> tuple[list[str], Ro
 
 
 def _restart(tx: Commit, state: Plan, ids: list[str]) -> list[str]:
-    """What was restarted since the request is left alone, and so is an endpoint that has been paused since.
+    """Restart those that the request chose, unless they were restarted or their endpoint was paused after it.
 
-    Holding the endpoint makes a pause come before the slice or after it. Holding the event keeps retention and
-    erasure away.
+    The lock on the endpoint makes a pause come wholly before the slice or after it. The lock on the event keeps
+    retention and erasure from removing it meanwhile.
     """
     rows = tx.all(
         f"""

@@ -26,17 +26,22 @@ IS_FINISHED = """
 
 
 def can_be_sent() -> str:
+    """SQL for whether the event may be sent again. News of a deletion may be, even when it is erased."""
     return f"({routines.name('can_be_sent')}(e) AND (right(e.event_type, 8) = '.deleted' OR NOT {_is_covered()}))"
 
 
 def columns() -> str:
-    """`erased`, and the column that `Withholding` reads."""
+    """SQL for the columns `erased` and `is_withheld`. `Withholding` reads the second."""
     withheld = f"CASE WHEN {_is_covered()} THEN {IS_FINISHED} ELSE false END"
     return f"e.erased_at IS NOT NULL AS erased, {withheld} AS is_withheld"
 
 
 def _is_covered() -> str:
-    """Postgres runs each guard once for a statement, so while no erasure is under way an event costs nothing more."""
+    """SQL for whether an unfinished erasure will come to the event.
+
+    Each half begins with a test that Postgres runs only once for a statement. So while no erasure is under way, this
+    adds no cost for each event.
+    """
     return f"""(
         (SELECT true FROM authwire.events_to_erase ORDER BY turn_at LIMIT 1) IS TRUE
             AND (SELECT true FROM authwire.events_to_erase WHERE event_id = e.id) IS TRUE

@@ -49,7 +49,7 @@ class EventQuery(Filters, pages.PageQuery):
 
 _DELIVERIES = "authwire.deliveries d WHERE d.event_id = e.id AND (%(only)s::uuid IS NULL OR d.target_id = %(only)s)"
 _HAS_DELIVERY = f"EXISTS (SELECT FROM {_DELIVERIES} OFFSET 0)"
-# Unfinished work outranks finished, and bad news good.
+# An event has the status of its least finished delivery. Unfinished ones come first, and failures before successes.
 _STATUS = f"""
     CASE WHEN EXISTS (SELECT FROM authwire.unrouted_events u WHERE u.event_id = e.id OFFSET 0) THEN 'pending'
     ELSE coalesce((
@@ -70,7 +70,7 @@ _UNFINISHED_IDS = """ARRAY(
     SELECT d.event_id FROM authwire.deliveries d
     WHERE d.tenant_id = %(tenant)s AND d.status = %(rare)s AND d.relay_at IS NOT NULL
     UNION SELECT u.event_id FROM authwire.unrouted_events u WHERE u.tenant_id = %(tenant)s AND %(rare)s = 'pending')"""
-# Those that ended badly pile up for months, so they are read in the page's order, and only as far as it goes.
+# Failed and cancelled deliveries pile up for months, so they are read in the page's order, and only until it is full.
 _UNDELIVERED_EVENTS = f"""(
     SELECT DISTINCT d.event_seq AS seq FROM authwire.deliveries d
     WHERE d.tenant_id = %(tenant)s AND d.status = %(rare)s ORDER BY 1 {{direction}}
@@ -90,7 +90,7 @@ def get(db: Scope, event_id: str, only: str | None = None) -> EventView:
 
 
 def select(only: str | None) -> str:
-    """For a `Walk`."""
+    """The `select` to give to the `Walk` that `walk` returns."""
     return f"SELECT lead, {_columns(only)} FROM found JOIN {_EVENTS} USING (id)"
 
 

@@ -1,10 +1,11 @@
 """The event feed, which shows a following client every event once, in whatever order they commit.
 
-A cursor that only held the last `seq` would skip an event whose transaction commits late. This one holds
-two database snapshots, and walks the events that the newer can see and the older could not.
+A cursor that only held the last `seq` would skip an event whose transaction commits late. This one holds two database
+snapshots, and walks the *window* between them: the events that the newer can see and the older could not.
 
-Snapshots and transaction ids mean something only in their own cluster. So `authwire.feed_origin` notices a restore:
-the restored events count as older than any snapshot, and a new era begins, which refuses the cursors of the last.
+Snapshots and transaction ids mean something only in their own cluster. So `authwire.feed_origin` notices a restore. The
+restored events then count as older than any snapshot, and a new *era* begins, in which the cursors of the last are
+refused.
 """
 
 from dataclasses import dataclass, replace
@@ -26,7 +27,7 @@ _IN_LATER_WINDOW = """e.seq > %(restored_seq)s AND e.xid >= pg_snapshot_xmin(%(o
     AND e.xid < pg_snapshot_xmax(%(newer)s::pg_snapshot)
     AND pg_visible_in_snapshot(e.xid, %(newer)s::pg_snapshot)
     AND NOT pg_visible_in_snapshot(e.xid, %(older)s::pg_snapshot)"""
-# A restore writes the row anew, in another transaction and another table than the ones that it names.
+# The row records the transaction and the table that it was written in. A restore copies it into others.
 _IS_RESTORED = "NOT (o.xmin = o.written_by AND o.tableoid = o.written_to)"
 _FOREIGN_CURSOR = (
     "cursor: belongs to another database, or to this one before it was restored;"
@@ -36,9 +37,9 @@ _FOREIGN_CURSOR = (
 
 @dataclass(frozen=True)
 class _Position:
-    older: str = ""  # all that this snapshot sees has been shown
-    newer: str = ""  # empty until a page ends inside the window
-    seq: int = 0
+    older: str = ""  # a snapshot, all of whose events have been shown
+    newer: str = ""  # the snapshot that ends the window, or empty if no page has ended inside one
+    seq: int = 0  # of the last event shown in the window
     era: str = ""  # empty until the first restore
     lead: int | None = None  # the time at `seq`, in a window that is walked by time
 
@@ -56,7 +57,10 @@ class _Position:
         return pages.encode_cursor(f"{self.older}/{self.newer}/{place}/{self.era}".removesuffix("/"))
 
     def is_foreign(self, era: str, present: str) -> bool:
-        """A snapshot from the future shows a database that has gone back in time, as to a backup of its files."""
+        """Whether the cursor is from another era, or has a snapshot that the database has not reached.
+
+        The second shows that the database has gone back in time, as when it is started from a backup of its files.
+        """
         reached = [_next_xid(each) for each in (self.older, self.newer) if each]
         return bool(reached) and (self.era != era or max(reached) > _next_xid(present))
 
@@ -80,7 +84,8 @@ def _follow(db: Scope, select: str, walk: Walk, at: _Position, limit: int) -> pa
     for window in windows:
         within = _IN_LATER_WINDOW if window.older else _IN_FIRST_WINDOW
         part = replace(walk, sources=[f"{source} AND {within}" for source in walk.sources])
-        if window.older or (window.seq and window.lead is None):  # a later window is found by its transactions
+        # A later window is found by its transaction ids, so the index of times would not help.
+        if window.older or (window.seq and window.lead is None):
             part = part.by_seq()
         rows = part.rows(
             db,

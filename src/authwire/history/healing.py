@@ -24,8 +24,8 @@ _ABANDONED = """
 def probe(runtime: Runtime, tx: Commit, endpoint_id: str, since: datetime, cancelled: str) -> str | None:
     """Give the outage's oldest dead letter a single attempt. Returns its id, if there is one.
 
-    One that was never attempted, or that has outlived a recovery already, may fail whatever the receiver's state.
-    The first kind is never chosen, and the second only if there is no other.
+    Two kinds of dead letter may fail even though the receiver is well. One that was never attempted is never chosen.
+    One that has been resent after an outage before is chosen only if there is no other.
     """
     outage = {"id": endpoint_id, "since": since, "until": "infinity", "cancelled": cancelled}
     for which in ("d.healed_at IS NULL", "true"):
@@ -41,7 +41,7 @@ def probe(runtime: Runtime, tx: Commit, endpoint_id: str, since: datetime, cance
 
 
 def _advance(runtime: Runtime, tx: Commit, job: jobs.Job, limit: int) -> jobs.Progress:
-    # Lost or not, so that a slice's cost does not depend on how few are.
+    # This also reads those that the outage did not cause, so that a slice costs the same however few it did.
     rows = tx.all(
         f"""
         SELECT d.id, d.event_seq FROM {_ABANDONED} AND d.event_seq > %(reached)s
@@ -61,7 +61,10 @@ def _advance(runtime: Runtime, tx: Commit, job: jobs.Job, limit: int) -> jobs.Pr
 
 
 def _restart(runtime: Runtime, tx: Commit, ids: list[str], also: str, which: str, **outage: object) -> list[str]:
-    """Holding the events keeps retention from removing them."""
+    """Restart those of `ids` that the outage cost the endpoint, and that meet the SQL condition `which`.
+
+    `also` is a further SQL assignment for them. The lock on their events keeps retention from removing those meanwhile.
+    """
     rows = tx.all(
         f"""
         UPDATE authwire.deliveries d SET {restarts.ASSIGNMENTS}, {also}

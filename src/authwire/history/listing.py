@@ -12,7 +12,7 @@ from authwire.infra.errors import ValidationError
 from authwire.infra.models import Input, Timestamp
 
 T = TypeVar("T")
-LEAD = r"-?\d{1,17}"  # in a cursor
+LEAD = r"-?\d{1,17}"  # the pattern of a `Walk`'s lead in a cursor
 
 
 class Filters(Input):
@@ -49,7 +49,11 @@ def each_type(types: list[str]) -> tuple[list[str], Row]:
 
 @dataclass(frozen=True)
 class Walk:
-    """A way through a table, in the order of `lead`, if there is one, and then of `seq`."""
+    """A way to read a table page by page, in the order of one of its indexes.
+
+    `id`, `seq` and `lead` are SQL expressions. Rows are ordered by `seq`, or if there is a `lead`, by that first. A
+    cursor holds both values. With `leads_by_time` the lead is a time, which the cursor holds in microseconds.
+    """
 
     id: str
     seq: str
@@ -92,7 +96,7 @@ class Walk:
         )
 
     def by_seq(self) -> Self:
-        """For a cursor that has no `lead`, as an earlier release's have not."""
+        """The same walk without its lead. The cursors of an earlier release have none."""
         return replace(self, lead=None)
 
     def newest(self, db: Scope, select: str, query: pages.PageQuery, build: Callable[[Row], T]) -> pages.Page[T]:

@@ -1,4 +1,4 @@
-"""The relay's part in an outage: all that happens because time has passed, and what a worker had to leave.
+"""The relay's part in an outage: it keeps the timers, and applies the results that workers left for it.
 
 The rules are in outages.sql.
 """
@@ -7,6 +7,7 @@ from datetime import datetime, timedelta
 
 from psycopg.errors import LockNotAvailable
 
+from authwire import jobs
 from authwire.endpoints import cancellation
 from authwire.history import healing
 from authwire.infra import routines
@@ -19,7 +20,7 @@ from authwire.runtime import Runtime
 _DOWN_SECONDS = 5 * 60
 _PROBE_SECONDS = 15 * 60
 _PROBING_SECONDS = 3 * 86400
-_LATE_RESULTS = timedelta(minutes=5)  # longer than any lease, and like them never scaled
+_LATE_RESULTS = timedelta(minutes=5)  # how long a result may take to come. Like a lease, it ignores the clock's speed
 
 _DISABLE_CUTOFF = "%(now)s - (t.settings ->> 'auto_disable_hours')::float8 * %(hour)s"
 _NEXT_PROBE = "coalesce(h.probe_at, h.down_at + %(probe_wait)s)"
@@ -88,11 +89,7 @@ class Reviews:
             db.execute("SET LOCAL lock_timeout = '250ms'")  # so that in a deadlock, this gives way and not a worker
             if db.one(f"SELECT 1 WHERE {review}", **params):
                 self._follow_up(tx, params)
-        for step in tx.afterwards:
-            try:
-                step()
-            except Exception:  # the relay's other steps make up for this
-                logger.exception("after-commit-failed")
+        jobs.run_afterwards(tx)
 
     def _follow_up(self, tx: Commit, params: Row) -> None:
         db = self._runtime.db
@@ -132,7 +129,7 @@ class Reviews:
         )
         if endpoint:
             cancellation.start(self._runtime, tx, endpoint_id)
-        # The span takes in what other workers were routing as the endpoint was turned off.
+        # `cancelled` is extended to cover the deliveries that workers were creating as the endpoint was turned off.
         self._runtime.db.run(
             """
             UPDATE authwire.endpoint_health h SET needs_cancelling = false, cancelled = cancelled || ARRAY(

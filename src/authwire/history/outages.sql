@@ -92,7 +92,7 @@ BEGIN
     IF h.down_at IS NULL AND (any_dead OR h.counted_since <= p_down_cutoff) THEN
         latest := greatest(latest, routine.recent_success(w.id));
     END IF;
-    -- A success that began before both the outage and the latest failure is old news.
+    -- A success whose attempt began before both the outage and the latest failure does not end the outage.
     IF latest IS NULL OR (h.down_at IS NOT NULL AND latest < least(h.down_at, h.failed_at)) THEN
         RETURN;
     END IF;
@@ -127,17 +127,18 @@ DECLARE
     failures    record;
     is_too_long boolean;
 BEGIN
-    SELECT min(n.attempted_at) FILTER (WHERE n.is_news) AS first_at, max(n.attempted_at) FILTER (WHERE n.is_news) AS last_at,
+    SELECT min(n.attempted_at) FILTER (WHERE n.is_since_success) AS first_at, max(n.attempted_at) FILTER (WHERE n.is_since_success) AS last_at,
            (array_agg(n.error ORDER BY n.attempted_at DESC))[1] AS error,
-           bool_or(n.is_news AND n.is_reportable) AS any_reportable,
-           bool_or(n.ends_in_vain) AS any_dead, bool_or(n.ends_in_vain AND n.is_reportable) AS any_reportable_dead,
-           bool_or(n.is_dead AND NOT n.is_news AND n.attempted_at <= (h.healing ->> 'ended_at')::timestamptz) AS any_late,
+           bool_or(n.is_since_success AND n.is_reportable) AS any_reportable,
+           bool_or(n.failed_throughout) AS any_dead, bool_or(n.failed_throughout AND n.is_reportable) AS any_reportable_dead,
+           bool_or(n.is_dead AND NOT n.is_since_success AND n.attempted_at <= (h.healing ->> 'ended_at')::timestamptz) AS any_late,
            -- An answer from before the endpoint was last changed may be from another URL.
            bool_or(n.status_code = 410 AND n.is_reportable AND n.attempted_at >= w.updated_at) AS any_gone
     INTO failures FROM (
-        -- News: no success began after it. In vain: none did during the dead letter's whole schedule.
-        SELECT n.*, n.attempted_at >= h.succeeded_at AS is_news,
-               n.is_dead AND n.round_started_at >= h.succeeded_at AS ends_in_vain,
+        -- `is_since_success`: no successful attempt began after this one. `failed_throughout`: it is a dead letter, and
+        -- no successful attempt at the endpoint began during its whole retry schedule.
+        SELECT n.*, n.attempted_at >= h.succeeded_at AS is_since_success,
+               n.is_dead AND n.round_started_at >= h.succeeded_at AS failed_throughout,
                NOT routine.is_health_event(
                    w.tenant_id, (SELECT e.event_type FROM authwire.outbound_events e WHERE e.id = n.event_id)) AS is_reportable
         FROM unnest(p_notes) AS n WHERE NOT n.is_success OFFSET 0) AS n;
@@ -189,9 +190,10 @@ BEGIN
     IF NOT FOUND THEN
         RETURN;
     END IF;
-    -- All that was started since the pause before this one is still waiting, or has ended without being cancelled.
+    -- Remember which deliveries this cancels, so that they can be resent: those started since the endpoint's last
+    -- pause.
     h.cancelled := h.cancelled || tstzrange(CASE WHEN w.paused_at > p_now THEN p_now ELSE w.paused_at END, p_now, '(]');
-    -- The last outage's job ends with the others, so this outage takes over what it has left.
+    -- Disabling ends the endpoint's jobs. So this outage takes over whatever the last outage's job has yet to resend.
     FOR unhealed IN
         SELECT j.state FROM authwire.jobs j WHERE j.tenant_id = w.tenant_id AND j.endpoint_id = w.id AND j.kind = 'healing'
     LOOP
@@ -209,7 +211,7 @@ BEGIN
     END IF;
 END $$;
 
--- The job is in healing.py.
+-- Stores the job that resends an outage's dead letters. The job's code is in healing.py.
 CREATE FUNCTION routine.start_healing(w authwire.endpoints, p_outage jsonb, p_notes authwire.health_notes[], p_now timestamptz)
 RETURNS void LANGUAGE plpgsql AS $$
 BEGIN

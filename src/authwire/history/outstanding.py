@@ -23,7 +23,8 @@ _BUSY_TARGETS = """
     SELECT target_id FROM busy WHERE tenant_id = %(tenant)s
 """
 
-# The head of each line is read apart, so that the age is right even if the count stops before it comes to that line.
+# A line here is one target's deliveries in one status. The first of each is read separately, so that the oldest time is
+# right even if the count reaches its limit before that line.
 _WAITING = """
     WITH lines AS MATERIALIZED (
         SELECT * FROM ({targets}) AS t, unnest(ARRAY['pending', 'retrying']) AS status
@@ -50,7 +51,8 @@ _DEAD = """
         SELECT FROM authwire.deliveries WHERE {whose} AND status = 'failed' ORDER BY {order} LIMIT %(most)s) AS counted
 """
 
-# A failure sends an event to the back of the line, so the oldest is near its front to within one round of tries.
+# An event that fails to publish moves to the end of this order. So this may miss the oldest, but only by the time that
+# it takes to try them all once.
 _UNPUBLISHED = """
     SELECT min(occurred_at) FROM (
         SELECT occurred_at FROM authwire.outbound_events WHERE tenant_id = %(tenant)s AND publish_status <> 'published'

@@ -12,6 +12,7 @@ from authwire.history import erased, restarts
 from authwire.infra import routines
 from authwire.infra.database import Row, Scope
 from authwire.operation import Commit
+from authwire.outbox.store import ENVELOPE_COLUMNS
 from authwire.runtime import Runtime
 
 # A filter has to read each event, so its slice ends early once it has read this much or taken this long.
@@ -27,9 +28,9 @@ class Plan:
     asked_at: str
     since: str
     until: str
-    remaining: int  # at most: some may be acknowledged or removed before their slice, or fail the filter
-    found: list[int]  # the first slice's events, however far apart they lie
-    reached: int
+    remaining: int  # an upper bound, since some may be acknowledged or removed first, or fail the filter
+    found: list[int]  # the next events to send, which the request found while counting
+    reached: int  # the last event that has been dealt with
     last: int  # the newest event that was missing when it was asked for
     only_existing: bool = False  # create no delivery, as a portal link for one endpoint may not
 
@@ -37,7 +38,7 @@ class Plan:
 def plan(
     db: Scope, endpoint_id: str, since: datetime, until: datetime | None, now: datetime, *, only_existing: bool = False
 ) -> tuple[Plan, int]:
-    """Count what is missing, filter aside, and how much of it is older than the endpoint.
+    """Plan a recovery, without regard to the filter. Also returns how many of its events predate the endpoint.
 
     This reads the whole span, so call it before locking anything.
     """
@@ -98,7 +99,7 @@ def _advance(runtime: Runtime, tx: Commit, job: jobs.Job, limit: int) -> jobs.Pr
 
 
 def _next_events(tx: Commit, state: Plan, limit: int) -> list[int]:
-    """Missed or not, so that a slice's cost does not depend on how few are."""
+    """The tenant's next events, whether missed or not, so that a slice costs the same however few were missed."""
     events: list[int] = tx.value(
         """
         SELECT ARRAY(
@@ -134,11 +135,7 @@ def _sift(tx: Commit, job: jobs.Job, state: Plan, events: list[int]) -> tuple[li
 def _read_missed(tx: Commit, job: jobs.Job, state: Plan, events: list[int]) -> Iterator[Event]:
     for first in range(0, len(events), _READ_AT_ONCE):
         rows = tx.all(
-            f"""
-            SELECT e.id::text, e.seq, e.tenant_id, e.event_type AS type, e.aggregate_id, e.occurred_at AS timestamp,
-                   convert_to(e.data::text, 'UTF8') AS data_json
-            {_from_missed()} ORDER BY e.seq
-            """,
+            f"SELECT {ENVELOPE_COLUMNS} {_from_missed()} ORDER BY e.seq",
             id=job.endpoint_id,
             events=events[first : first + _READ_AT_ONCE],
             since=state.since,
@@ -162,9 +159,10 @@ def _from_missed() -> str:
 
 
 def _restart(tx: Commit, job: jobs.Job, state: Plan, events: list[int]) -> list[str]:
-    """What was restarted since the request is left alone.
+    """Create or restart the deliveries of these events, except any that were restarted after the request.
 
-    What a pause cancelled, or is about to, never counts as that, even if the clocks of two functions disagree.
+    One that a pause has cancelled, or is about to cancel, is always restarted, even if the clocks of two functions
+    disagree about which came first.
     """
     rows = tx.all(
         f"""

@@ -1,4 +1,4 @@
-"""Starting deliveries again. A request is durable once committed: the queue only makes it prompt."""
+"""Starts deliveries again. A committed request is never lost, since a message only makes a worker come sooner."""
 
 from datetime import datetime, timedelta
 from functools import partial
@@ -80,7 +80,7 @@ def retry_dead_letter(op: Operation, event_id: str) -> None:
 
 
 def restart_failed(op: Operation, tx: Commit, event_id: str) -> int:
-    """Its dead letters, and what a pause cancelled if the endpoint still subscribes to the event."""
+    """Restart an event's dead letters, and its cancelled deliveries at endpoints that still subscribe to it."""
     which = f"(d.status = 'failed' OR (d.status = 'cancelled' AND {restarts.is_owed()}))"
     return _restart(op, tx, event_id, which) if _hold(tx, event_id) else 0
 

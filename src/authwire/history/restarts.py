@@ -12,13 +12,13 @@ _QUEUED_AT_ONCE = 12  # a worker that is awake finds the rest in Postgres
 
 
 def time_for(target_id: str) -> str:
-    """SQL for `restarted_at`. Whatever the clocks say, it follows the pause whose cancellation is still running."""
+    """SQL for `restarted_at`. It is later than any pause still being cancelled, or that would cancel the restart."""
     return f"""greatest(%(now)s, (
         SELECT cancel_before + interval '1 microsecond' FROM authwire.endpoints WHERE id = {target_id}))"""
 
 
-# For a delivery under the alias `d`. History stays. A lease stays too: its owner records its attempt, and sees that
-# the round has changed.
+# The SET clause that restarts the delivery `d`. Its attempts are kept. So is its lease, if it has one: the worker that
+# holds it records its attempt, sees that the round has changed, and leaves the restart standing.
 ASSIGNMENTS = f"""
     status = 'pending', due_at = %(now)s, relay_at = %(now)s, round = d.round + 1, round_attempts = 0,
     round_started_at = NULL, fault_since = NULL, failed_at = NULL, restarted_at = {time_for("d.target_id")},

@@ -16,7 +16,7 @@ from authwire.runtime import Runtime
 
 _SLICE = 1000
 _RECHECKED_PER_PASS = 1000  # events that turn out to be removable don't count
-_KEPT_PER_STEP = 100_000  # a step that meets this many and removes little leaves the rest to the next pass
+_KEPT_PER_STEP = 100_000  # after seeing this many that must stay, a step leaves the rest to the next pass
 
 _REMOVABLE = """
     e.publish_status = 'published'
@@ -97,7 +97,8 @@ class OldEvents:
                 name=sweep.name,
                 since=sweep.since,
                 until=sweep.until,
-                # At its end, a sweep waits at its cutoff. That takes it back if the retention has been made longer.
+                # A sweep that reaches its end stores its cutoff as its place. If the retention has been made longer,
+                # that moves it back.
                 rest_at=None if sweep.goes_round else sweep.until,
                 slice=_SLICE,
                 failed_cutoff=self._failed_cutoff,

@@ -11,8 +11,9 @@ MINUTES_KEPT = timedelta(days=3)
 
 _SLICE = 2000
 
-# A minute is left alone until attempts that began in it have had time to end, so workers seldom want a row that this
-# holds. It skips the rows that they hold, so it can't deadlock with one. Passes take the rolled rows in one order.
+# A minute's counts are left alone until the attempts that began in it have had time to end, so workers seldom need a
+# row that this has locked. It skips the rows that they have locked, so it can't deadlock with a worker. It updates the
+# rolled rows in a fixed order, so it can't deadlock with another pass either.
 _ROLL_UP = """
     WITH taken AS (
         DELETE FROM authwire.fresh_counts WHERE ctid = ANY (ARRAY(
@@ -50,7 +51,7 @@ def roll_up(runtime: Runtime, started: datetime, limit: int) -> int:
 
 
 def delete_old(runtime: Runtime, started: datetime, limit: int) -> int:
-    """Hours last as long as any event may, and at least as long as minutes."""
+    """Remove old counts. Those of an hour are kept as long as any event, and no shorter than those of a minute."""
     days = max(runtime.settings.retention_days, runtime.settings.failed_retention_days)
     kept = {MINUTE: MINUTES_KEPT, HOUR: max(timedelta(days=days), MINUTES_KEPT)}
     with by_index(runtime.db):

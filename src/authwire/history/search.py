@@ -1,6 +1,5 @@
-"""What `q` finds. Its cost depends on how many events the person or aggregate has, and not on how many there are."""
+"""Finds the events for the search text `q`. The cost grows with the number found, and not with the whole history."""
 
-import re
 from dataclasses import dataclass
 
 from authwire.history import subjects
@@ -10,7 +9,8 @@ from authwire.infra.names import comparable, same_email
 
 _MOST_USERS = 1000  # of one email
 _EVENTS = "SELECT e.id FROM authwire.outbound_events e WHERE e.tenant_id = %(tenant)s"
-# User 7 is not order 7, but a UUID names one thing.
+# The events whose aggregate is one of these users. An id such as 7 may be an order's too, so unless it is a UUID, the
+# event must be about a user.
 _OF_USERS = f"""e.aggregate_id = ANY (%(users)s::text[])
     AND (e.aggregate_id LIKE '________-____-____-____-____________' OR {subjects.USER_ID} = e.aggregate_id)"""
 
@@ -19,7 +19,7 @@ _OF_USERS = f"""e.aggregate_id = ANY (%(users)s::text[])
 class Found:
     events: str  # SQL for an array of their ids
     params: Row
-    delivery_id: str | None = None  # if that is what was given
+    delivery_id: str | None = None  # set if `q` is a delivery's id
 
 
 def find(db: Scope, q: str, only: str | None = None) -> Found:
@@ -32,7 +32,7 @@ def find(db: Scope, q: str, only: str | None = None) -> Found:
     params: Row = {"aggregates": ids, "ids": ids}
     conditions = ["e.aggregate_id = ANY (%(aggregates)s::text[])", subjects.NAMES_USER]
     if "@" in text:
-        email = re.sub(" ", "+", text)  # a `+` that was not escaped arrives as a space
+        email = text.replace(" ", "+")  # a `+` that was not escaped arrives as a space
         holds_email = f"{subjects.HAS_EMAIL_KEY} AND {subjects.email_seen_by(only)} IS NOT NULL"
         spellings, users = _spellings_and_users(db, email, holds_email, only)
         params |= {"email": email, "spellings": spellings, "users": users, "ids": ids + users}

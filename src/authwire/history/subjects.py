@@ -3,8 +3,6 @@
 import re
 
 from authwire.history import erased
-from authwire.infra.database import Scope
-from authwire.infra.names import same_email
 
 UUID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}", re.IGNORECASE)
 
@@ -27,35 +25,10 @@ def email_seen_by(only: str | None) -> str:
 
 
 def columns(only: str | None = None) -> str:
+    """SQL for the columns `user_id`, `email` and those of `erased.columns`."""
     return f"{USER_ID} AS user_id, {email_seen_by(only)} AS email, {erased.columns()}"
 
 
 def id_spellings(given: str) -> list[str]:
     """An id is matched exactly, except that a UUID may be in either case."""
     return sorted({given, given.lower(), given.upper()}) if UUID.fullmatch(given) else [given]
-
-
-def with_email(db: Scope, email: str) -> dict[str, str | None]:
-    """The id of each event that holds this email in any spelling, and the id of the user whom it is about."""
-
-    rows = db.all(
-        f"""
-        SELECT {EMAIL} AS email, json_object_agg(e.id, {USER_ID}) AS events FROM authwire.outbound_events e
-        WHERE e.tenant_id = %(tenant)s AND {HAS_EMAIL_KEY} GROUP BY 1
-        """,
-        email=email,
-    )
-    return {event: user for row in rows if same_email(row["email"], email) for event, user in row["events"].items()}
-
-
-def with_ids(db: Scope, ids: list[str]) -> list[str]:
-    """The ids of the events that have one of these as their aggregate, or name it as a user."""
-    rows = db.all(
-        f"""
-        SELECT e.id FROM authwire.outbound_events e
-        WHERE e.tenant_id = %(tenant)s AND e.aggregate_id = ANY (%(ids)s::text[])
-        UNION SELECT e.id FROM authwire.outbound_events e WHERE e.tenant_id = %(tenant)s AND {NAMES_USER}
-        """,
-        ids=ids,
-    )
-    return [row["id"] for row in rows]

@@ -37,7 +37,7 @@ class Aws:
 
     @cached_property
     def sqs(self) -> "SQSClient":
-        return cast("SQSClient", self._client("sqs", read_timeout=2, attempts=1))  # likewise
+        return cast("SQSClient", self._client("sqs", read_timeout=2, attempts=1))  # the relay tries again
 
     @cached_property
     def kms(self) -> "KMSClient":

@@ -19,7 +19,8 @@ _TRUSTED_IDLE_SECONDS = 60
 
 _reused: ContextVar[bool] = ContextVar("reused")
 
-# `repeat` is for requests that do no harm by arriving twice, and `keep` for those whose caller tries again later.
+# `repeat` keeps connections, and sends again if a kept one fails. It is for requests that do no harm by arriving twice.
+# `keep` keeps them but never sends again, for a caller that retries later. `never` keeps none.
 Reuse = Literal["repeat", "keep", "never"]
 
 

@@ -24,7 +24,7 @@ def address(peer: str | None, forwarded_for: str | None, trusted: Collection[IPv
 
 
 def source(text: str | None) -> str:
-    """What one caller can be taken to hold: an IPv4 address, or a whole IPv6 /64."""
+    """The range of addresses that counts as one caller: a single IPv4 address, or a whole IPv6 /64."""
     found = _parsed(text or "")
     if isinstance(found, IPv6Address):
         return str(IPv6Network((found, 64), strict=False))

@@ -34,7 +34,7 @@ class Result(NamedTuple):
 
 class Connection(psycopg.Connection[Row]):
     statement_seconds = 0.0
-    # Known only for a connection to RDS Proxy.
+    # It is set only for a connection to RDS Proxy, which needs `SET LOCAL` commands in place of one statement.
     corrections: ground_rules.Corrections | None = None
 
     def rules(self, seconds: float, has_own_settings: bool) -> Sequence[bytes]:
@@ -109,7 +109,7 @@ class Connection(psycopg.Connection[Row]):
                 elif self.closed:
                     raise psycopg.OperationalError("the connection to the database is lost")
         except psycopg.OperationalError as error:
-            # The server's last words, if it had any, say why.
+            # If the server sent an error before the connection ended, that gives the cause.
             reasons = [each.get_error_message() for each in results if each.status == ExecStatus.FATAL_ERROR]
             raise psycopg.OperationalError(reasons[0] if reasons else str(error)) from None
 

@@ -58,9 +58,9 @@ class Database:
         return self.execute(sql, params).rowcount
 
     def call(self, sql: str, /, **params: Any) -> list[Row]:
-        """`all`, outside a transaction, for a function whose SET clauses fix all of `ground_rules.SETTINGS`.
+        """Like `all`, but only outside a transaction, and for a SQL function that sets `ground_rules.SETTINGS` itself.
 
-        Those cost Postgres less than a statement that sets them, which matters where latency does.
+        A function's SET clauses cost Postgres less than the statement that would otherwise set them.
         """
         return self._begin(STATEMENT_SECONDS, sql, params, has_own_settings=True).rows
 

@@ -34,9 +34,10 @@ _AROUND_A_FUNCTION = {
     "plpgsql.extra_errors": "none",
 }
 
-# Every stronger level is the operator's to choose.
+# `synchronous_commit = off` could lose a committed event, so it is turned on. Any other level is left as it is.
 _DURABLE = "pg_catalog.replace(pg_catalog.current_setting('synchronous_commit'), 'off', 'on')"
-# A replica's role turns foreign keys off. Few may set it, so it is set only where it must be.
+# `session_replication_role = replica` turns foreign keys off. Few roles may change it, so it is set only if it is
+# wrong.
 _WITH_FOREIGN_KEYS = """CASE WHEN pg_catalog.texteq(pg_catalog.current_setting('session_replication_role'), 'replica')
     THEN pg_catalog.set_config('session_replication_role', 'origin', true) END"""
 
@@ -52,7 +53,7 @@ def statement(seconds: float, server_version: int, has_own_settings: bool = Fals
 
 @cache
 def commands(seconds: float, server_version: int, has_own_settings: bool, corrections: Corrections) -> list[bytes]:
-    """The same as many `SET LOCAL` commands. RDS Proxy lets those pass, but pins a connection for `set_config`."""
+    """What `statement` does, as `SET LOCAL` commands, since RDS Proxy pins a connection that calls `set_config`."""
     settings = _settings(seconds, server_version, has_own_settings) | dict(corrections)
     return [
         (f"SET LOCAL {name} = {value}" if name == "search_path" else f"SET LOCAL {name} = '{value}'").encode()
@@ -61,7 +62,10 @@ def commands(seconds: float, server_version: int, has_own_settings: bool, correc
 
 
 def corrections(current: Callable[[str], str]) -> Corrections:
-    """`SET LOCAL` can't choose as `statement` does, so a connection's defaults are read once, with `current`."""
+    """The settings that `statement` changes only if they are wrong, and that are wrong on this connection.
+
+    `SET LOCAL` has no conditions, so a connection's defaults are read once, with `current`.
+    """
     choices = (("synchronous_commit", "off", "on"), ("session_replication_role", "replica", "origin"))
     return tuple((name, right) for name, wrong, right in choices if current(name) == wrong)
 

@@ -11,7 +11,7 @@ _FIRST, _LAST = datetime.min.replace(tzinfo=UTC), datetime.max.replace(tzinfo=UT
 
 
 def read(text: str) -> datetime:
-    """The time in UTC, or without a zone if the text has none. One beyond Python's years is its first or last."""
+    """The time in UTC, or without a zone if the text has none. One beyond Python's range becomes its nearest end."""
     text, leap_seconds = _LEAP_SECOND.subn("59", _LOST_PLUS.sub(r"\1+", text.strip().upper()))
     is_year_zero = text.startswith("0000-")
     moment = datetime.fromisoformat("0004" + text[4:] if is_year_zero else text)  # both are leap years

@@ -10,10 +10,10 @@ _PUNYCODE = "xn--"
 
 
 def comparable(text: str) -> str:
-    """An email or username without its case or outer spaces: the key that is stored. `spellings` compares keys.
+    """An email or username without its case or outer spaces, which is the key that is stored.
 
-    Letters such as the Kelvin sign, which lower-case to a different letter's, stay as they are: otherwise
-    proving one address would prove someone else's.
+    Letters such as the Kelvin sign, whose lower case belongs to a different letter, stay as they are. Otherwise proving
+    one address would prove someone else's.
     """
     return "".join(c.lower() if c.lower().upper() == c else c for c in text.strip())
 

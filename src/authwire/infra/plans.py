@@ -1,4 +1,8 @@
-"""Holds the planner to indexes, for statements that take a few rows off the front of a backlog."""
+"""Holds the planner to indexes, for statements that take a few rows off the front of a backlog.
+
+Many statements in Authwire also end a subquery with `OFFSET 0`. That changes no result. It keeps Postgres from merging
+the subquery into the query around it, where the planner might choose to read a whole table.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

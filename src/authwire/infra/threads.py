@@ -12,7 +12,7 @@ T = TypeVar("T")
 
 
 def detach(work: Callable[[], T]) -> Future[T]:
-    """Start `work` on a thread of its own. Python can't stop it, so a caller out of time walks away."""
+    """Start `work` on a thread of its own. Python can't stop it, so a caller that can't wait leaves it running."""
     transactions.forbid("User code")
     future: Future[T] = Future()
     future.set_running_or_notify_cancel()

@@ -90,7 +90,7 @@ class LocalAws:
         }
 
     def restore_keys(self, secrets: Secrets) -> None:
-        """moto keeps keys in memory and makes them at random, so the saved ones are put in its place."""
+        """Give moto the saved KMS keys. It keeps keys only in memory, and would make new ones at random."""
         backend = kms_backends[wiring.ACCOUNT][wiring.REGION]
 
         def create(key_id: str, usage: str, spec: str) -> Any:

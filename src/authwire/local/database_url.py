@@ -9,7 +9,8 @@ from psycopg.conninfo import conninfo_to_dict
 
 from authwire.local.postgres import StartError
 
-_SCHEME = re.compile(r"^(postgres(ql)?|postgis)(\+\w+)?://", re.IGNORECASE)  # SQLAlchemy's name a driver
+# A URL for SQLAlchemy names a driver after the `+`.
+_SCHEME = re.compile(r"^(postgres(ql)?|postgis)(\+\w+)?://", re.IGNORECASE)
 _SECRETS = ("password", "sslpassword")
 _ADVICE = "must look like postgresql://user:password@host:5432/database, with the password percent-encoded"
 

@@ -31,7 +31,7 @@ class Context:
 
 
 class Function:
-    """An environment is a separate copy of the handler's module, and takes one invocation at a time."""
+    """One Lambda function. Each of its environments is a copy of the handler's module, for one invocation at a time."""
 
     def __init__(
         self, spec: wiring.FunctionSpec, concurrency: int, on_start: Callable[[Runtime], None] | None = None

@@ -12,9 +12,9 @@ from typing import NoReturn
 import psycopg
 from psycopg import sql
 
+from authwire.infra import migrations
 from authwire.infra.database import Connection, Database, connect
 from authwire.infra.errors import describe
-from authwire.infra.migrations import migrate
 from authwire.infra.telemetry import logger
 from authwire.local import database_url, folder
 from authwire.local.postgres import StartError
@@ -81,14 +81,13 @@ class OwnDatabase:
 
     def _migrate(self, connection: Connection) -> bool:
         db = Database(lambda: connection)
-        connection.isolation_level = psycopg.IsolationLevel.READ_COMMITTED  # to see what the lock's last holder made
         with connection.transaction():
-            # The lock that `migrate` takes, so that nobody makes a schema between the check and the migration.
-            db.execute("SELECT pg_advisory_xact_lock(hashtextextended('authwire:migrate', 0))")
+            migrations.exclude_others(db)  # so that nobody makes a schema between the check and the migration
             is_new = not self._is_made(db)
-            migrate(db)
+            migrations.migrate(db)
             if is_new:
-                # Noted before the commit: a kill can then leave a note of no schema, but never a schema with no note.
+                # The id is saved before the commit. If the process is killed in between, the folder lists a schema that
+                # does not exist, which does no harm. The other order could leave a schema that the folder disowns.
                 self._made += [row["id"] for row in db.all("SELECT id FROM authwire.installation")]
                 folder.note_installations(self._data, self._made)
         return is_new

@@ -1,4 +1,4 @@
-"""How the local stack is put together. A test holds each figure against template.yaml."""
+"""The figures with which the local stack is put together. A test compares each with template.yaml."""
 
 from dataclasses import dataclass
 

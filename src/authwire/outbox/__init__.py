@@ -1,1 +1,1 @@
-"""The events table: writing to it, publishing from it, and reading it as a feed."""
+"""The table of events: writing to it and publishing from it, and the types of event that it may hold."""

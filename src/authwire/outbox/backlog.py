@@ -3,7 +3,6 @@
 import time
 from datetime import datetime
 
-from authwire.infra.database import Database
 from authwire.outbox import publisher, unpublished, unseen
 from authwire.runtime import Runtime
 
@@ -13,7 +12,7 @@ _EVENTS_PER_CALLER = 30  # three calls, which end within the relay's spare time 
 
 
 def _calls_at_once(last_claimed: int, seconds: float) -> int:
-    """Many calls only while the last claim went through quickly: a topic that is struggling would time them out."""
+    """How many SNS calls to overlap. It is many only while SNS answers quickly, as a struggling topic times out."""
     return _CALLS_AT_ONCE if seconds < last_claimed * _QUICK_SECONDS_PER_EVENT else _CALLS_AT_ONCE // 4
 
 
@@ -54,7 +53,3 @@ class Backlog:
             if done >= limit:
                 break
         return done
-
-
-def oldest_unpublished(db: Database) -> datetime | None:
-    return unpublished.oldest(db)

@@ -34,7 +34,7 @@ def reserve(tx: Scope, key: str, request: object, event_id: str) -> str:
     )
     if str(row["event_id"]) == event_id and (erased := _erased_event(tx, key)):
         return erased
-    if row["fingerprint"] not in (fingerprint, _hash(rounded)):  # earlier releases stored the second
+    if row["fingerprint"] not in (fingerprint, _hash(rounded)):  # earlier releases hashed only `rounded`
         raise Conflict("Idempotency-Key: was used before with a different body")
     return str(row["event_id"])
 
@@ -59,7 +59,10 @@ def erase(tx: Scope, event_ids: list[str]) -> None:
 
 
 def _erased_event(tx: Scope, key: str) -> str | None:
-    """Asked after reserving the key, which waits for an erasure under way. If there is one, the key is given back."""
+    """The erased event that had this key, if any, in which case the caller's reservation is undone.
+
+    Call it after reserving the key, since that waits for an erasure under way.
+    """
     row = tx.one(
         f"""
         WITH erased AS (

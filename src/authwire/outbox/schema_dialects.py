@@ -56,7 +56,7 @@ class _Place:
 
 
 def rewritten(schema: Json, data: object) -> Any:
-    """A schema that is good for this data alone."""
+    """The rewritten schema. It lists property names from `data`, so it can't be used for other data."""
     return _schema({"$schema": _URIS[2020], **schema}, _Place(2020, frozenset(_names(data)), schema), is_root=True)
 
 

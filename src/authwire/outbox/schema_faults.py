@@ -21,7 +21,7 @@ class _PythonPattern:
 
 
 def find(question: str) -> str | None:
-    """For the JSON `[schema, data]`, what is wrong with the data; or with the schema, if the data is null."""
+    """Given the JSON text `[schema, data]`, say what is wrong with the data. If that is null, check the schema."""
     schema, data = json.loads(question)
     try:
         validator = jsonschema_rs.validator_for(

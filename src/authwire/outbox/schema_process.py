@@ -111,7 +111,10 @@ def serve() -> None:
 
 
 def _die_after(seconds: float) -> None:
-    """0 calls it off. Where it can, it counts processor time, so that a busy machine refuses nothing more."""
+    """End this process after `seconds`, or with 0, call that off.
+
+    Except on Windows it counts processor time, so that a busy machine does not make a good schema fail.
+    """
     if sys.platform != "win32":
         signal.signal(signal.SIGPROF, signal.SIG_DFL)
         signal.setitimer(signal.ITIMER_PROF, seconds)

@@ -9,12 +9,13 @@ from authwire.infra.database import Scope
 from authwire.infra.errors import NotFound
 from authwire.infra.models import Json
 
-# The columns that make an `Event`, from the table under the alias `e`.
-EVENT_COLUMNS = """
+# The columns that make an `Event`, from the table under the alias `e`. The first set leaves out the snapshot and the
+# context, which the default envelope does not need.
+ENVELOPE_COLUMNS = """
     e.id::text, e.seq, e.tenant_id, e.event_type AS type, e.aggregate_id, e.occurred_at AS timestamp,
-    convert_to(e.data::text, 'UTF8') AS data_json, e.snapshot::text AS snapshot_json,
-    e.context::text AS context_json
+    convert_to(e.data::text, 'UTF8') AS data_json
 """
+EVENT_COLUMNS = f"{ENVELOPE_COLUMNS}, e.snapshot::text AS snapshot_json, e.context::text AS context_json"
 
 _MAX_LOCKS = 32  # Postgres has room for 64 locks per connection by default, in one table that they all share
 _SLICE_EVENTS = 500
@@ -35,7 +36,11 @@ _APPEND = """
 
 
 class _Slice:
-    """Events for one statement. A snapshot is sent as a head and a tail, so that a user whom many show is sent once."""
+    """The events that one statement writes.
+
+    Many may hold the same user, as when all of a user's sessions end. So each snapshot's JSON text is cut into a head,
+    which holds the user and is sent only once, and a tail. The statement joins them again.
+    """
 
     def __init__(self) -> None:
         self.events: list[NewEvent] = []
@@ -81,10 +86,11 @@ def append(
     until: datetime,
     about: str | None = None,
 ) -> list[Event]:
-    """Write the events, in order, as a transaction's last step. `about` is the aggregate that matters most.
+    """Write the events, in order, as a transaction's last step.
 
-    The first `claim` are the caller's to publish `until` then, and are returned without snapshot or context.
-    The relay may take the others at once.
+    The first `claim` events are the caller's to publish until the time `until`, and are returned without snapshot or
+    context. The relay may take the others at once. `about` is an aggregate that is locked even if there are too many to
+    lock them all.
     """
     # Held until the commit, so that one aggregate's timestamps rise in the order of commits. Only a change to a user's
     # sessions or linked users has more aggregates than are locked here, and its row locks order such changes.

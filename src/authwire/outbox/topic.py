@@ -38,7 +38,7 @@ class Result:
 def send(
     aws: Aws, topic_arn: str, events: Sequence[Event], *, calls_at_once: int = 1, seconds: float = math.inf
 ) -> Result:
-    """Publish in as few calls as fit. None is started once SNS has failed a whole call, or `seconds` into the first."""
+    """Publish in as few calls as fit. None starts after a whole call has failed, or `seconds` after the first."""
     batches = list(_batches([entry_of(event) for event in events]))
     if not batches:
         return Result()
@@ -85,7 +85,7 @@ class _Calls:
             elif len(batch) == 1:
                 result.rejected[batch[0]["Id"]] = describe(error)
             else:
-                for entry in batch:  # to find which
+                for entry in batch:  # one by one, to find the message at fault
                     self.publish([entry])
             return
         result.published.extend([entry["Id"] for entry in answer.get("Successful", [])])

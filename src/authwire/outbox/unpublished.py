@@ -8,6 +8,7 @@ from authwire.events.model import Event
 from authwire.infra.database import Database
 from authwire.infra.plans import by_index
 from authwire.outbox.publisher import LEASE
+from authwire.outbox.store import ENVELOPE_COLUMNS
 from authwire.outbox.turns import tenants_in
 
 _CLAIM_BYTES = 8 * 1024 * 1024
@@ -25,7 +26,6 @@ _DUE = """
 _WAITING = f"SELECT t.tenant_id FROM {_TENANTS} AS t, LATERAL (SELECT FROM {_DUE} LIMIT 1) AS due LIMIT %(limit)s"
 
 # Every tenant's first event comes before anyone's second, so that the limit on bytes is fair too.
-# The topic's message has no use for the snapshot and the context.
 _CLAIM = f"""
     WITH offered AS MATERIALIZED (
         SELECT due.*, t.place, row_number() OVER (PARTITION BY t.place ORDER BY due.publish_after, due.seq) AS turn
@@ -37,8 +37,7 @@ _CLAIM = f"""
     )
     UPDATE authwire.outbound_events e SET publish_status = 'pending', publish_after = %(until)s
     WHERE e.id = ANY (ARRAY(SELECT id FROM measured WHERE bytes_before < %(bytes)s))
-    RETURNING e.id::text, e.seq, e.tenant_id, e.event_type AS type, e.aggregate_id, e.occurred_at AS timestamp,
-              convert_to(e.data::text, 'UTF8') AS data_json, NULL AS snapshot_json, NULL AS context_json
+    RETURNING {ENVELOPE_COLUMNS}
 """
 
 

@@ -13,7 +13,7 @@ from authwire.runtime import Runtime
 
 _GRACE_SECONDS = 60
 _TENANTS_AT_ONCE = 20
-_FIRST_TURN = 10  # every tenant has this many looked at before any has more
+_FIRST_TURN = 10  # how many events of each tenant are looked at before any tenant gets a longer turn
 _PER_TENANT = 200
 
 _TENANTS = f"""

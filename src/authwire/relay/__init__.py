@@ -18,7 +18,7 @@ from authwire.hooks import health as hook_health
 from authwire.identity import cleanup, sessions
 from authwire.infra.errors import describe
 from authwire.infra.telemetry import logger, put_metrics
-from authwire.outbox import backlog
+from authwire.outbox import backlog, unpublished
 from authwire.relay import passes
 from authwire.runtime import Runtime
 from authwire.tenants import audit
@@ -118,7 +118,7 @@ def report_health(runtime: Runtime, report: Report) -> None:
         {
             "RelayPasses": 1,
             "RelayStepErrors": len(report.errors),
-            "OldestUnpublishedAge": (now - (backlog.oldest_unpublished(runtime.db) or now)).total_seconds(),
+            "OldestUnpublishedAge": (now - (unpublished.oldest(runtime.db) or now)).total_seconds(),
             "OldestOverdueAge": (now - (requeue.oldest_due(runtime, now) or now)).total_seconds(),
         }
     )

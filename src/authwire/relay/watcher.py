@@ -14,13 +14,15 @@ from authwire.relay import BATCH, Report, passes
 from authwire.runtime import Runtime
 
 POLL_SECONDS = 0.2
-THOROUGH_SECONDS = 5  # between the looks that take failed events too, and do not depend on the glance
+THOROUGH_SECONDS = 5  # how often it tries all unpublished events, failed ones too, whatever `_GLANCE` shows
 LONGEST_PAUSE_SECONDS = 5
 
 _LONG_AGO = datetime(1970, 1, 1, tzinfo=UTC)
 
+# The cheap question of each poll: has a later pass started, and are there new events?
+#
 # A new event has a row in `unrouted_events` from its commit, however late that is, until a worker sees it. That table
-# stays small, whereas the index of unpublished events keeps an entry for every event since the history's last vacuum.
+# stays small, whereas the index of unpublished events keeps an entry for every event since the last vacuum.
 _GLANCE = """
     SELECT EXISTS (SELECT FROM authwire.relay_passes WHERE is_prompt AND started_at > %(started_at)s) AS is_relieved,
            EXISTS (SELECT FROM authwire.unrouted_events) AS has_unseen_events
@@ -36,7 +38,7 @@ class Watcher:
         self._began = time.monotonic()
         self._started_at: datetime | None = None  # once it is recorded
         self._next_thorough = self._began
-        self._backlog: Backlog | None = None  # while there is more of it
+        self._backlog: Backlog | None = None  # set while there is more to publish
         self._is_relieved = False
 
     def watch(self, has_time: Callable[[], bool]) -> Report:
@@ -56,7 +58,7 @@ class Watcher:
     def _poll(self) -> None:
         runtime = self._runtime
         if not self._started_at:
-            _ = runtime.aws.sns  # slow to make, so it is made while the pass before is still watching
+            _ = runtime.aws.sns  # the client is slow to make, so make it while the last pass is still watching
             self._started_at = passes.record_start(
                 runtime.db, is_prompt=True, seconds_ago=time.monotonic() - self._began
             )
@@ -68,7 +70,8 @@ class Watcher:
             self._next_thorough = time.monotonic() + THOROUGH_SECONDS
             self._backlog = Backlog(runtime, runtime.clock.now(), logs_failures=False)
         elif not self._backlog and seen["has_unseen_events"]:
-            self._backlog = Backlog(runtime, _LONG_AGO, logs_failures=False)  # which leaves out whatever has failed
+            # A pass retries only what failed before its start, so this one publishes only new events.
+            self._backlog = Backlog(runtime, _LONG_AGO, logs_failures=False)
         if self._backlog:
             self._publish(self._backlog)
 
@@ -83,6 +86,7 @@ class Watcher:
             self._backlog = None
 
     def _bypass_topic(self) -> None:
+        """While SNS is down, send messages straight to the queue."""
         try:
             self._report.counts["eventsQueued"] += Backlog(self._runtime, self._runtime.clock.now()).queue_next(BATCH)
         except Exception as error:

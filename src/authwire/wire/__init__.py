@@ -1,1 +1,1 @@
-"""What leaves the process: formats, signatures and the guarded HTTP client."""
+"""Everything about sending one request: its format, its signatures, and the transport that carries it."""

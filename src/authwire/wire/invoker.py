@@ -70,7 +70,7 @@ Invoker = Callable[[Webhook, Callable[[Webhook], Reply]], Reply | int]
 
 
 def run(invoker: Invoker, request: Request, transmit: Callable[[Request], Reply], tokens: ServiceTokens) -> Reply:
-    """The invoker sees answers' bodies as they came. What it returns is masked, for the headers that it set too."""
+    """Run the invoker. It sees answers unmasked, and what it returns is masked, also for the headers that it added."""
     target = request.target
     sent = list(target.headers.items())
     own_faults: list[Exception] = []

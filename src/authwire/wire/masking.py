@@ -12,9 +12,9 @@ from authwire.verification import SECRET_PREFIX, decode_secret
 _MASK = b"[masked]"
 _DISTINCT = 8  # a shorter value, such as `1` or `true`, turns up in answers by chance
 _SHORTEST = 4  # for a header that is named like a credential, and for the start of a value that was cut off
-_LONGEST_ESCAPE = 8  # bytes for one character
+_LONGEST_ESCAPE = 8  # the most bytes that an escape takes for one character
 _CREDENTIAL = re.compile(r"auth|key|token|secret|pass|cookie|signature", re.I)
-_HALF_AN_ESCAPE = re.compile(rb"(\\(u\w{0,3}|x\w?)?|%\w?|&#?\w{0,6}){1,2}\Z")  # one for each layer
+_HALF_AN_ESCAPE = re.compile(rb"(\\(u\w{0,3}|x\w?)?|%\w?|&#?\w{0,6}){1,2}\Z")  # one for each layer of escaping
 
 Span = tuple[int, int]
 
@@ -77,6 +77,7 @@ class Mask:
         return spans
 
     def _cut_off(self, text: bytes) -> Iterator[Span]:
+        """Find the start of a value at the very end of a text that was cut short."""
         half = _HALF_AN_ESCAPE.search(text, max(0, len(text) - 2 * _LONGEST_ESCAPE))
         end = half.start() if half else len(text)
         for value in self._values:

@@ -45,26 +45,26 @@ def read(answer: Json, *, flat: Mapping[str, str] | None = None) -> Allow:
     mutations = _object(answer.get("mutations"), "mutations", ("user", "jwt", *flat))
     user = _object(mutations.get("user"), "mutations.user", _USER_MUTATIONS)
     user |= {ours: mutations[theirs] for theirs, ours in flat.items() if mutations.get(theirs) is not None}
-    user = {name: _unlisted(value) for name, value in user.items()}
+    user = {name: _as_object(value) for name, value in user.items()}
     for name, value in user.items():
         if not isinstance(value, dict if name in _USER_MUTATIONS else bool):
             kind = "a JSON object" if name in _USER_MUTATIONS else "true or false"
             raise ValidationError(f"mutations.user.{name}: must be {kind}")
     if "address" in (standard := user.get("standard_attributes", {})):
-        standard["address"] = _unlisted(standard["address"])
-    payload = _unlisted(_object(mutations.get("jwt"), "mutations.jwt", ("payload",)).get("payload"))
+        standard["address"] = _as_object(standard["address"])
+    payload = _as_object(_object(mutations.get("jwt"), "mutations.jwt", ("payload",)).get("payload"))
     if not isinstance(payload, dict | None):
         raise ValidationError("mutations.jwt.payload: must be a JSON object")
     return Allow(user, payload, _redirect(answer.get("redirect")))
 
 
-def _unlisted(value: Any) -> Any:
-    """For a place where an object belongs. PHP writes an empty one as `[]`."""
+def _as_object(value: Any) -> Any:
+    """Read `[]` as `{}` where an object belongs, since PHP writes an empty object that way."""
     return {} if value == [] else value
 
 
 def _object(value: object, path: str, keys: tuple[str, ...]) -> Json:
-    value = _unlisted(value)
+    value = _as_object(value)
     if value is None:
         return {}
     if not isinstance(value, dict):

@@ -60,7 +60,7 @@ class Psycopg2:
 
 
 class Asyncpg:
-    """Its `fetch` prepares the statement and decodes with the application's codecs. These two calls do neither."""
+    """It avoids asyncpg's `fetch`, which would prepare the statement and decode with the application's codecs."""
 
     def __init__(self, conn: Any) -> None:
         self._conn = conn

@@ -57,8 +57,9 @@ class AlchemySession:
         self._session = session() if is_a(session, "sqlalchemy.orm.scoped_session") else session
 
     def run(self, statement: Statement) -> list[str]:
-        # As before a query. It is the lock taken by the application's UPDATE that orders an aggregate's events.
-        # Unlike `flush`, this respects `no_autoflush`, and does nothing in a listener that a flush has called.
+        # Flush first, as SQLAlchemy does before a query, because the row lock of the application's UPDATE is what
+        # orders an aggregate's events. Unlike `flush`, this respects `no_autoflush`, and does nothing in a listener
+        # that a flush has called.
         self._session._autoflush()
         return AlchemyConnection(self._session.connection()).run(statement)
 
@@ -67,7 +68,7 @@ class AlchemySession:
         return bool(self._session.in_transaction() or (_is_connection(bind) and bind.in_transaction()))
 
     def run_alone(self, statement: Statement) -> list[str]:
-        # Beside the session, whose own commit would expire its objects and call its listeners.
+        # This bypasses the session, whose own commit would expire its objects and call its listeners.
         bind = self._session.get_bind()
         if _is_connection(bind):
             return AlchemyConnection(bind).run_alone(statement)

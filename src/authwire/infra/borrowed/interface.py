@@ -19,7 +19,10 @@ _SQL_FORM = "SELECT authwire.emit('user.created', '42', '{\"email\": \"ada@examp
 
 @dataclass(frozen=True)
 class Statement:
-    """It selects one column of ASCII text. Unless it `answers`, only the number of its rows is to be relied on."""
+    """SQL that selects one column of ASCII text.
+
+    If `answers` is false, the caller needs only the number of rows, and an adapter may leave their text empty.
+    """
 
     sql: str
     answers: bool = False

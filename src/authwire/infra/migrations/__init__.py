@@ -11,7 +11,7 @@ from authwire.infra.database import Database
 from authwire.infra.migrations.locks import TableLocks
 
 STATEMENT_SECONDS = 3600
-PATIENCE_SECONDS = 600  # for the locks
+PATIENCE_SECONDS = 600  # how long it keeps trying to get the tables' locks
 
 
 def available() -> dict[str, str]:
@@ -37,12 +37,17 @@ def migrate(db: Database) -> list[str]:
                     f"nothing was migrated, because other transactions kept {locks.awaited or 'a table'} in use for"
                     f" {PATIENCE_SECONDS} seconds; pg_stat_activity shows them"
                 ) from error
-            # Those who were held up get about as long again to themselves.
+            # Pause for about as long as the try took, so that the transactions that it held up can catch up.
             time.sleep(min(time.monotonic() - began, 5) * random.uniform(0.5, 1.5))
 
 
-def _apply_missing(db: Database, locks: TableLocks) -> list[str]:
+def exclude_others(db: Database) -> None:
+    """Wait for any migration under way, and keep others from starting until this transaction ends."""
     db.execute("SELECT pg_advisory_xact_lock(hashtextextended('authwire:migrate', 0))")
+
+
+def _apply_missing(db: Database, locks: TableLocks) -> list[str]:
+    exclude_others(db)
     # IF NOT EXISTS would still need the right to create schemas, which a schema's owner may lack.
     if not db.one("SELECT 1 FROM pg_namespace WHERE nspname = 'authwire'"):
         db.execute("CREATE SCHEMA authwire")

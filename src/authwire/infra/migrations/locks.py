@@ -6,10 +6,12 @@ from authwire.infra.database import Database
 
 
 class TableLocks:
-    """Postgres looks for a deadlock once someone has waited for `deadlock_timeout`, and aborts the one that waited.
+    """Takes the locks in such a way that the migration, and never the application, gives way in a deadlock.
 
-    So only the first lock, when none is held, is waited for that long; autovacuum gives way no sooner. All the others
-    share a fraction of that time. The table that could not be had comes first in the next try.
+    Postgres looks for a deadlock once a transaction has waited for `deadlock_timeout`, and aborts that transaction. So
+    the migration waits that long only for its first lock, when it holds none. It must wait that long, since autovacuum
+    gives way no sooner. All the other locks share a fraction of that time. A table whose lock could not be had comes
+    first in the next try.
     """
 
     def __init__(self, db: Database) -> None:

@@ -34,7 +34,7 @@ class Format:
     render: Callable[[Event], bytes]
     headers: Callable[[Event, Signing], dict[str, str]]
     header_prefix: str  # custom headers may not start with it
-    names: Mapping[str, str] = field(default_factory=dict)  # its own for our event types and triggers
+    names: Mapping[str, str] = field(default_factory=dict)  # the format's names for our event types and triggers
     read_verdict: Callable[[bytes], Verdict] | None = None  # without it, the format has no blocking hooks
     uses_service_token: bool = False
     # Asked before `read_verdict`, about every answer, with its HTTP status if it has one.

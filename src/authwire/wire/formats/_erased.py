@@ -6,6 +6,6 @@ from authwire.infra.models import Json
 
 
 def remains(event: Event, user_id_key: str) -> Json:
-    """A deleted user's id is also where the format's receivers look for it."""
+    """What is sent in place of the data. A deleted user's id is repeated where the format's receivers look for it."""
     user = {"user": {user_id_key: event.aggregate_id}} if event.type == UserDeleted.event_type else {}
     return {**user, "aggregate_id": event.aggregate_id, "erased": True}

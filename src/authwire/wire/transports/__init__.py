@@ -39,7 +39,7 @@ class NotTaken(Reply):
 
 
 class Transport(ABC):
-    prefix: ClassVar[str]  # of the transports that take an address, it belongs to the one with the longest prefix
+    prefix: ClassVar[str]  # if several transports take an address, the one with the longest prefix gets it
     carries_headers: ClassVar[bool] = False
     gives_service_token: ClassVar[bool] = False  # whether it hands one to the receiver, in any format
     is_for_tenants: ClassVar[bool] = True  # whether an endpoint or a hook may use it, and the invoker wraps it

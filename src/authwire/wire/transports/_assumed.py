@@ -43,7 +43,8 @@ class Arn(NamedTuple):
 class Session:
     client: Any
     age: Stopwatch
-    looks: dict[str, tuple[Future[None], Stopwatch]] = field(default_factory=dict)  # whether each destination exists
+    # For each bus, the latest check that it exists, and that check's age.
+    checks: dict[str, tuple[Future[None], Stopwatch]] = field(default_factory=dict)
 
 
 class AssumedRole(Transport):
@@ -108,7 +109,7 @@ class AssumedRole(Transport):
         return Reply(413, error=f"The body is too large for {self.service_name}: {cause}")
 
     def _session(self, key: tuple[Role, str]) -> Future[Session | Reply]:
-        session = self._sessions.pop(key, None)  # and put back last, so the first is the longest unused
+        session = self._sessions.pop(key, None)  # it is put back at the end, so the least recently used comes first
         if not session or (session.done() and not _is_usable(session)):
             session = detach(partial(self._assume, *key))
         if len(self._sessions) >= _MOST_SESSIONS:

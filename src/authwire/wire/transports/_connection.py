@@ -21,7 +21,8 @@ from aiohttp.client_proto import ResponseHandler
 from authwire.infra.stopwatch import Stopwatch
 from authwire.wire.transports._head import Head, Unreadable
 
-# From the start of a connection's last request. aiohttp's own, shorter limit may not count the time of a freeze.
+# How long after the start of its last request a connection may be reused. aiohttp has a shorter limit of its own, but
+# that may not count the time for which Lambda froze the process.
 _TRUSTED_SECONDS = 90
 
 
@@ -31,17 +32,21 @@ class Exchange:
 
     read_until: float
     head: Head = field(default_factory=Head)
-    dialled: list[str] = field(default_factory=list)  # no address, if it reused a connection
+    dialled: list[str] = field(default_factory=list)  # the addresses that it tried; empty if it reused a connection
     unreadable: bool = False
     reset: bool = False
 
 
 current: ContextVar[Exchange] = ContextVar("exchange")
-_sockets: WeakValueDictionary[int, "Socket"] = WeakValueDictionary()  # by descriptor, all that asyncio gives back
+# By descriptor, since asyncio shows only a wrapper.
+_sockets: WeakValueDictionary[int, "Socket"] = WeakValueDictionary()
 
 
 class Socket(socket.socket):
-    """Drops what the peer will no longer take. asyncio would close at once, with the peer's answer unread."""
+    """A socket on which sending seems to succeed after the peer has stopped reading.
+
+    Given the error, asyncio would close the connection at once, with the peer's answer still unread.
+    """
 
     reset = False
 
@@ -77,9 +82,9 @@ class _Handler(ResponseHandler):
     _early = b""  # what came before the first request was sent
     _in_head = False
     _answered = False
-    _left: int | None = None
+    _left: int | None = None  # how many bytes of the body are still to come, if its length is known
     _ending = b""  # the last bytes of a chunked body so far
-    _patience: asyncio.TimerHandle | None = None
+    _head_timer: asyncio.TimerHandle | None = None
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         super().connection_made(transport)
@@ -117,12 +122,14 @@ class _Handler(ResponseHandler):
             self._read_body(self._exchange.head, data)
 
     def pause_reading(self) -> None:
-        self.force_close()  # the parser finishes so large a body on its own time, where leftovers would go unseen
+        # aiohttp pauses for a large body, and parses the rest later. Stray bytes after that body would then go unseen,
+        # so the connection is not used again.
+        self.force_close()
         super().pause_reading()
 
     def connection_lost(self, exc: BaseException | None) -> None:
-        if self._patience:
-            self._patience.cancel()
+        if self._head_timer:
+            self._head_timer.cancel()
         if self._exchange and not self._answered:
             self._exchange.reset = exc is not None or self._socket.reset
         super().connection_lost(exc)
@@ -135,12 +142,12 @@ class _Handler(ResponseHandler):
             exchange.unreadable = True
             return self._give_up()
         if body is None:
-            if head.status and not self._patience:
-                self._patience = self._loop.call_at(exchange.read_until, self._give_up)
+            if head.status and not self._head_timer:
+                self._head_timer = self._loop.call_at(exchange.read_until, self._give_up)
             return None
-        if self._patience:
-            self._patience.cancel()
-            self._patience = None
+        if self._head_timer:
+            self._head_timer.cancel()
+            self._head_timer = None
         self._in_head = False
         if not head.reusable:
             self.force_close()

@@ -21,10 +21,10 @@ class Unreadable(Exception):
 
 @dataclass(slots=True)
 class Head:
-    status: int | None = None  # the final one, from the moment that its line is whole
+    status: int | None = None  # the final status, set as soon as its line is complete
     length: int | None = None  # with neither this nor `chunked`, the body ends when the connection does
     chunked: bool = False
-    in_doubt: bool = False  # where the body ends: the headers disagree, or more came than they said
+    in_doubt: bool = False  # the body's end is uncertain: the headers disagree, or more came than they said
     reusable: bool = False  # whether the connection may carry another request after the body
     codings: frozenset[bytes] = frozenset()  # what the body is said to be encoded with
     _fields: Fields = ()

@@ -15,7 +15,7 @@ from authwire.wire.transports._assumed import AssumedRole, Session, parts
 
 _SOURCE = "authwire"
 _MOST_BYTES = 1024 * 1024 - 1  # the source, the detail and its type, and the resources
-_LOOK_AGAIN_SECONDS = 60
+_CHECK_AGAIN_SECONDS = 60
 # A failed entry comes in an answer of 200. These are the statuses that a receiver would have given.
 _STATUSES = {"InternalFailure": 500, "InternalException": 500, "AccessDeniedException": 403}
 
@@ -56,13 +56,13 @@ class Bus(AssumedRole):
 async def _require_bus(session: Session, bus: str) -> None:
     """PutEvents reports success for a bus that does not exist, and drops the event.
 
-    Requests share a look, since the quota for DescribeEventBus is far below that for PutEvents.
+    Requests share a check, since the quota for DescribeEventBus is far below that for PutEvents.
     """
-    look, age = session.looks.get(bus, (None, Stopwatch()))
-    if not look or (look.done() and (look.exception() or age.seconds > _LOOK_AGAIN_SECONDS)):
-        look = detach(partial(_describe, session, bus))
-        session.looks[bus] = look, Stopwatch()
-    await asyncio.wrap_future(look)
+    check, age = session.checks.get(bus, (None, Stopwatch()))
+    if not check or (check.done() and (check.exception() or age.seconds > _CHECK_AGAIN_SECONDS)):
+        check = detach(partial(_describe, session, bus))
+        session.checks[bus] = check, Stopwatch()
+    await asyncio.wrap_future(check)
 
 
 def _describe(session: Session, bus: str) -> None:
