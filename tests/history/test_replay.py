@@ -2,7 +2,8 @@ from uuid import uuid4
 
 import pytest
 
-ONE_TRY = {"retryPolicy": "exponential", "maxAttempts": 1}
+from tests.support.endpoints import ONE_ATTEMPT
+
 LONG_AGO = "2000-01-01T00:00:00Z"
 
 
@@ -34,7 +35,7 @@ def test_a_replay_asked_for_during_an_attempt_follows_it(system, receiver):
 @pytest.mark.parametrize("route", ["delivery", "event", "dead letter", "recover"])
 def test_a_replay_is_durable_once_answered_even_if_sqs_is_down(system, receiver, route):
     app, fine = receiver(500, 200), receiver()
-    endpoint = system.endpoint(app, **ONE_TRY)
+    endpoint = system.endpoint(app, **ONE_ATTEMPT)
     system.endpoint(fine)
     event = system.emit()
     system.work()
@@ -54,8 +55,8 @@ def test_a_replay_is_durable_once_answered_even_if_sqs_is_down(system, receiver,
 
 def test_recovery_sends_all_of_one_endpoints_failures_and_none_of_anothers(system, receiver):
     a, b = receiver(500), receiver(500)
-    endpoint = system.endpoint(a, **ONE_TRY)
-    system.endpoint(b, **ONE_TRY)
+    endpoint = system.endpoint(a, **ONE_ATTEMPT)
+    system.endpoint(b, **ONE_ATTEMPT)
     system.sql("SELECT authwire.emit('user.created', n, '{}') FROM generate_series(1, 230) AS n")
     system.advance(1)
     a.answer(200)
@@ -101,7 +102,7 @@ def test_recovery_covers_what_was_missed_while_inactive_within_its_span(system, 
 
 def test_dead_letters_are_listed_once_each_newest_first(system, receiver):
     for _ in range(2):
-        endpoint = system.endpoint(receiver(500), **ONE_TRY)
+        endpoint = system.endpoint(receiver(500), **ONE_ATTEMPT)
     ids = []
     for _ in range(3):
         ids.insert(0, system.emit()["id"])
@@ -132,7 +133,7 @@ def test_a_recovery_during_an_attempt_sends_again_only_if_that_fails(system, rec
         system.api.post(f"/api/admin/webhooks/{endpoint['id']}/recover", {"since": LONG_AGO})
         return answer
 
-    endpoint = system.endpoint(receiver(recover, 200), **ONE_TRY)
+    endpoint = system.endpoint(receiver(recover, 200), **ONE_ATTEMPT)
     system.emit()
     system.work()
     assert [each["statusCode"] for each in system.delivery(endpoint)["attempts"]] == attempts
