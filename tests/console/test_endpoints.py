@@ -36,7 +36,7 @@ def test_an_operator_finds_out_why_a_webhook_failed_and_replays_it(console, syst
     expect(console.rows("Attempts")).to_have_text([re.compile(r"#1503.*\d (ms|s)", re.DOTALL)])
     expect(page.get_by_role("group", name="Response")).to_contain_text("database is migrating")
     assert json.loads(page.get_by_role("group", name="Request body").inner_text()) == server.bodies[0]
-    expect(console.main.get_by_text("Failing")).to_be_visible()
+    expect(console.main.get_by_text("Failing", exact=True)).to_be_visible()
 
     console.button("Replay").click()
     expect(console.toasts).to_contain_text("Replay queued")
