@@ -97,7 +97,7 @@ function navigation(sections) {
 
 function searchBox() {
   const control = input({
-    placeholder: "Search email, name or ID",
+    placeholder: "Email, name or ID",
     maxlength: 320,
     enterkeyhint: "search",
     "aria-label": "Search everything",
