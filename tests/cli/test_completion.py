@@ -20,7 +20,7 @@ done
 
 def test_bash_completes_commands_options_and_values():
     completions = {
-        "authwire users re": "reactivate remove-identity",
+        "authwire users re": "reactivate remove-identity reset-token",
         "authwire deliveries list --si": "--since",
         "authwire events list --status f": "failed",
         "authwire events list --type user.del": "user.deleted",

@@ -77,6 +77,7 @@ def test_list_shows_health_and_filters(cli, system, receiver):
     assert [line.split() for line in cli("endpoints", "list").out.splitlines()[1:]] == [
         [good["id"][:8], good["url"], "user.created", "healthy", "✓"],
         [bad["id"][:8], bad["url"], "user.created", "failing", "↻"],
+        ["└", "1", "of", "1", "attempt", "failed", "in", "the", "last", "24", "hours"],
     ]
     assert cli("endpoints", "list", "--client-id", "web", "--json").json == [stored(system, good)]
 

@@ -81,7 +81,7 @@ def _of_endpoints(op: Operation, endpoint_id: str | None, now: datetime) -> Iter
     """One that an operator paused needs no attention."""
     rows = op.db.all(
         f"""
-        SELECT w.id, w.url, w.is_active, w.disabled_reason, {health.COLUMNS} FROM authwire.endpoints w
+        SELECT w.id, w.url, w.description, w.is_active, w.disabled_reason, {health.COLUMNS} FROM authwire.endpoints w
         WHERE w.tenant_id = %(tenant)s AND w.deleted_at IS NULL AND (%(id)s::uuid IS NULL OR w.id = %(id)s)
           AND (w.is_active OR w.disabled_reason IS NOT NULL)
         ORDER BY w.seq
@@ -90,16 +90,17 @@ def _of_endpoints(op: Operation, endpoint_id: str | None, now: datetime) -> Iter
         now=now,
     )
     for row in rows:
-        url, found = row["url"], health.of(row)
+        name = f"{row['description']} ({row['url']})" if row["description"] else row["url"]
+        found = health.of(row)
         share = f"{found.failures:,} of {_many(found.attempts, 'attempt', 'attempts')} failed in the last 24 hours"
         if not row["is_active"]:
-            message = f"{url} was turned off because {_DISABLED[row['disabled_reason']]}."
+            message = f"{name} was turned off because {_DISABLED[row['disabled_reason']]}."
             yield Concern(kind="endpoint_disabled", message=message, webhook_id=row["id"])
         elif found.state == "failing":
             cause = share if found.failures else "its latest delivery has not succeeded"
-            yield Concern(kind="endpoint_failing", message=f"{url} is failing: {cause}.", webhook_id=row["id"])
+            yield Concern(kind="endpoint_failing", message=f"{name} is failing: {cause}.", webhook_id=row["id"])
         elif found.state == "degraded" and found.failures:
-            yield Concern(kind="endpoint_degraded", message=f"{url} is degraded: {share}.", webhook_id=row["id"])
+            yield Concern(kind="endpoint_degraded", message=f"{name} is degraded: {share}.", webhook_id=row["id"])
 
 
 def _of_outstanding(left: Outstanding, endpoint_id: str | None, now: datetime) -> Iterator[Concern]:

@@ -56,7 +56,7 @@ const heading = ({ description, url, state }) => [
 function controls(endpoint) {
   if (!session.canWrite) return null;
   const { test, edit, ...others } = endpointActions(endpoint);
-  const shown = [test, edit].map((action) => button(action.label, action.run, { icon: action.icon }));
+  const shown = [test, edit].filter(Boolean).map((action) => button(action.label, action.run, { icon: action.icon }));
   return [shown, menu("More actions", Object.values(others))];
 }
 
