@@ -153,3 +153,16 @@ def test_lookups_use_their_indexes_in_any_encoding(postgres, encoding):
                 for index in ("users_by_email_group", "users_by_username_group"):
                     assert db.one(f"SELECT pg_stat_get_xact_numscans('authwire.{index}'::regclass) AS n")["n"] == 1
         server.execute(f"DROP DATABASE {name} WITH (FORCE)")
+
+
+@pytest.mark.parametrize("encoding", ["SQL_ASCII", "LATIN1"])
+def test_a_database_in_another_encoding_migrates_and_takes_events(postgres, encoding):
+    name = f"events_{encoding.lower()}"
+    with connect(postgres.url()) as server:
+        server.execute(f"CREATE DATABASE {name} TEMPLATE template0 ENCODING '{encoding}' LOCALE 'C'")
+        with closing(Database(partial(connect, postgres.url(name)))) as db:
+            migrations.migrate(db)
+            for email in (ZOE, "zoe@xn--bcher-kva.example"):
+                db.run("SELECT authwire.emit('user.created', 1, %(data)s::text)", data=f'{{"email": "{email}"}}')
+            assert db.one("SELECT count(*) FROM authwire.outbound_events")["count"] == 2
+        server.execute(f"DROP DATABASE {name} WITH (FORCE)")

@@ -22,11 +22,16 @@ CREATE FUNCTION authwire.email_search_key(email text) RETURNS text
 LANGUAGE plpgsql IMMUTABLE STRICT SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
     plain CONSTANT text COLLATE "C" := lower(btrim(email) COLLATE "C");
+    mailbox text COLLATE "C";
 BEGIN
     IF octet_length(plain) = length(plain) AND strpos(plain, 'xn--') = 0 THEN
         RETURN plain;
     END IF;
-    RETURN lower(regexp_replace(normalize(split_part(plain, '@', 1), NFD), '[^ -~]', '', 'g')) || '@'
+    mailbox := split_part(plain, '@', 1);
+    IF getdatabaseencoding() = 'UTF8' THEN
+        mailbox := normalize(mailbox, NFD);
+    END IF;
+    RETURN lower(regexp_replace(mailbox, '[^ -~]', '', 'g')) || '@'
         || CASE WHEN split_part(plain, '@', -1) !~ '[^ -~]|xn--' THEN split_part(plain, '@', -1) ELSE '' END;
 END $$;
 
