@@ -73,7 +73,7 @@ def test_the_ends_of_the_calendar(text, moment):
     assert moments.read(text).isoformat() == moment
 
 
-@pytest.mark.parametrize("text", ["2026-01-31+01:00", "2026-01-31 -05:00", "20260131-0500"])
+@pytest.mark.parametrize("text", ["2026-01-31+01:00", "2026-01-31 -05:00", "20260131+0500"])
 def test_a_zone_after_a_date_is_not_taken_for_the_time_of_day(text):
     with pytest.raises(Failure, match="is not a time"):
         by_command(text)

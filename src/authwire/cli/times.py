@@ -6,6 +6,7 @@ from datetime import UTC, date, datetime, time, timedelta
 from authwire.cli.errors import Code, Failure
 from authwire.infra import moments
 
+_LONGEST = 200  # characters; the patterns below would be slow on a very long text
 _UNITS = {"w": 604800, "d": 86400, "h": 3600, "m": 60, "s": 1}
 _UNIT = "w(?:eeks?)?|d(?:ays?)?|h(?:ours?|rs?)?|m(?:in(?:ute)?s?)?|s(?:ec(?:ond)?s?)?"
 _AMOUNT = re.compile(rf"(\d+(?:\.\d+)?) *({_UNIT}) *")
@@ -16,9 +17,7 @@ _PRINTED_AGE = re.compile(r" *\((\w+ ago|in \w+)\)$")
 def parse(typed: str, option: str) -> datetime:
     """An age such as `1d12h`, a Unix time, a day's name, or a time as ISO 8601 or this module writes it."""
     try:
-        if re.fullmatch(r"[\d.]+ *M( ago)?", typed.strip()):
-            raise ValueError("it could be minutes or months")
-        return _moment(_PRINTED_AGE.sub("", typed.strip().lower())).astimezone(UTC)
+        return _moment(_PRINTED_AGE.sub("", _words(typed))).astimezone(UTC)
     except (ValueError, OverflowError, OSError):
         raise Failure(
             f"{option} {typed!r} is not a time; give an age such as 30m, 2h or 7d, or a time such as 2026-01-31T09:00Z",
@@ -28,14 +27,22 @@ def parse(typed: str, option: str) -> datetime:
 
 def seconds_in(typed: str, option: str) -> int:
     """A number of seconds, or a length of time such as `1h`."""
-    words = typed.strip().lower()
     try:
+        words = _words(typed)
         seconds = _length(words)
         if seconds is None or seconds != round(seconds):
             return int(words)
         return round(seconds)
     except (ValueError, OverflowError):
         raise Failure(f"{option} {typed!r} is not whole seconds, or a length such as 10m or 1h", Code.INVALID) from None
+
+
+def _words(typed: str) -> str:
+    if len(typed := typed.strip()) > _LONGEST:
+        raise ValueError("it is too long")
+    if re.search(r"\d *M(?![A-Za-z])", typed):
+        raise ValueError("it could be minutes or months")
+    return typed.lower()
 
 
 def _length(words: str) -> float | None:
@@ -63,7 +70,7 @@ def _moment(words: str) -> datetime:
         return _on(today, int(clock > now.astimezone().time()), clock)
     if named := re.fullmatch(r"(.+\d) ([a-z]{3,5})", words):
         return _in_zone(moments.read(named[1]), named[2].upper())
-    return moments.read(re.sub(r" (?=[+-]\d)", "", words))
+    return moments.read(re.sub(r"([t ][\d:.,]+) (?=[+-]\d)", r"\1", words))
 
 
 def _on(today: date, days_ago: int, clock: time) -> datetime:

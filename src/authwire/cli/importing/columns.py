@@ -27,7 +27,7 @@ def _truth(value: object) -> bool:
 
 
 def _time(value: object) -> str:
-    words = re.sub(r" *(UTC|GMT)$", "Z", str(value).strip().upper())
+    words = re.sub(r"(?<! ) *(UTC|GMT)$", "Z", str(value).strip().upper())
     try:
         if re.fullmatch(r"\d{9,10}(\.\d+)?|\d{12,13}", words):  # eight digits are a date
             seconds = float(words)

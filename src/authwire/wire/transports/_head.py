@@ -36,12 +36,12 @@ class Head:
         """Returns what follows the headers, once they have ended."""
         self._received += len(data)
         text = self._pending + data
-        start = 0
-        while line := _STATUS_LINE.match(text, start):
+        start, end = 0, len(text) - max(0, self._received - _MOST_BYTES)  # the head must end within the limit
+        while line := _STATUS_LINE.match(text, start, end):
             status = int(line[2])
             if status >= 200 or status == 101:
                 self.status = status
-            blank = _BLANK_LINE.search(text, max(line.end() - 1, self._searched))
+            blank = _BLANK_LINE.search(text, max(line.end() - 1, self._searched), end)
             if not blank:
                 break
             start = blank.end()
