@@ -48,6 +48,7 @@ def test_lists_are_narrowed_by_time_type_and_status(cli, system, receiver):
 
 def test_following_failures(start, system, receiver, dead_letter):
     system.endpoint(receiver(500))
+    system.endpoint(receiver(), ["delivery.failed"])
     by_status, by_type = (
         start("events", "tail", *how) for how in (("--status", "failed"), ("--type", "delivery.failed"))
     )

@@ -111,6 +111,7 @@ def test_a_pass_does_not_read_what_earlier_passes_had_to_keep(system):
     store(system, 10_000, days_old=40, status="failed")
     store(system, 50, days_old=29, status="succeeded")
     assert clean(system) == 0
+    system.sql("TRUNCATE authwire.fresh_counts")  # the pass would sum these too, once
     system.skip(2 * DAY)
     runtime = system.runtimes[-1]
     assert rows_read(runtime.db, lambda: relay.run(runtime, 30, relay.cleaning)) < 4000

@@ -123,10 +123,12 @@ def opened(request, tmp_path_factory):
 
 def differences(old, new, where):
     old = {name: value for name, value in old.items() if name != "nextCursor"}  # its text is no promise
-    if where.endswith("/event-types"):  # more may be built in
-        known = {each["name"] for each in old["data"]}
-        new = new | {"data": [each for each in new["data"] if each["name"] in known or not each["builtIn"]]}
-    return list(of_answers(old, new, where))
+    if not where.endswith("/event-types"):
+        return list(of_answers(old, new, where))
+    # Built-in types are code and not stored data. There may be more, and test_surface.py compares their schemas.
+    lost = {each["name"] for each in old["data"]} - {each["name"] for each in new["data"]}
+    old, new = (page | {"data": [each for each in page["data"] if not each["builtIn"]]} for page in (old, new))
+    return [*of_answers(old, new, where), *(f"{where}: {name} is gone" for name in lost)]
 
 
 def event_ids(requests):

@@ -35,7 +35,8 @@ _POLL_SECONDS = 1
 _PAGE = 200
 _MISSES_CHANGES = (
     "--status is tried once, when an event first appears, so this misses an event that gets that status later."
-    " Most failures come later. To follow every failure: authwire events tail --type delivery.failed"
+    " Most failures come later. To follow every failure, subscribe any endpoint to delivery.failed, so that it is"
+    " recorded, and run: authwire events tail --type delivery.failed"
 )
 
 
