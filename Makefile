@@ -10,7 +10,7 @@ HOSTILE_TESTS := tests/identity tests/delivery tests/endpoints tests/history tes
 # The tests start hundreds of processes, each of which would compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo dev test test-hostile test-deploy chaos bench bench-pace bench-cold check format docs $(FUNCTION_BUILDS)
+.PHONY: demo dev test test-long test-hostile test-deploy chaos bench bench-pace bench-cold check format docs $(FUNCTION_BUILDS)
 
 demo: .venv/.local
 	$(BIN)/authwire demo
@@ -19,7 +19,10 @@ dev: .venv/.local
 	$(BIN)/authwire dev --data .authwire
 
 test: .venv/.dev
-	$(BIN)/pytest -n 2 $(ARGS)
+	$(BIN)/pytest -n 3 -m 'not long' $(ARGS)
+
+test-long: .venv/.dev
+	$(BIN)/pytest -n 2 -m long $(ARGS)
 
 # The integration tests again, on a database whose every default is against them.
 test-hostile: .venv/.dev

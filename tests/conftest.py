@@ -10,13 +10,16 @@ from uuid import uuid4
 
 import psycopg
 import pytest
+from argon2 import PasswordHasher
 from hypothesis import settings
 
+from authwire.identity import passwords
 from authwire.infra.telemetry import logger
 from authwire.local import stack
 from authwire.local.aws import create_messaging, environment
 from authwire.local.folder import Secrets
 from authwire.local.postgres import Postgres
+from tests.long import LONG
 from tests.support.receiver import Receiver
 from tests.support.system import FaultyAws, System
 
@@ -32,6 +35,18 @@ for each in (signal.SIGHUP, signal.SIGINT, signal.SIGTERM):
 
 def pytest_addoption(parser):
     parser.addoption("--hostile-database", action="store_true", help="give `system` the defaults of support/hostile.py")
+
+
+def pytest_itemcollected(item):
+    if item.nodeid.removeprefix("tests/").startswith(LONG):
+        item.add_marker(pytest.mark.long)
+
+
+@pytest.fixture(autouse=True)
+def cheap_hashes(monkeypatch):
+    """Passwords are hashed with real Argon2id, at its lowest cost. A module that needs the real cost overrides this."""
+    cheap = PasswordHasher(time_cost=1, memory_cost=8, parallelism=1)
+    monkeypatch.setattr(passwords, "_hasher", lambda: cheap)
 
 
 @pytest.fixture(scope="session")

@@ -33,9 +33,10 @@ class Result:
 class Process:
     """Its output goes to files, so it can be read at any time and never blocks."""
 
-    def __init__(self, *args, env=None, cwd=None, stdin=b"", program=AUTHWIRE):
+    def __init__(self, *args, env=None, cwd=None, stdin=b"", program=AUTHWIRE, is_watched=True):
         inherited = {name: value for name, value in os.environ.items() if not name.startswith(_NOT_INHERITED)}
         self._out, self._err = tempfile.TemporaryFile(), tempfile.TemporaryFile()  # noqa: SIM115
+        self._is_watched = is_watched  # for descendants, which costs a scan of every process each time
         self.descendants = set()
         self.scratch_folders = set()
         with tempfile.TemporaryFile() as given:
@@ -92,6 +93,8 @@ class Process:
         self._err.close()
 
     def _note_descendants(self):
+        if not self._is_watched:
+            return
         with suppress(psutil.Error):
             for child in set(self._handle.children(recursive=True)) - self.descendants:
                 self.descendants.add(child)
@@ -102,7 +105,7 @@ class Process:
 
 
 def run(*args, expect=0, **options):
-    process = Process(*args, **options)
+    process = Process(*args, is_watched=False, **options)
     try:
         return process.finish(expect)
     finally:

@@ -8,6 +8,11 @@ from tests.support.system import PASSWORD, at_once
 EMAIL = "ada@example.com"
 
 
+@pytest.fixture
+def cheap_hashes():
+    """These tests hash at the real cost."""
+
+
 def test_every_wrong_credential_gets_the_same_work_and_the_same_answer(system, user, monkeypatch):
     system.user("passwordless@example.com")
     system.api.post(f"/api/admin/users/{system.sign_up('off@example.com')['id']}/deactivate")

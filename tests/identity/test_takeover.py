@@ -11,7 +11,6 @@ from itertools import permutations, product
 from uuid import uuid4
 
 import pytest
-from argon2 import PasswordHasher
 from hypothesis import HealthCheck, Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule, run_state_machine_as_test
@@ -251,8 +250,6 @@ class Takeover(RuleBasedStateMachine):
 
 @pytest.fixture
 def new_story(system, monkeypatch):
-    cheap = PasswordHasher(time_cost=1, memory_cost=8, parallelism=1)
-    monkeypatch.setattr(passwords, "_hasher", lambda: cheap)
     monkeypatch.setattr(publisher, "publish_briefly", lambda *_: None)  # the slowest part of a request
     # The throttle would hide a way in.
     monkeypatch.setattr(throttle, "check_password", lambda _op, _email, *given: passwords.matches(*given))

@@ -1,0 +1,23 @@
+"""The tests that `make test-long` runs and `make test` leaves out, by the start of their ids."""
+
+LONG = (
+    # They drive a browser.
+    "console/",
+    # They run the released version.
+    "releases/",
+    # They start a whole local stack, or many other processes.
+    "end_to_end/test_install.py",
+    "faults/test_chaos.py",
+    "faults/test_limits.py",
+    "local/",
+    "outbox/test_drivers.py",
+    "test_getting_started.py",
+    # They try many generated cases, or much data.
+    "api/test_every_route.py::test_a_failure_just_before_the_commit",
+    "api/test_openapi.py::test_generated_requests",
+    "faults/test_delivery_life.py",
+    "identity/test_crowded_users.py",
+    "identity/test_takeover.py",
+    "identity/test_unproven.py::test_a_stranger_never_reaches",
+    "infra/test_migrating_under_load.py",
+)
