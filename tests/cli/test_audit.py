@@ -7,5 +7,5 @@ def test_the_audit_log_names_the_actor_and_the_fields(cli, system):
     system.login("nobody@example.com", expect=401)
     _, row, _, changed = cli("audit", "--type", "admin", "--limit", 1).out.splitlines()
     assert f"key {key['id'][:8]} Deploys  succeeded" in row
-    assert changed == "  └ changed autoLink"
+    assert changed == "  └ set autoLink"
     assert "sign-in-failed" in cli("audit", "--type", "login", expect=2).err

@@ -37,6 +37,12 @@ def test_a_filter_comes_from_a_file_and_a_bad_one_changes_nothing(cli, system, r
     assert stored(system, endpoint)["filter"] is None
 
 
+def test_a_filter_that_leaves_out_data_gets_a_warning(cli, system, receiver):
+    update = ("endpoints", "update", system.endpoint(receiver())["id"], "--filter")
+    assert "No event has 'email' at its top" in cli(*update, '{"email": ["ada@example.com"]}').err
+    assert "Warning" not in cli(*update, '{"data.email": ["ada@example.com"], "eventType": ["user.created"]}').err
+
+
 def test_a_filter_is_tried_against_json_a_sample_or_a_recorded_event(cli, system, receiver):
     system.api.post("/api/admin/event-types", {"name": "order.paid", "schema": {"examples": [{"cents": 5}]}})
     large = system.emit("order.paid", data={"cents": 1200})

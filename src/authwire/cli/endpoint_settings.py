@@ -52,7 +52,7 @@ def _fields(
     clearable: dict[str, tuple[str | None, Callable[[str], object]]] = {
         "description": (description, str),
         "clientId": (client_id, str),
-        "filter": (pattern, lambda typed: options.json_object(typed, "--filter")),
+        "filter": (pattern, options.event_filter),
         "roleArn": (role_arn, str.strip),
         "maxConcurrency": (max_concurrency, _concurrency),
         "rateLimit": (rate_limit, _rate),

@@ -33,8 +33,9 @@ def show(event: Json, routing: Sequence[Json], deliveries: Sequence[Json]) -> No
         {
             "Event": event["id"],
             "Type": event["eventType"],
-            "About": event["aggregateId"],
-            "User": event["email"] or (event["userId"] if event["userId"] != event["aggregateId"] else None),
+            "Aggregate": event["aggregateId"],
+            "Email": event["email"],
+            "User": event["userId"] if event["userId"] != event["aggregateId"] else None,
             "When": times.exact(event["timestamp"]),
             "Status": _status(event),
             "Topic": ": ".join(filter(None, (event["publishStatus"], event["publishError"]))),

@@ -6,7 +6,7 @@ import time
 from datetime import UTC, datetime
 from pathlib import Path
 
-from authwire.cli import terminal, times, views
+from authwire.cli import paths, terminal, times, views
 from authwire.cli.client import Json
 from authwire.cli.terminal import Part
 
@@ -50,7 +50,7 @@ def _news(entry: Json) -> list[Part]:
     status = entry.get("statusCode")
     took = (f"  {entry.get('duration_ms')} ms", "dim")
     match entry["message"]:
-        case "request" if entry["method"] not in _READS:
+        case "request" if entry["method"] not in _READS and entry["path"] != paths.FILTER_TEST:
             mark = views.TICK if entry["statusCode"] < 400 else views.CROSS
             return ["write    ", _cut(f"{entry['method']} {entry['path']}"), "  ", mark, str(status), took]
         case "webhook-delivery":

@@ -76,6 +76,7 @@ def _connection(name: str, metavar: str, explanation: str) -> inspect.Parameter:
     return inspect.Parameter(f"api_{name}", kind, default=None, annotation=Annotated[str | None, option])
 
 
+_ENVELOPE = ("eventType", "aggregateId", "timestamp", "data")
 _DEFAULT_URL = f"http://127.0.0.1:{DEFAULT_PORT}"
 _CONNECTION = (
     _connection("url", "URL", f"The API's address, else AUTHWIRE_URL, else {_DEFAULT_URL}."),
@@ -188,3 +189,14 @@ def confirm(question: str, *, yes: bool, undone: str = "deleted") -> None:
         raise Failure("This can't be undone, and there is no terminal to ask on; add --yes", Code.INVALID)
     if not typer.confirm(terminal.text(question).plain, err=True):
         raise Failure(f"Nothing was {undone}")
+
+
+def event_filter(typed: str) -> Json:
+    """Read `--filter`. Leaving out `data` is an easy slip, and the endpoint would then get nothing."""
+    pattern = json_object(typed, "--filter")
+    if unknown := [name for name in pattern if name.partition(".")[0] not in (*_ENVELOPE, "$or")]:
+        terminal.warn(
+            f"No event has {unknown[0]!r} at its top, so this filter may match nothing."
+            ' An event\'s own fields are under "data", as in {"data": {"plan": ["pro"]}}.'
+        )
+    return pattern

@@ -60,7 +60,7 @@ def _row(entry: Json) -> Row:
     kind = str(_NAMES.get(entry["type"], entry["type"])).removesuffix("-failed")
     changed = ", ".join(entry["changedFields"])
     cells = [times.relative(entry["date"]), _who(entry), views.status(entry["outcome"]), kind]
-    return Row(cells, [entry["description"], changed and f"changed {changed}"])
+    return Row(cells, [entry["description"], changed and f"set {changed}"])
 
 
 def _who(entry: Json) -> str:

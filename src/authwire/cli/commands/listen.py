@@ -67,7 +67,7 @@ def listen(
         )
     option, given = ("--sign-with", sign_with) if secret is None else ("--secret", secret)
     key = options.new_secret() if given is None else _checked(options.or_stdin(given, option), option)
-    only = options.json_object(pattern, "--filter") if pattern else None
+    only = options.event_filter(pattern) if pattern else None
     forwarder = None if forward_to is None else Forwarder(forward_to)
     if forwarder and forwarder.host in ("127.0.0.1", "localhost") and forwarder.port == port:
         raise Failure("--forward-to is the address of this command itself; give --port another number", Code.INVALID)
