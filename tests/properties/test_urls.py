@@ -83,7 +83,7 @@ def test_an_accepted_url_is_called_where_it_points(url):
         return
     assert re.fullmatch("[!-~]+", normal) and checked(normal) == normal
     called = URL(normal, encoded=True)  # as the HTTP client reads it
-    typed = re.fullmatch(r"(\w+)://(\[[^]%]+\]|[^][:/?#]+)(?::(\d*))?([/?][^#]*)?(#.*)?", url)
+    typed = re.fullmatch(r"(\w+)://(\[[^]]+\]|[^][:/?#]+)(?::(\d*))?([/?][^#]*)?(#.*)?", url)
     assert typed and called.scheme == typed[1].lower()
     assert called.explicit_port == (int(typed[3]) if typed[3] else None)
     assert unquote(normal).endswith(unquote(typed[4] or ""))

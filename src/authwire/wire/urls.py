@@ -11,6 +11,7 @@ from authwire.infra.settings import Settings
 from authwire.wire import addresses
 
 MAX_LENGTH = 2048
+_AUTHORITY = re.compile(r"(\[[!-Z_-~]+\]|[^][:]+)(:\d*)?")
 _HOST = re.compile(r"([a-z0-9_-]{1,63}\.)*[a-z0-9_-]{1,63}\.?")
 _PRINTABLE_ASCII = "".join(map(chr, range(0x21, 0x7F)))
 
@@ -40,18 +41,22 @@ def _normalised(url: str, allow_http: bool, allowed_networks: tuple[addresses.Ne
     if not parts.hostname or port == 0:
         raise ValueError("needs a host, and a port from 1 to 65535 if it gives one")
 
-    host, address = _host(parts.hostname, bracketed=parts.netloc.startswith("["))
+    host, address = _host(parts.netloc)
     if address and not addresses.is_permitted(address, allowed_networks):
         raise ValueError(addresses.refusal(address))
     rest = url.partition("#")[0][len(parts.scheme) + len("://") + len(parts.netloc) :]
     return f"{parts.scheme}://{host}{f':{port}' if port else ''}{quote(rest, safe=_PRINTABLE_ASCII)}"
 
 
-def _host(name: str, *, bracketed: bool) -> tuple[str, str | None]:
+def _host(authority: str) -> tuple[str, str | None]:
     """The host as it is sent, and its address if the name alone shows it."""
+    # Not `urlsplit`'s hostname, which drops text around brackets, and lowers some letters otherwise than IDNA does.
+    if not (found := _AUTHORITY.fullmatch(authority)):
+        raise ValueError("has a malformed host")
+    name = found[1]
     try:
-        if bracketed:
-            address = str(IPv6Address(name))
+        if name.startswith("["):
+            address = str(IPv6Address(name[1:-1]))
             return f"[{address}]", address
         name = _ascii(name)
     except ValueError:
@@ -71,7 +76,7 @@ def _host(name: str, *, bracketed: bool) -> tuple[str, str | None]:
 
 def _ascii(name: str) -> str:
     if name.isascii():
-        return name
+        return name.lower()
     import idna  # Python's own codec follows IDNA 2003, which turns some names into other people's
 
     return idna.encode(name, uts46=True).decode()
