@@ -5,17 +5,20 @@ LONG = (
     "console/",
     # They run the released version.
     "releases/",
-    # They start a whole local stack, or many other processes.
+    # They start the command, a whole local stack, or many other processes.
+    "cli/",
     "end_to_end/test_install.py",
     "faults/test_chaos.py",
     "faults/test_limits.py",
     "local/",
     "outbox/test_drivers.py",
     "test_getting_started.py",
-    # They try many generated cases, or much data.
+    # They try many generated cases or much data, or wait in real time.
     "api/test_every_route.py::test_a_failure_just_before_the_commit",
     "api/test_openapi.py::test_generated_requests",
+    "doctor/",
     "faults/test_delivery_life.py",
+    "faults/test_isolation.py",
     "identity/test_crowded_users.py",
     "identity/test_takeover.py",
     "identity/test_unproven.py::test_a_stranger_never_reaches",
