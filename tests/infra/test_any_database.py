@@ -68,6 +68,7 @@ def test_the_exchange_sets_all_that_is_left_to_it(system):
     (row,) = system.sql("SELECT proconfig FROM pg_proc WHERE oid = %s::regproc", routines.name("exchange"))
     own = dict(each.split("=") for each in row["proconfig"])
     differing = {name: own.get(name) for name, value in ground_rules.SETTINGS.items() if own.get(name) != value}
+    assert differing.pop("plan_cache_mode") == "force_generic_plan"
     assert differing == {f"enable_{plan}": "off" for plan in ("seqscan", "bitmapscan", "hashjoin", "mergejoin")}
 
 

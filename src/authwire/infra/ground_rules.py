@@ -25,6 +25,7 @@ SETTINGS = {
     # How a statement runs
     "lock_timeout": "0",
     **{f"enable_{plan}": "on" for plan in _PLANS},
+    "plan_cache_mode": "auto",  # a list's best index depends on the values in its filters
     "jit": "off",
 }
 # These can't be left to a function's own SET clauses.
