@@ -57,6 +57,7 @@ class _Link:
     """One connection through the proxy."""
 
     def __init__(self):
+        self.task = asyncio.current_task()  # held here, or collecting it would close a connection that must stay silent
         self.sender = None
         self.has_answered = self.is_dead = False
         self.held = []  # writers, each with its bytes
