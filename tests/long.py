@@ -16,11 +16,15 @@ LONG = (
     # They try many generated cases or much data, or wait in real time.
     "api/test_every_route.py::test_a_failure_just_before_the_commit",
     "api/test_openapi.py::test_generated_requests",
+    "deploy/test_policies.py::test_in_every_mode",
     "doctor/",
     "faults/test_delivery_life.py",
     "faults/test_isolation.py",
+    "history/test_list_costs.py",
     "identity/test_crowded_users.py",
     "identity/test_takeover.py",
     "identity/test_unproven.py::test_a_stranger_never_reaches",
     "infra/test_migrating_under_load.py",
+    "infra/test_pinning.py",
+    "races/",
 )
