@@ -7,10 +7,11 @@ from typing import Annotated
 
 from pydantic import AfterValidator, Field
 
+from authwire.wire.urls import HOST_NAME, ascii_name
+
 _USUAL_PORTS = {"http": 80, "https": 443}
 _ORIGIN = re.compile(r"(https?)://(\[[^\]]*\]|[^:/?#]*)(?::([^/?#]*))?(.*)", re.IGNORECASE | re.DOTALL | re.ASCII)
-_NAME = re.compile(r"([a-z0-9_-]{1,63}\.)*[a-z0-9_-]{1,63}\.?")
-_ENDS_IN_A_NUMBER = re.compile(r"(^|\.)([0-9]+|0x[0-9a-f]*)\.?$", re.IGNORECASE)  # a browser takes it for an address
+_ENDS_IN_A_NUMBER = re.compile(r"(^|\.)([0-9]+|0x[0-9a-f]*)\.?$")  # a browser takes it for an address
 
 
 def _origin(text: str) -> str:
@@ -34,14 +35,11 @@ def _host(host: str) -> str:
     with suppress(ValueError):
         if host.startswith("[") and "%" not in host:
             return f"[{IPv6Address(host[1:-1])}]"
-        if not host.isascii():
-            import idna  # its tables are large, and few origins need them
-
-            host = idna.encode(host, uts46=True).decode()
-        if _ENDS_IN_A_NUMBER.search(host):
-            return str(IPv4Address(host))
-        if _NAME.fullmatch(host.lower()):
-            return host.lower()
+        name = ascii_name(host)
+        if _ENDS_IN_A_NUMBER.search(name):
+            return str(IPv4Address(name))
+        if HOST_NAME.fullmatch(name):
+            return name
     raise ValueError("must have a host's name or an IP address after the //")
 
 

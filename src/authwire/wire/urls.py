@@ -12,7 +12,7 @@ from authwire.wire import addresses
 
 MAX_LENGTH = 2048
 _AUTHORITY = re.compile(r"(\[[!-Z_-~]+\]|[^][:]+)(:\d*)?")
-_HOST = re.compile(r"([a-z0-9_-]{1,63}\.)*[a-z0-9_-]{1,63}\.?")
+HOST_NAME = re.compile(r"([a-z0-9_-]{1,63}\.)*[a-z0-9_-]{1,63}\.?")
 _PRINTABLE_ASCII = "".join(map(chr, range(0x21, 0x7F)))
 
 
@@ -58,10 +58,10 @@ def _host(authority: str) -> tuple[str, str | None]:
         if name.startswith("["):
             address = str(IPv6Address(name[1:-1]))
             return f"[{address}]", address
-        name = _ascii(name)
+        name = ascii_name(name)
     except ValueError:
         raise ValueError("has a malformed host") from None
-    if len(name) > 253 or not _HOST.fullmatch(name):
+    if len(name) > 253 or not HOST_NAME.fullmatch(name):
         raise ValueError("has a malformed host")
     if name.rstrip(".").rpartition(".")[2] == "localhost":
         return name, "127.0.0.1"
@@ -74,7 +74,8 @@ def _host(authority: str) -> tuple[str, str | None]:
     return address, address
 
 
-def _ascii(name: str) -> str:
+def ascii_name(name: str) -> str:
+    """A host's name as DNS and browsers have it: in lower case, and in Punycode if need be."""
     if name.isascii():
         return name.lower()
     import idna  # Python's own codec follows IDNA 2003, which turns some names into other people's
