@@ -129,40 +129,40 @@ def test_two_spellings_at_once_make_one_user(system, bodies):
         assert sorted(at_once(3, act)) == [0, 201, 409]
 
 
-@pytest.mark.parametrize("encoding", ["UTF8", "SQL_ASCII"])
-def test_lookups_use_their_indexes_in_any_encoding(postgres, encoding):
+@pytest.fixture
+def db(postgres, encoding):
+    """A migrated database in the test's `encoding`."""
     name = f"spellings_{encoding.lower()}"
     with connect(postgres.url()) as server:
         server.execute(f"CREATE DATABASE {name} TEMPLATE template0 ENCODING '{encoding}' LOCALE 'C'")
-        with closing(Database(partial(connect, postgres.url(name)))) as db:
-            migrations.migrate(db)
-            db.run(
-                """
-                INSERT INTO authwire.users (id, tenant_id, email, email_key, username_key, email_verified, status,
-                    standard_attributes, custom_attributes, created_at, updated_at)
-                SELECT gen_random_uuid(), 'default', key, key, split_part(key, '@', 1), true, 'active', '{}', '{}',
-                       now(), now()
-                FROM unnest(%(keys)s::text[]) AS key
-                """,
-                keys=[ZOE, *(f"{number}@example.com" for number in range(1000))],
-            )
-            db.execute("ANALYZE authwire.users")
-            with db.transaction():
-                assert spellings.of_email(Scope(db, "default"), comparable(ZOE_APART)) == [ZOE_APART, ZOE]
-                assert store.taken_usernames(Scope(db, "default"), [nfd("zoë")]) == {nfd("zoë")}
-                for index in ("users_by_email_group", "users_by_username_group"):
-                    assert db.one(f"SELECT pg_stat_get_xact_numscans('authwire.{index}'::regclass) AS n")["n"] == 1
+        with closing(Database(partial(connect, postgres.url(name)))) as database:
+            migrations.migrate(database)
+            yield database
         server.execute(f"DROP DATABASE {name} WITH (FORCE)")
+
+
+@pytest.mark.parametrize("encoding", ["UTF8", "SQL_ASCII"])
+def test_lookups_use_their_indexes_in_any_encoding(db):
+    db.run(
+        """
+        INSERT INTO authwire.users (id, tenant_id, email, email_key, username_key, email_verified, status,
+            standard_attributes, custom_attributes, created_at, updated_at)
+        SELECT gen_random_uuid(), 'default', key, key, split_part(key, '@', 1), true, 'active', '{}', '{}',
+               now(), now()
+        FROM unnest(%(keys)s::text[]) AS key
+        """,
+        keys=[ZOE, *(f"{number}@example.com" for number in range(1000))],
+    )
+    db.execute("ANALYZE authwire.users")
+    with db.transaction():
+        assert spellings.of_email(Scope(db, "default"), comparable(ZOE_APART)) == [ZOE_APART, ZOE]
+        assert store.taken_usernames(Scope(db, "default"), [nfd("zoë")]) == {nfd("zoë")}
+        for index in ("users_by_email_group", "users_by_username_group"):
+            assert db.one(f"SELECT pg_stat_get_xact_numscans('authwire.{index}'::regclass) AS n")["n"] == 1
 
 
 @pytest.mark.parametrize("encoding", ["SQL_ASCII", "LATIN1"])
-def test_a_database_in_another_encoding_migrates_and_takes_events(postgres, encoding):
-    name = f"events_{encoding.lower()}"
-    with connect(postgres.url()) as server:
-        server.execute(f"CREATE DATABASE {name} TEMPLATE template0 ENCODING '{encoding}' LOCALE 'C'")
-        with closing(Database(partial(connect, postgres.url(name)))) as db:
-            migrations.migrate(db)
-            for email in (ZOE, "zoe@xn--bcher-kva.example"):
-                db.run("SELECT authwire.emit('user.created', 1, %(data)s::text)", data=f'{{"email": "{email}"}}')
-            assert db.one("SELECT count(*) FROM authwire.outbound_events")["count"] == 2
-        server.execute(f"DROP DATABASE {name} WITH (FORCE)")
+def test_a_database_in_another_encoding_migrates_and_takes_events(db):
+    for email in (ZOE, "zoe@xn--bcher-kva.example"):
+        db.run("SELECT authwire.emit('user.created', 1, %(data)s::text)", data=f'{{"email": "{email}"}}')
+    assert db.one("SELECT count(*) FROM authwire.outbound_events")["count"] == 2

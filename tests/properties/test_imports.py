@@ -83,7 +83,7 @@ def test_a_bad_cell_refuses_only_its_row_and_is_not_quoted(change, separator):
     except ValidationError as refusal:
         fault = refusal.message
     if fault:
-        assert re.match(r".+: (must|is|can't|contains|contradicts|Input should|String should) ", fault)
+        assert re.match(r"([^:]+: ){1,2}(must|is|can't|contains|contradicts|Input should|String should) ", fault)
         assert "secret" not in fault
 
 
