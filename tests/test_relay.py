@@ -57,6 +57,16 @@ def test_four_relays_at_once_send_nothing_twice(system, receiver):
     assert len(published) == len(set(published)) == system.count("outbound_events") == 120 + 150 + 1 + 5 + 5
 
 
+@pytest.mark.parametrize("down", [set(), {"sns"}], ids=["through the topic", "around a topic that is down"])
+def test_each_event_of_an_old_backlog_gets_one_message(system, down):
+    system.sql("SELECT authwire.emit('user.updated', n, '{}') FROM generate_series(1, 150) AS n")
+    system.skip(61)
+    system.aws.down = down
+    system.relay()
+    queued = [json.loads(message.body)["eventId"] for message in system.messages()]
+    assert len(queued) == len(set(queued)) == 150
+
+
 def test_a_pass_stops_when_its_time_is_up_and_every_step_has_had_a_turn(system, monkeypatch):
     ticks = iter(range(100))
     monkeypatch.setattr(relay, "time", type("Time", (), {"monotonic": lambda: next(ticks)}))

@@ -86,6 +86,13 @@ def test_a_pass_leaves_what_another_did_after_it_looked(system, race, receiver, 
     assert race.overlap(race.before("statement", write, table), step(race, name), step(race, name)) == (0, 1, False)
 
 
+def test_a_pass_queues_no_message_for_an_old_event_that_another_is_claiming(system, race, receiver):
+    unpublished(system, receiver)
+    system.skip(61)
+    race.overlap(race.before("commit", "UPDATE", "outbound_events"), system.relay, system.relay)
+    assert len(system.messages()) == 1
+
+
 def test_a_pass_goes_by_a_job_that_another_holds(system, race, receiver, monkeypatch):
     monkeypatch.setattr(jobs, "SLICE", 1)
     system.emit(), system.emit()

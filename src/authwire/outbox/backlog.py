@@ -19,15 +19,33 @@ def _calls_at_once(last_claimed: int, seconds: float) -> int:
 class Backlog:
     """One relay pass. Each step goes on until it has handled `limit` events or more, or none is left."""
 
-    def __init__(self, runtime: Runtime, started: datetime, *, logs_failures: bool = True) -> None:
+    def __init__(
+        self, runtime: Runtime, started: datetime, *, logs_failures: bool = True, is_stuck: bool = False
+    ) -> None:
         self._runtime = runtime
         self._logs_failures = logs_failures
         self._unpublished = unpublished.Unpublished(runtime.db, started)
-        self._unseen = unseen.queue_in_turns(runtime, started)
+        self._is_stuck = is_stuck  # publishing has failed
+        self._unseen = unseen.queue_in_turns(runtime, started, lambda: self._is_stuck)
         self._last_claimed = 0
         self._last_seconds = 0.0
 
     def publish_next(self, limit: int) -> int:
+        try:
+            return self._publish(limit)
+        except Exception:
+            self._is_stuck = True
+            raise
+
+    def queue_next(self, limit: int) -> int:
+        done = 0
+        for sent in self._unseen:
+            done += sent
+            if done >= limit:
+                break
+        return done
+
+    def _publish(self, limit: int) -> int:
         runtime, done = self._runtime, 0
         while done < limit:
             # Claims grow as they go through, so an outage or a run of large events touches few rows.
@@ -43,13 +61,5 @@ class Backlog:
             self._last_claimed, self._last_seconds = len(claim.events), time.monotonic() - began
             done += len(claim.events)
             if not claim.has_more:
-                break
-        return done
-
-    def queue_next(self, limit: int) -> int:
-        done = 0
-        for sent in self._unseen:
-            done += sent
-            if done >= limit:
                 break
         return done

@@ -4,7 +4,7 @@ This goes straight to the queue, so the topic's other subscribers get no repeat,
 Only a tenant's oldest unseen events get a message: a worker that one wakes goes on to the rest by itself.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from datetime import datetime
 
 from authwire.infra.plans import by_index
@@ -29,15 +29,20 @@ _CLAIM = """
             SELECT oldest.event_id FROM unnest(%(tenants)s::text[]) AS t (id), LATERAL (
                 SELECT u.event_id FROM authwire.unrouted_events u WHERE u.tenant_id = t.id
                 ORDER BY u.event_seq LIMIT %(depth)s) AS oldest
-            WHERE (SELECT e.publish_status = 'failed' OR coalesce(e.published_at, e.publish_after) < %(overdue)s
+            WHERE (SELECT e.publish_status = 'failed' OR e.published_at < %(overdue)s
+                          OR (%(is_stuck)s AND e.published_at IS NULL AND e.publish_after < %(overdue)s)
                    FROM authwire.outbound_events e WHERE e.id = oldest.event_id)))
         FOR UPDATE SKIP LOCKED))
     RETURNING event_id, tenant_id
 """
 
 
-def queue_in_turns(runtime: Runtime, started: datetime) -> Iterator[int]:
-    """One pass over the tenants with unseen events. It yields how many messages each turn sent."""
+def queue_in_turns(runtime: Runtime, started: datetime, is_stuck: Callable[[], bool]) -> Iterator[int]:
+    """One pass over the tenants with unseen events. It yields how many messages each turn sent.
+
+    An event that is still waiting to be published gets a message only if publishing `is_stuck`. Otherwise this pass or
+    another is about to publish it, and the topic will bring the message.
+    """
     overdue = started - runtime.clock.grace(_GRACE_SECONDS)
     after = ""
     with_more: list[str] = []
@@ -46,16 +51,17 @@ def queue_in_turns(runtime: Runtime, started: datetime) -> Iterator[int]:
             rows = runtime.db.all(_TENANTS, after=after)
         if not rows:
             break
-        yield _queue(runtime, [row["tenant_id"] for row in rows], _FIRST_TURN, overdue)
+        yield _queue(runtime, [row["tenant_id"] for row in rows], _FIRST_TURN, overdue, is_stuck())
         with_more += [row["tenant_id"] for row in rows if row["has_more"]]
         after = rows[-1]["tenant_id"]
     for tenant in with_more:
-        yield _queue(runtime, [tenant], _PER_TENANT, overdue)
+        yield _queue(runtime, [tenant], _PER_TENANT, overdue, is_stuck())
 
 
-def _queue(runtime: Runtime, tenants: list[str], depth: int, overdue: datetime) -> int:
+def _queue(runtime: Runtime, tenants: list[str], depth: int, overdue: datetime, is_stuck: bool) -> int:
+    now = runtime.clock.now()
     with by_index(runtime.db):
-        rows = runtime.db.all(_CLAIM, tenants=tenants, depth=depth, overdue=overdue, now=runtime.clock.now())
+        rows = runtime.db.all(_CLAIM, tenants=tenants, depth=depth, overdue=overdue, is_stuck=is_stuck, now=now)
     tenants_by_event = {row["event_id"]: row["tenant_id"] for row in rows}
     if unsent := tenants_by_event.keys() - runtime.queue.send(tenants_by_event):
         runtime.db.run(

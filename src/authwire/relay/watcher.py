@@ -87,8 +87,9 @@ class Watcher:
 
     def _bypass_topic(self) -> None:
         """While SNS is down, send messages straight to the queue."""
+        backlog = Backlog(self._runtime, self._runtime.clock.now(), is_stuck=True)
         try:
-            self._report.counts["eventsQueued"] += Backlog(self._runtime, self._runtime.clock.now()).queue_next(BATCH)
+            self._report.counts["eventsQueued"] += backlog.queue_next(BATCH)
         except Exception as error:
             self._note("eventsQueued", error)
 
