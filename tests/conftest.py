@@ -14,6 +14,7 @@ from argon2 import PasswordHasher
 from hypothesis import settings
 
 from authwire.identity import passwords
+from authwire.infra.aws import Aws
 from authwire.infra.telemetry import logger
 from authwire.local import stack
 from authwire.local.aws import create_messaging, environment
@@ -96,7 +97,19 @@ def new_database(postgres):
 
 
 @pytest.fixture
-def system(aws, new_database, secrets, pytestconfig):
+def patient_clients(request, monkeypatch):
+    """moto answers one call at a time, which on a busy machine can outlast the handlers' short timeouts for AWS."""
+    make = Aws._client
+
+    def make_patient(self, service, *, read_timeout, **options):
+        return make(self, service, read_timeout=max(read_timeout, 60), **options)
+
+    if not request.node.get_closest_marker("real_aws_timeouts"):
+        monkeypatch.setattr(Aws, "_client", make_patient)
+
+
+@pytest.fixture
+def system(aws, new_database, secrets, pytestconfig, patient_clients):
     """Handlers start on first use, so a test can set `AUTHWIRE_*` variables with `configure` before that."""
     messaging, database_url = create_messaging(uuid4().hex), new_database()
     with closing(System(aws, messaging, database_url, secrets.root_key)) as running:

@@ -50,7 +50,7 @@ def test_four_relays_at_once_send_nothing_twice(system, receiver):
     system.skip(8 * DAY)
 
     reports = at_once(4, lambda _: system.relay())
-    assert not any(report["errors"] for report in reports)
+    assert [report["errors"] for report in reports] == [{}] * 4
     queued = [json.loads(message.body)["eventId"] for message in system.messages()]
     published = [message["eventId"] for message in on_topic()]
     assert len(queued) == len(set(queued)) == 120 + 150 + 5

@@ -34,7 +34,7 @@ def test_the_message_is_the_envelope_with_ids_and_attributes(system):
     assert entry["MessageGroupId"] == "default"
 
 
-@pytest.mark.parametrize("state", ["down", "stalled"])
+@pytest.mark.parametrize("state", ["down", pytest.param("stalled", marks=pytest.mark.real_aws_timeouts)])
 def test_a_write_made_while_sns_is_out_succeeds_and_is_delivered_after_the_next_pass(system, app, state):
     getattr(system.aws, state).add("sns")
     system.user()
