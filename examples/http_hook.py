@@ -13,7 +13,7 @@ import authwire
 
 def decide(event: dict) -> dict:
     user = event["payload"]["user"]
-    if user["standard_attributes"]["email"].endswith("@throwaway.example"):
+    if user["standard_attributes"]["email"].lower().endswith("@throwaway.example"):
         return {"is_allowed": False, "title": "Address not accepted", "reason": "Use a lasting email address."}
     attributes = {"plan": "free", **user["app_attributes"]}
     return {"is_allowed": True, "mutations": {"user": {"app_attributes": attributes}}}

@@ -140,7 +140,7 @@ def test_the_hook_gets_the_request_shown_and_has_the_effects_shown(system, recei
     with started(["sh", "-e", "-c", script], env=env, cwd=tmp_path):
         wait_until(lambda: is_listening(port) and system.count("hooks") == 2)
         assert system.user("ada@example.com")["appAttributes"] == {"plan": "free"}
-        refusal = system.api.post("/api/admin/users", {"email": "eve@throwaway.example"}, expect=403)
+        refusal = system.api.post("/api/admin/users", {"email": "Eve@Throwaway.EXAMPLE"}, expect=403)
     assert refusal == json.loads(block('{"error": {"name": "WebHookError"'))
     assert fields(json.loads(block("POST / HTTP/1.1").partition("\n\n")[2])) <= fields(witness.bodies[0])
 

@@ -18,7 +18,7 @@ def test_the_http_hook_example(system):
     ) as hook:
         try:
             system.hook("user.pre_create", hook.stdout.readline().strip())
-            system.api.post("/api/admin/users", {"email": "x@throwaway.example"}, expect=403)
+            system.api.post("/api/admin/users", {"email": "x@Throwaway.EXAMPLE"}, expect=403)
             assert system.user()["appAttributes"] == {"plan": "free"}
         finally:
             hook.terminate()
