@@ -54,3 +54,10 @@ def test_another_aggregate_needs_its_types(cli, system):
     assert cli("erase", "7", "--type", "order.paid", "--yes", "--json").json["count"] == 1
     system.relay()
     assert [each["eventType"] for each in system.events() if each["erased"]] == ["order.paid"]
+
+
+def test_an_email_that_only_another_aggregate_has_leads_to_that_aggregate(cli, system):
+    system.api.post("/api/admin/event-types", {"name": "member.joined"})
+    system.emit("member.joined", "7", {"email": ADA})
+    refusal = cli("erase", ADA, "--yes", expect=4).err
+    assert "with --type" in refusal and f"authwire events list --search {ADA}" in refusal

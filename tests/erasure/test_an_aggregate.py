@@ -58,6 +58,7 @@ def test_member_7_is_not_order_7_nor_another_tenants_member(system, receiver):
     assert erase(system, 7, expect=400).startswith("types: is required")
     assert erase(system, 7, types=[], expect=400).startswith("types: ")
     assert erase(system, 7, types=["member.joind"], expect=400).startswith("types: 'member.joind' is not an event type")
+    assert "has a wildcard" in erase(system, 7, types=["member.*"], expect=400)
     assert erase(system, 7, types=MEMBER) == 2
     assert traces(system, EMAIL) == set()
     assert [each["data"] for each in system.events()] == [{}, {}, {"n": 2}, {"n": 3}]

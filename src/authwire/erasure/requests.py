@@ -62,6 +62,8 @@ def erase(op: Operation, draft: ErasureDraft) -> Erasure:
 def _check_types(db: Scope, names: list[str]) -> None:
     """A misspelt type would leave its events whole. One that has been deleted may still have events."""
     for name in sorted(set(names) - CATALOG.keys() - event_types.registered_among(db, names)):
+        if "*" in name:
+            raise ValidationError(f"types: {name!r} has a wildcard; an erasure can't be undone, so name each type")
         sql = "SELECT 1 FROM authwire.outbound_events WHERE tenant_id = %(tenant)s AND event_type = %(name)s LIMIT 1"
         if not db.one(sql, name=name):
             raise ValidationError(f"types: {name!r} is not an event type; see /api/admin/event-types")

@@ -1,6 +1,7 @@
 """`authwire erase`."""
 
 import re
+import shlex
 from typing import Annotated
 
 import typer
@@ -60,7 +61,8 @@ def _events(count: int) -> str:
 
 def _user_who_had(api: Api, email: str) -> str:
     """The id of the deleted user who had this email. Only their events still tie the two together."""
-    own = (each for each in api.every(paths.EVENTS, q=email) if each["userId"] == each["aggregateId"])
+    found = list(api.every(paths.EVENTS, q=email))
+    own = (each for each in found if each["userId"] == each["aggregateId"])
     # A search also finds events that merely name the user, such as those of someone they were linked to.
     ids: list[str] = sorted({each["userId"] for each in own if (each["email"] or "").lower() == email.lower()})
     deleted = [each for each in ids if not api.find(f"{paths.USERS}/{each}")]
@@ -74,4 +76,10 @@ def _user_who_had(api: Api, email: str) -> str:
     if living or ids:
         user_id = living[0]["id"] if living else ids[0]
         raise Failure(f"That user still exists. Delete them first:\nauthwire users delete {user_id}", Code.CONFLICT)
+    if found:
+        raise Failure(
+            f"Events have {email!r}, but none ties it to a user of the directory. To erase another aggregate, give its"
+            f" id with --type. This lists the events:\nauthwire events list --search {shlex.quote(email)}",
+            Code.NOT_FOUND,
+        )
     raise Failure(f"No stored event ties {email!r} to a user. If you know their id, give that", Code.NOT_FOUND)
