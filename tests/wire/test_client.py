@@ -1,5 +1,6 @@
 """How receivers misbehave, seen through real deliveries."""
 
+import gc
 import hashlib
 import hmac
 import socket
@@ -10,6 +11,7 @@ import pytest
 import trustme
 from standardwebhooks import Webhook
 
+from authwire.wire.transports import _http_client
 from tests.support.receiver import Answer
 from tests.support.system import SECRET
 
@@ -178,6 +180,24 @@ def test_connections_are_kept_but_cookies_are_not(system, receiver):
         system.work()
     first, second = app.requests
     assert first.connection is second.connection and "cookie" not in second.headers
+
+
+@pytest.mark.parametrize(("others", "is_kept"), [("close", True), ("keep-alive", False)])
+def test_only_open_connections_count_towards_the_most_that_are_kept(
+    system, receiver, monkeypatch, request, others, is_kept
+):
+    monkeypatch.setattr(_http_client, "_MOST_SOCKETS", 2)
+    gc.disable()  # a worker collects seldom, so a closed socket's object stays for long
+    request.addfinalizer(gc.enable)
+    for _ in range(4):
+        system.endpoint(receiver(Answer(headers={"Connection": others})), ["user.updated"])
+    app = receiver()
+    system.endpoint(app)
+    for event_type in ("user.updated", "user.created", "user.created"):
+        system.emit(event_type)
+        system.work()
+    first, second = app.requests
+    assert (first.connection is second.connection) == is_kept
 
 
 @pytest.mark.parametrize("when", ["while idle", "as the request arrives"])

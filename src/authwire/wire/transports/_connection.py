@@ -13,7 +13,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
-from weakref import WeakValueDictionary
+from weakref import WeakSet, WeakValueDictionary
 
 import aiohttp
 from aiohttp.client_proto import ResponseHandler
@@ -50,9 +50,16 @@ class Socket(socket.socket):
 
     reset = False
 
-    def __init__(self, family: int, kind: int, protocol: int) -> None:
+    def __init__(self, family: int, kind: int, protocol: int, open_sockets: WeakSet["Socket"]) -> None:
+        """It stays in `open_sockets` until it is closed, which may be long before it is collected."""
         super().__init__(family, kind, protocol)
         _sockets[self.fileno()] = self
+        self._open_sockets = open_sockets
+        open_sockets.add(self)
+
+    def close(self) -> None:
+        self._open_sockets.discard(self)
+        super().close()
 
     def send(self, data: Any, flags: int = 0, /) -> int:
         try:

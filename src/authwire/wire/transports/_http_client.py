@@ -39,7 +39,7 @@ class HttpClient:
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._sockets: WeakSet[socket.socket] = WeakSet()
+        self._open_sockets: WeakSet[Socket] = WeakSet()
         self._sessions: dict[bool, aiohttp.ClientSession] = {}
 
     async def post(
@@ -93,7 +93,7 @@ class HttpClient:
 
     async def _start(self, url: str, body: bytes, headers: Mapping[str, str], *, fresh: bool) -> aiohttp.ClientResponse:
         # A fresh connection is also not kept afterwards.
-        fresh = fresh or len(self._sockets) > _MOST_SOCKETS
+        fresh = fresh or len(self._open_sockets) > _MOST_SOCKETS
         if fresh not in self._sessions:
             self._sessions[fresh] = aiohttp.ClientSession(
                 connector=Connector(
@@ -130,9 +130,7 @@ class HttpClient:
         current.get().dialled.append(host)
         if not addresses.is_permitted(host, self._settings.allowed_networks):
             raise AddressRefused(addresses.refusal(host))
-        made = Socket(family, kind, protocol)
-        self._sockets.add(made)
-        return made
+        return Socket(family, kind, protocol, self._open_sockets)
 
     def _explain(self, error: Exception, exchange: Exchange) -> str:
         allowed, dialled = self._settings.allowed_networks, exchange.dialled
