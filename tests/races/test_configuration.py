@@ -65,3 +65,9 @@ def test_two_changes_of_settings_both_stand(system, race):
     assert race.overlap(race.before("commit", "UPDATE", "tenants"), *changes) == (200, 200, True)
     stored = system.api.get(path)
     assert (stored["audience"], stored["autoLink"]) == ("shop", False)
+
+
+def test_of_two_equal_changes_of_settings_the_audit_log_credits_one(system, race):
+    change = request(system.api, "PATCH", "/api/admin/settings", {"autoLink": False})
+    assert race.overlap(race.before("commit", "UPDATE", "tenants"), change, change) == (200, 200, True)
+    assert sorted(each["changedFields"] for each in system.api.every("/api/admin/logs")) == [[], ["autoLink"]]

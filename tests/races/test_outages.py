@@ -102,6 +102,21 @@ def test_a_410_from_the_old_url_does_not_disable_the_new_one(system, receiver, e
     assert system.api.get(path)["isActive"]
 
 
+def test_the_end_of_a_disabling_cancels_nothing_that_follows_a_resume(system, race, receiver):
+    def resume_and_fail_once():
+        system.api.patch(f"/api/admin/webhooks/{endpoint['id']}", {"isActive": True})
+        system.emit()
+        system.work()
+
+    system.api.patch("/api/admin/settings", {"autoDisableHours": 1})
+    endpoint = system.endpoint(receiver(410, 500))
+    system.emit()
+    system.work()
+    race.overlap(race.before("statement", "DELETE", "jobs"), system.relay, resume_and_fail_once)
+    system.relay()
+    assert system.deliveries(endpoint)[0]["status"] == "retrying"
+
+
 def test_passes_that_overlap_probe_once(system, race, endpoint, attempt):
     attempt(500)()
     system.skip(901)

@@ -5,6 +5,8 @@ from functools import partial
 import pytest
 
 from authwire import jobs, relay
+from authwire.history import rollups
+from tests.support.races import ALLOW
 from tests.support.workers import BareWorker
 
 DAY = 86400
@@ -52,6 +54,26 @@ def old_invitation(system, receiver):
     system.skip(40 * DAY)
 
 
+def waiting_erasure(system, receiver):
+    system.emit("user.created", "7")
+    system.api.post("/api/admin/erasures", {"aggregateId": "7", "types": ["user.created"]})
+
+
+def old_counts(system, receiver):
+    system.endpoint(receiver())
+    system.emit()
+    system.work()
+    system.advance(180)
+    system.skip(4 * DAY)
+    system.sql("DELETE FROM authwire.rolled_counts WHERE target_id = %s", rollups.WHOLE_TENANT)
+
+
+def old_hook_counts(system, receiver):
+    system.hook("user.pre_create", receiver(ALLOW))
+    system.user()
+    system.skip(2 * DAY)
+
+
 def step(race, name):
     """One step of a pass of its own, yet to be run."""
     runtime = race.runtime()
@@ -69,6 +91,9 @@ CLAIMS = {
     "logsRemoved": (old_event, "DELETE", "audit_logs"),
     "endpointsRemoved": (deleted_endpoint, "DELETE", "endpoints"),
     "expiredRowsRemoved": (old_invitation, "DELETE", "invitations"),
+    "erasuresReviewed": (waiting_erasure, "UPDATE", "events_to_erase"),
+    "countsRemoved": (old_counts, "DELETE", "rolled_counts"),
+    "hookCountsRemoved": (old_hook_counts, "DELETE", "hook_counts"),
 }
 
 
