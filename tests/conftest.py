@@ -13,6 +13,7 @@ import pytest
 from argon2 import PasswordHasher
 from hypothesis import settings
 
+from authwire.delivery import attempts
 from authwire.identity import passwords
 from authwire.infra.aws import Aws
 from authwire.infra.telemetry import logger
@@ -20,6 +21,7 @@ from authwire.local import stack
 from authwire.local.aws import create_messaging, environment
 from authwire.local.folder import Secrets
 from authwire.local.postgres import Postgres
+from authwire.outbox import publisher
 from tests.long import LONG
 from tests.support.receiver import Receiver
 from tests.support.system import FaultyAws, System
@@ -98,7 +100,7 @@ def new_database(postgres):
 
 @pytest.fixture
 def patient_clients(request, monkeypatch):
-    """moto answers one call at a time, which on a busy machine can outlast the handlers' short timeouts for AWS."""
+    """moto answers one call at a time, which on a busy machine can outlast what the handlers allow AWS."""
     make = Aws._client
 
     def make_patient(self, service, *, read_timeout, **options):
@@ -106,6 +108,8 @@ def patient_clients(request, monkeypatch):
 
     if not request.node.get_closest_marker("real_aws_timeouts"):
         monkeypatch.setattr(Aws, "_client", make_patient)
+        monkeypatch.setattr(attempts, "_TURN_SECONDS", attempts.READY_SECONDS)
+        monkeypatch.setattr(publisher, "REQUEST_SECONDS", 60)
 
 
 @pytest.fixture

@@ -119,6 +119,7 @@ def test_a_worker_stays_for_a_brisk_rate(system, receiver):
     assert len(app.requests) == 10
 
 
+@pytest.mark.real_aws_timeouts
 def test_turns_taken_while_kms_is_slow_are_not_sent_together(system, receiver, monkeypatch):
     app = receiver()
     endpoint = system.endpoint(app, rateLimit=1)
