@@ -47,6 +47,7 @@ def test_a_link_to_one_endpoint_changes_only_its_url_secret_headers_and_descript
         "ordered": True,
         "filter": None,
         "autoRecover": True,
+        "isHeld": True,
         "asymmetric": True,
     }
     allowed = {"url": f"{HTTPS}/2", "secret": OTHER_SECRET, "overlapSeconds": 5, "headers": HEADERS, "description": "a"}

@@ -40,7 +40,10 @@ class EndpointChange(Input):
     secret: Secret = omitted(
         description="The signing secret, as the base64 of at least 24 bytes, with or without `whsec_`."
     )
-    is_active: bool = omitted(description="False pauses the endpoint. A new one is active.")
+    is_active: bool = omitted(
+        description="False turns the endpoint off: its waiting deliveries are cancelled, and no new ones are created."
+    )
+    is_held: bool = omitted(description="While true, its deliveries are created and wait, and spend no retry time.")
     client_id: Label | None = Field(None, description="A label of your own, by which endpoints can be listed.")
     description: str | None = Field(None, max_length=1000, description="A note for people. It is not sent.")
     format: FormatName = omitted(description="The shape of the requests. The default is `bluauth`.")
@@ -99,6 +102,7 @@ class EndpointView(View):
     external_id: str | None = Field(description="With `roleArn`, the id that the role's trust policy should require.")
     events: list[str]
     is_active: bool
+    is_held: bool
     client_id: str | None
     description: str | None
     format: FormatName

@@ -3,7 +3,7 @@
 from dataclasses import asdict
 from datetime import datetime
 
-from authwire.endpoints import cancellation, filters, health, subscriptions
+from authwire.endpoints import cancellation, filters, health, holds, subscriptions
 from authwire.endpoints.models import (
     EndpointChange,
     EndpointDraft,
@@ -28,6 +28,8 @@ _NO_KEYS: Row = {"public_key": None, "private_key": None, "old_private_key": Non
 _DEFAULTS: Row = {
     "role_arn": None,
     "is_active": True,
+    "is_held": False,
+    "holds": holds.NEVER,
     "client_id": None,
     "description": None,
     "format": "bluauth",
@@ -154,6 +156,8 @@ def _changed(op: Operation, before: Row, given: Row) -> Row:
         row["filter"] = filters.stored(given["filter"])
     if "is_active" in given and row["is_active"]:
         row["disabled_reason"] = None
+    if row["is_held"] != before["is_held"]:
+        row["holds"] = (holds.begun if row["is_held"] else holds.ended)(before["holds"], op.now())
     row["events"] = list(dict.fromkeys(row["events"]))
     row["event_types"] = subscriptions.our_names(op.db, row["events"], row["format"])
     row["timeout_seconds"] = row.get("timeout_seconds") or wire_format.timeout_seconds
