@@ -101,6 +101,6 @@ from authwire.handlers.api import handler
 http = {"method": "POST", "path": "/api/auth/signup"}
 event = {"rawPath": http["path"], "requestContext": {"http": http, "stage": "$default"}}
 answer = handler({**event, "body": '{"email": "a@b.co", "password": "12345678"}'}, None)
-print(answer["statusCode"], {"aiohttp", "jsonschema_rs", "moto"} & set(sys.modules))
+print(answer["statusCode"], {"httptools", "jsonschema_rs", "moto", "uvloop"} & set(sys.modules))
 """
     assert subprocess.check_output([sys.executable, "-c", program], text=True).endswith("201 set()\n")

@@ -1,4 +1,4 @@
-"""The reader of an answer's status line and headers."""
+"""The reader of an answer."""
 
 from datetime import UTC, datetime, timedelta
 from email.utils import format_datetime
@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from authwire.delivery.policy import retry_after_seconds
-from authwire.wire.transports._head import Head, Unreadable
+from authwire.wire.transports._answer import Answer
 from tests.properties.strategies import damaged, joined, marks, one_of, times
 
 NOW, DAY = datetime(2026, 1, 31, tzinfo=UTC), 86400
@@ -29,19 +29,22 @@ def answers(draw):
 
 
 def read(*pieces):
-    """All that the client takes from a head, and what follows it."""
-    head, rest = Head(), None
-    try:
-        for piece in pieces:
-            rest = head.feed(piece) if rest is None else rest + piece
-    except Unreadable:
-        rest = Unreadable
-    framing = head.length, head.chunked, head.in_doubt, head.reusable, head.codings
-    return head.status, head.first(b"location"), head.first(b"retry-after"), framing, rest
+    answer = Answer(limit=4096)
+    for piece in pieces:
+        if piece and not answer.is_over:
+            answer.feed(piece)
+    if not answer.is_over:
+        answer.hang_up(cleanly=True)
+    return answer
+
+
+def head_of(*pieces):
+    answer = read(*pieces)
+    return answer.status, answer.header(b"location"), answer.header(b"retry-after")
 
 
 @given(answers())
-def test_a_valid_head_is_read_as_h11_reads_it(answer):
+def test_a_valid_answer_is_read_as_h11_reads_it(answer):
     client = h11.Connection(h11.CLIENT)
     client.send(h11.Request(method="POST", target="/", headers=[("Host", "example.com")]))
     client.send(h11.EndOfMessage())
@@ -49,15 +52,14 @@ def test_a_valid_head_is_read_as_h11_reads_it(answer):
     while not isinstance(response := client.next_event(), h11.Response):
         pass
     headers = {name.decode(): value.decode() for name, value in reversed(response.headers)}
-    status, location, retry_after, (length, chunked, _, reusable, _), rest = read(answer)
-    assert (status, location, retry_after) == (response.status_code, *map(headers.get, ["location", "retry-after"]))
-    assert rest == client.trailing_data[0]
+    assert head_of(answer) == (response.status_code, *map(headers.get, ["location", "retry-after"]))
     body = b""
     while isinstance(event := client.next_event(), h11.Data):
         body += event.data
-    assert body == (b"hello" if chunked else rest[:length])
-    if response.http_version == b"1.1" and reusable:
-        assert client.their_state is h11.DONE
+    ours = read(answer)
+    assert ours.body == body or (response.status_code == 204 and not ours.is_whole())
+    if response.http_version == b"1.1" and ours.is_reusable:
+        assert client.their_state is h11.DONE and not client.trailing_data[0]
 
 
 pieces = one_of(b"", b"\r", b"\n", b"\r\n\r\n", b" ", b":", b",", b"\0", b"\xff", b"1", b"-", b"\nContent-Length: 9\n")
@@ -65,10 +67,10 @@ pieces = one_of(b"", b"\r", b"\n", b"\r\n\r\n", b" ", b":", b",", b"\0", b"\xff"
 
 @times(2)
 @given(damaged(answers(), pieces), st.lists(st.integers(1, 150), max_size=3))
-def test_any_split_of_any_answer_is_read_alike(answer, cuts):
-    whole = read(answer)
-    assert read(*(answer[start:end] for start, end in pairwise([0, *sorted(cuts), None]))) == whole
-    assert read(*(bytes([each]) for each in answer)) == whole
+def test_any_split_of_any_answer_has_the_same_head(answer, cuts):
+    whole = head_of(answer)
+    assert head_of(*(answer[start:end] for start, end in pairwise([0, *sorted(cuts), None]))) == whole
+    assert head_of(*(bytes([each]) for each in answer)) == whole
 
 
 @pytest.mark.parametrize("filler", [b"HTTP/1.1 100 Continue\r\n\r\n", b"\r\n", b"X: y\r\n"])
@@ -76,9 +78,10 @@ def test_any_split_of_any_answer_is_read_alike(answer, cuts):
 def test_the_limit_on_a_head_does_not_depend_on_the_split(filler, size):
     line, padding = b"HTTP/1.1 200 OK\r\n", filler * (size // len(filler))
     answer = (line + padding if filler.startswith(b"X") else padding + line) + b"\r\n" + b"." * 2048
-    whole = read(answer)
-    assert whole == read(*(answer[at : at + 256 * 1024 + 9] for at in range(0, len(answer), 256 * 1024 + 9)))
-    assert whole[-1] == (Unreadable if size > 256 * 1024 else b"." * 2048)
+    whole, split = read(answer), read(answer[: 256 * 1024 + 9], answer[256 * 1024 + 9 :])
+    assert whole.status == split.status
+    expected = (True, b"") if size > 256 * 1024 else (False, b"." * 2048)
+    assert (whole.is_garbled, whole.body) == (split.is_garbled, split.body) == expected
 
 
 waits = st.integers(-DAY, 2 * DAY)

@@ -14,6 +14,7 @@ from types import SimpleNamespace
 
 import pytest
 import trustme
+import uvloop
 
 from authwire.wire.transports._http_client import HttpClient
 
@@ -53,14 +54,15 @@ class Wire:
         self.scripts, self.connections, self.reads_body, self._tls = [], [], True, tls
         self._listener = socket.create_server(("127.0.0.1", 0))
         self._url = f"{'https' if tls else 'http'}://127.0.0.1:{self._listener.getsockname()[1]}/"
-        self._loop = asyncio.new_event_loop()
+        self._loop = uvloop.new_event_loop()
         loopback = [ip_network("127.0.0.1/32")]
         self._client = HttpClient(SimpleNamespace(ca_file=ca_file, allowed_networks=loopback))
         threading.Thread(target=self._accept, daemon=True).start()
 
-    def post(self, *script, body=b"{}", seconds=10):
+    def post(self, *script, body=b"{}", seconds=10, headers=(), tls=None):
         self.scripts.append(script)
-        sending = self._client.post(self._url, body, {}, read_limit=1000, read_until=self._loop.time() + seconds)
+        until = self._loop.time() + seconds
+        sending = self._client.post(self._url, body, dict(headers), read_limit=1000, read_until=until, tls=tls)
         return self._loop.run_until_complete(asyncio.wait_for(sending, seconds + 2))
 
     def __enter__(self):
@@ -116,7 +118,7 @@ ANSWERS = {
     "204": ([b"HTTP/1.1 204\r\n\r\n"], b"", True),
     "204 with a body": ([b"HTTP/1.1 204 No Content\r\nContent-Length: 2\r\n\r\n{}"], b"{}", False),
     "204 with a late body": ([b"HTTP/1.1 204 No Content\r\nContent-Length: 2\r\n\r\n", pause, b"no"], None, False),
-    "length twice": ([sized(ALLOW, b"Content-Length: 20\r\n")], ALLOW, False),
+    "length twice": ([sized(ALLOW, b"Content-Length: 20\r\n")], ALLOW, True),
     "lengths that differ": ([sized(b"", b"Content-Length: 20\r\n")], None, False),
     "length that is no number": ([OK + b"Content-Length: -1\r\n\r\n"], None, False),
     "length and chunks": ([OK + b"Content-Length: 1\r\n" + CHUNKED[len(OK) :] + b"2\r\nab\r\n0\r\n\r\n"], b"ab", False),
@@ -131,6 +133,10 @@ ANSWERS = {
     "reset in the headers": ([OK, reset], None, False),
     "bad chunk": ([CHUNKED + b"1\r\na\r\nzz\r\n"], None, False),
     "late bad chunk": ([CHUNKED + b"1\r\na\r\n", pause, b"zz\r\n"], None, False),
+    "endless trailers": ([CHUNKED + b"0\r\n" + b"X: a\r\n" * 50_000], None, False),
+    "bare line feeds in chunks": ([CHUNKED + b"2 \r\nab\n0\r\n\n"], b"ab", True),
+    "lengths in a list": ([sized(ALLOW).replace(b": 20", b": 20, 20")], ALLOW, False),
+    "too large": ([sized(b"x" * 1001)], None, False),
     "ended by a close": ([OK + b"\r\nfine", close], b"fine", False),
     "ended by a reset": ([OK + b"\r\n", pause, reset], None, False),
     "object, then a reset": ([OK + b"\r\n" + ALLOW, reset], ALLOW, False),
@@ -186,6 +192,19 @@ def test_bytes_that_come_while_the_loop_stands_still_are_not_the_next_answer(wir
 def test_an_answer_that_comes_while_we_still_write_is_heard(wire, size):
     wire.reads_body = False
     assert [wire.post(sized(b""), close, body=b"x" * size).status for _ in range(20)] == [200] * 20
+
+
+@pytest.mark.parametrize("value", ["a\r\nX-Forged: b", "a\nb", "a\rb"])
+def test_a_header_cant_forge_another(value):
+    with Wire() as wire:
+        assert "line break" in wire.post(sized(b""), headers={"X-Note": value}).error
+        assert not wire.connections
+
+
+def test_a_connection_is_not_shared_between_tls_contexts(certified):
+    with Wire(*certified) as wire:
+        assert wire.post(sized(b"")).ok
+        assert "was rejected" in wire.post(tls=ssl.create_default_context()).error
 
 
 @pytest.mark.parametrize("flags", [0, ssl.VERIFY_X509_STRICT | ssl.VERIFY_X509_PARTIAL_CHAIN], ids=["3.11", "3.13"])

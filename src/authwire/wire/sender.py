@@ -4,6 +4,7 @@ Every reply leaves here with our secrets masked.
 """
 
 import asyncio
+import sys
 from collections.abc import Coroutine
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -30,7 +31,7 @@ class Sender:
         self._transports: dict[type[Transport], Transport] = {}
         # One loop for the life of the process, since kept connections belong to it. DNS look-ups use
         # its threads, and the default handful would let a few slow hosts hold up the rest.
-        self._loop = asyncio.new_event_loop()
+        self._loop = _new_loop()
         self._loop.set_default_executor(ThreadPoolExecutor(256))
 
     def run(self, work: Coroutine[Any, Any, T]) -> T:
@@ -72,3 +73,11 @@ class Sender:
                 return await transport.send(request, deadline=deadline, read_limit=read_limit)
         except TimeoutError:
             return timed_out(seconds)
+
+
+def _new_loop() -> asyncio.AbstractEventLoop:
+    if sys.platform == "win32":  # it has no uvloop, and its default loop can't watch a socket
+        return asyncio.SelectorEventLoop()
+    import uvloop  # most API calls send nothing
+
+    return uvloop.new_event_loop()

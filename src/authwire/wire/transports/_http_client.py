@@ -1,33 +1,33 @@
 """The guarded HTTP client: a capped read, no redirects or cookies, verified TLS, and no private addresses.
 
-The address is checked as each socket is made, so DNS can't give one answer to the check and another to
-the connection. The caller sets the deadline, by cancelling.
+A name is looked up once, and only the addresses that pass the check are dialled, so DNS can't give one answer to
+the check and another to the connection. The caller sets the deadline, by cancelling.
 """
 
 import asyncio
-import json
-import re
 import socket
 import ssl
-from collections.abc import AsyncIterator, Callable, Mapping
-from contextlib import suppress
-from functools import cached_property
-from weakref import WeakSet
+from collections.abc import Callable, Mapping
+from functools import cached_property, lru_cache
+from typing import Any
+from urllib.parse import urlsplit
 
-import aiohttp
-from yarl import URL
+from aiohappyeyeballs import start_connection
 
-from authwire.infra import transactions
+from authwire.infra import descriptors, transactions
 from authwire.infra.errors import describe
 from authwire.infra.settings import Settings
+from authwire.infra.stopwatch import Stopwatch
 from authwire.wire import addresses
 from authwire.wire.reply import Reply, status_error
-from authwire.wire.transports._connection import Connector, Exchange, Socket, current
+from authwire.wire.transports._answer import Answer
+from authwire.wire.transports._connection import Connection
 
-_MOST_SOCKETS = 512  # a Lambda process has 1,024 descriptors, and aiohttp doesn't cap idle connections
-_PIECE_BYTES = 32 * 1024
-_COMPRESSIONS = {b"gzip", b"x-gzip", b"deflate", b"br", b"zstd", b"compress", b"x-compress"}
-_NOT_TEXT = re.compile("[\x00-\x08\x0e-\x1f\ufffd]")
+_MOST_SOCKETS = 512  # beyond this none is kept, since a Lambda process has 1,024 descriptors
+_IDLE_SECONDS = 15  # a gateway may forget a connection without a word
+_JOINED_BYTES = 16 * 1024  # a body up to this size is copied, to go out in one write with the head
+
+Origin = tuple[str, int, ssl.SSLContext | None]  # requests share connections only if all three are the same
 
 
 class AddressRefused(OSError):
@@ -39,8 +39,10 @@ class HttpClient:
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._open_sockets: WeakSet[Socket] = WeakSet()
-        self._sessions: dict[bool, aiohttp.ClientSession] = {}
+        self._open: set[Connection] = set()
+        self._kept: dict[Origin, list[Connection]] = {}
+        self._swept = Stopwatch()
+        self._lookups: dict[tuple[str, int], asyncio.Future[Any]] = {}
 
     async def post(
         self,
@@ -51,147 +53,136 @@ class HttpClient:
         read_limit: int,
         read_until: float,
         hide: Callable[[str], str] = str,
+        tls: ssl.SSLContext | None = None,
     ) -> Reply:
         """POST, and read at most `read_limit` bytes of the answer, for no longer than the loop time given.
 
-        `hide` masks a `Location` before it is shortened.
+        `hide` masks a `Location` before it is shortened. `tls` replaces the deployment's own context.
         """
         transactions.forbid("An HTTP request")
-        answer, whole = b"", False
-        for fresh in (False, True):
-            current.set(exchange := Exchange(read_until))
+        host, port, is_secure, start = _parts(url)
+        origin = host, port, (tls or self._tls) if is_secure else None
+        if not (head := _head(start, headers, len(body))):
+            return Reply(error="The request was not sent, because a header has a line break")
+        kept = self._take(origin)
+        while True:
             try:
-                response = await self._start(url, body, headers, fresh=fresh)
-            except (aiohttp.ClientError, OSError, ValueError) as error:
-                if exchange.head.status:
-                    break
-                if fresh or exchange.dialled or not _is_hang_up(error):
-                    return Reply(error=self._explain(error, exchange))
-                # The receiver closed a kept connection, likely while this process was frozen, or left bytes on it.
-            else:
-                async with response:
-                    answer, whole = await _read(response, read_limit, read_until)
-                    if not whole:
-                        response.close()
+                connection = kept or await self._connect(*origin)
+            except OSError as error:
+                descriptors.raise_if_out(error)
+                return Reply(error=_explain(error, host, port))
+            answer = Answer(read_limit)
+            await connection.exchange([head + body] if len(body) <= _JOINED_BYTES else [head, body], answer, read_until)
+            if answer.status or not kept:
                 break
+            kept = None  # the receiver had closed it, likely while this process was frozen, or left bytes on it
 
-        head = exchange.head
-        assert head.status
-        location = head.first(b"location") if head.status >= 300 else None
-        return Reply(
-            status=head.status,
-            body=answer,
-            error=status_error(head.status, location and hide(location)),
-            retry_after=head.first(b"retry-after"),
-            timed_out=not whole and asyncio.get_running_loop().time() >= read_until,
-            whole=whole and _is_as_written(answer, exchange),
-        )
+        if len(self._open) > _MOST_SOCKETS:
+            connection.close()
+        elif connection in self._open:
+            self._kept.setdefault(origin, []).append(connection)
+        return _reply(answer, hide)
 
     async def close(self) -> None:
-        while self._sessions:
-            await self._sessions.popitem()[1].close()
+        for connection in list(self._open):
+            connection.close()
 
-    async def _start(self, url: str, body: bytes, headers: Mapping[str, str], *, fresh: bool) -> aiohttp.ClientResponse:
-        # A fresh connection is also not kept afterwards.
-        fresh = fresh or len(self._open_sockets) > _MOST_SOCKETS
-        if fresh not in self._sessions:
-            self._sessions[fresh] = aiohttp.ClientSession(
-                connector=Connector(
-                    limit=0,
-                    ssl=self._tls,
-                    socket_factory=self._socket,
-                    force_close=fresh,
-                ),
-                timeout=aiohttp.ClientTimeout(),
-                cookie_jar=aiohttp.DummyCookieJar(),
-                headers={"Accept-Encoding": "identity"},
-                auto_decompress=False,
-            )
-        data: bytes | AsyncIterator[memoryview] = body
-        if len(body) > _PIECE_BYTES:
-            data, headers = _pieces(body), {**headers, "Content-Length": str(len(body))}
-        return await self._sessions[fresh].post(
-            URL(url, encoded=True), data=data, headers=headers, allow_redirects=False
-        )
+    def _take(self, origin: Origin) -> Connection | None:
+        kept = self._kept.get(origin)
+        while kept:
+            connection = kept.pop()
+            if connection.idle.seconds < _IDLE_SECONDS and connection.is_quiet():
+                return connection
+            connection.close()
+        return None
+
+    def _sweep(self) -> None:
+        """Close what has been idle for too long, so that it leaves room for others to be kept."""
+        self._swept = Stopwatch()
+        for origin, kept in list(self._kept.items()):
+            while kept and kept[0].idle.seconds >= _IDLE_SECONDS:
+                kept.pop(0).close()
+            if not kept:
+                del self._kept[origin]
+
+    async def _connect(self, host: str, port: int, tls: ssl.SSLContext | None) -> Connection:
+        if self._swept.seconds > 1:
+            self._sweep()
+        found = await self._look_up(host, port)
+        permitted = [each for each in found if addresses.is_permitted(each[4][0], self._settings.allowed_networks)]
+        if not permitted:
+            raise AddressRefused(addresses.refusal(found[0][4][0]))
+        connection = Connection(await start_connection(permitted, happy_eyeballs_delay=0.25), self._open)
+        try:
+            await connection.start(tls, host.rstrip("."))
+        except BaseException:
+            connection.close()
+            raise
+        return connection
+
+    def _look_up(self, host: str, port: int) -> asyncio.Future[Any]:
+        """Requests share a look-up. It is not uvloop's, whose four threads a few slow names would fill."""
+        if not (lookup := self._lookups.get((host, port))):
+            loop = asyncio.get_running_loop()
+            lookup = loop.run_in_executor(None, socket.getaddrinfo, host, port, 0, socket.SOCK_STREAM)
+            self._lookups[host, port] = lookup
+            lookup.add_done_callback(lambda _: self._lookups.pop((host, port)))
+        return asyncio.shield(lookup)
 
     @cached_property
     def _tls(self) -> ssl.SSLContext:
+        descriptors.raise_if_out()  # OpenSSL would go on without the roots that it could not read
         context = ssl.create_default_context()
         # Python 3.13 turned both flags on. The strict one refuses a CA made by plain `openssl req -x509`, for
         # having no key usage. The other lets the CA file hold an intermediate. Set here, they hold on every version.
         context.verify_flags = context.verify_flags & ~ssl.VERIFY_X509_STRICT | ssl.VERIFY_X509_PARTIAL_CHAIN
+        # Many servers hang up without TLS's farewell. OpenSSL 3 would answer with an alert, and so provoke a reset.
+        context.options |= getattr(ssl, "OP_IGNORE_UNEXPECTED_EOF", 0)
         if self._settings.ca_file:
             context.load_verify_locations(self._settings.ca_file)
         return context
 
-    def _socket(self, info: aiohttp.AddrInfoType) -> socket.socket:
-        family, kind, protocol, _, address = info
-        host = str(address[0])
-        current.get().dialled.append(host)
-        if not addresses.is_permitted(host, self._settings.allowed_networks):
-            raise AddressRefused(addresses.refusal(host))
-        return Socket(family, kind, protocol, self._open_sockets)
 
-    def _explain(self, error: Exception, exchange: Exchange) -> str:
-        allowed, dialled = self._settings.allowed_networks, exchange.dialled
-        if dialled and not any(addresses.is_permitted(host, allowed) for host in dialled):
-            return f"Refused to connect: {addresses.refusal(dialled[0])}"
-        if exchange.unreadable:
-            return "The receiver's answer was not valid HTTP"
-        match error:
-            case aiohttp.ClientConnectorCertificateError():
-                cause = getattr(error.certificate_error, "verify_message", error.certificate_error)
-                return f"The TLS certificate of {error.host} was rejected: {cause}"
-            case aiohttp.ClientSSLError():
-                return f"The TLS handshake with {error.host} failed: {describe(error.os_error)}"
-            case aiohttp.ClientConnectorDNSError():
-                return f"The host {error.host} was not found in DNS"
-            case aiohttp.ClientConnectorError() if isinstance(error.os_error, ConnectionRefusedError):
-                return f"Connection refused by {error.host}:{error.port}"
-            case aiohttp.ClientConnectorError():
-                return f"Could not connect to {error.host}:{error.port}: {describe(error.os_error)}"
-            case aiohttp.ClientResponseError():  # its own text would repeat the URL, query and all
-                return "The receiver's answer was not valid HTTP"
-            case aiohttp.ServerDisconnectedError() | OSError():
-                return "The receiver closed the connection without answering"
-        return f"The request failed: {describe(error)}"
+@lru_cache(maxsize=1024)
+def _parts(url: str) -> tuple[str, int, bool, str]:
+    """Of a URL from `urls.checked`: its host, its port, whether it is HTTPS, and the first lines of a request."""
+    parts = urlsplit(url)
+    host, usual_port = parts.hostname or "", 443 if parts.scheme == "https" else 80
+    port = parts.port or usual_port
+    named = (f"[{host}]" if ":" in host else host.rstrip(".")) + ("" if port == usual_port else f":{port}")
+    target = (parts.path or "/") + (f"?{parts.query}" if parts.query else "")
+    return host, port, parts.scheme == "https", f"POST {target} HTTP/1.1\r\nHost: {named}\r\n"
 
 
-def _is_hang_up(error: Exception) -> bool:
-    kinds = (aiohttp.ServerDisconnectedError, aiohttp.ClientOSError, ConnectionError)
-    return isinstance(error, kinds) and not isinstance(error, aiohttp.ClientConnectorError)
+def _head(start: str, headers: Mapping[str, str], length: int) -> bytes | None:
+    """None if a header has a line break, with which it could forge others."""
+    lines = "".join([f"{name}: {value}\r\n" for name, value in headers.items()])
+    if not lines.count("\n") == lines.count("\r") == len(headers):
+        return None
+    accept = "" if "\naccept:" in f"\n{lines}".lower() else "Accept: */*\r\n"  # some firewalls want one
+    return f"{start}{lines}{accept}Accept-Encoding: identity\r\nContent-Length: {length}\r\n\r\n".encode()
 
 
-def _is_as_written(body: bytes, exchange: Exchange) -> bool:
-    """Whether a body that was read to its end is all that the receiver wrote, and is not compressed."""
-    head = exchange.head
-    codings = head.codings
-    may_be_cut = head.in_doubt or (exchange.reset and head.length is None and not head.chunked)
-    if may_be_cut or (body and codings & _COMPRESSIONS):
-        try:
-            return isinstance(json.loads(body), dict)  # an object shows by itself that it is whole and plain
-        except (ValueError, RecursionError):
-            return False
-    # Receivers put all sorts in `Content-Encoding`, such as `UTF-8`.
-    return not codings or not _NOT_TEXT.search(body.decode(json.detect_encoding(body), errors="replace"))
+def _reply(answer: Answer, hide: Callable[[str], str]) -> Reply:
+    if not (status := answer.status):
+        if answer.is_garbled:
+            return Reply(error="The receiver's answer was not valid HTTP")
+        return Reply(error="The receiver closed the connection without answering")
+    location = answer.header(b"location") if status >= 300 else None
+    error = status_error(status, location and hide(location))
+    return Reply(status, bytes(answer.body), error, answer.header(b"retry-after"), answer.timed_out, answer.is_whole())
 
 
-async def _pieces(body: bytes) -> AsyncIterator[memoryview]:
-    """A TLS connection keeps a buffer as large as the largest write that it was ever given."""
-    for start in range(0, len(body), _PIECE_BYTES):
-        yield memoryview(body)[start : start + _PIECE_BYTES]
-
-
-async def _read(response: aiohttp.ClientResponse, limit: int, until: float) -> tuple[bytes, bool]:
-    """The start of the body, and whether that is all of it. Failing to read it doesn't undo the status."""
-    content = response.content
-    body = bytearray()
-    with suppress(TimeoutError, aiohttp.ClientError, aiohttp.http.HttpProcessingError, OSError):
-        if content.is_eof():
-            body += content.read_nowait(limit + 1)
-        if not content.at_eof():
-            async with asyncio.timeout_at(until):
-                while len(body) <= limit and (chunk := await content.read(limit + 1 - len(body))):
-                    body += chunk
-        return bytes(body[:limit]), len(body) <= limit
-    return bytes(body), False
+def _explain(error: OSError, host: str, port: int) -> str:
+    match error:
+        case AddressRefused():
+            return f"Refused to connect: {error}"
+        case ssl.SSLCertVerificationError():
+            return f"The TLS certificate of {host} was rejected: {error.verify_message}"
+        case ssl.SSLError():
+            return f"The TLS handshake with {host} failed: {describe(error)}"
+        case socket.gaierror():
+            return f"The host {host} was not found in DNS"
+        case ConnectionRefusedError():
+            return f"Connection refused by {host}:{port}"
+    return f"Could not connect to {host}:{port}: {describe(error)}"

@@ -54,7 +54,7 @@ class Http(Transport):
 
     @cached_property
     def _client(self) -> "HttpClient":
-        from authwire.wire.transports._http_client import HttpClient  # most API calls never need aiohttp
+        from authwire.wire.transports._http_client import HttpClient  # most API calls send nothing
 
         return HttpClient(self._means.settings)
 
