@@ -25,5 +25,5 @@ def detach(work: Callable[[], T]) -> Future[T]:
         except BaseException as error:  # sys.exit() in user code must not end the invocation
             future.set_exception(RuntimeError(repr(error)))
 
-    threading.Thread(target=copy_context().run, args=(run,), daemon=True).start()
+    threading.Thread(target=copy_context().run, args=(run,), name="detached", daemon=True).start()
     return future

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from authwire.infra import jsontext
+from authwire.infra import descriptors, jsontext
 from authwire.infra.aws import AWS_ERRORS
 from authwire.infra.errors import describe, storable
 from authwire.wire import headers as extra_headers
@@ -104,6 +104,7 @@ def run(invoker: Invoker, request: Request, transmit: Callable[[Request], Reply]
     except Exception as error:
         if error in own_faults:  # it only passed through the invoker, and must spend no attempt
             raise
+        descriptors.raise_if_out(error)
         # Masked before it is shortened, since the cut could fall inside a value.
         cause = mask().text(f"{type(error).__name__}: {error}") if str(error) else describe(error)
         return Reply(error=f"The invoker failed: {storable(' '.join(cause.split())[:500])}")

@@ -10,7 +10,9 @@ from typing import Any, ClassVar, Literal, NamedTuple
 
 from botocore.exceptions import BotoCoreError, ClientError, ReadTimeoutError
 
+from authwire.infra import descriptors
 from authwire.infra.aws import partition_of
+from authwire.infra.aws_connections import waiting_at_most
 from authwire.infra.errors import ValidationError, storable
 from authwire.infra.settings import Settings
 from authwire.infra.stopwatch import Stopwatch
@@ -83,12 +85,14 @@ class AssumedRole(Transport):
         if isinstance(session, Reply):
             return session
         try:
-            return await self.put(session, request)
+            with waiting_at_most(deadline - asyncio.get_running_loop().time()):
+                return await self.put(session, request)
         except UnicodeDecodeError:  # an invoker may set any bytes
             return Reply(400, error=f"{self.service_name} takes only text, and the body is not UTF-8")
         except ReadTimeoutError:
             return Reply(error=f"{self.service_name} did not answer in time", timed_out=True)
         except BotoCoreError as error:  # the tenant chose the region, so this is not our fault
+            descriptors.raise_if_out(error)
             return Reply(error=f"Could not reach {self.service_name} in {key[1]} ({type(error).__name__})")
         except ClientError as error:
             status, code, message = parts(error)

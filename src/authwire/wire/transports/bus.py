@@ -1,9 +1,10 @@
 """Puts an event on a tenant's EventBridge bus, with the body as its detail."""
 
 import asyncio
+from contextlib import suppress
 from functools import partial
 
-from botocore.exceptions import ClientError
+from botocore.exceptions import ClientError, ReadTimeoutError
 
 from authwire.infra import jsontext
 from authwire.infra.settings import Settings
@@ -58,11 +59,13 @@ async def _require_bus(session: Session, bus: str) -> None:
 
     Requests share a check, since the quota for DescribeEventBus is far below that for PutEvents.
     """
-    check, age = session.checks.get(bus, (None, Stopwatch()))
-    if not check or (check.done() and (check.exception() or age.seconds > _CHECK_AGAIN_SECONDS)):
-        check = detach(partial(_describe, session, bus))
-        session.checks[bus] = check, Stopwatch()
-    await asyncio.wrap_future(check)
+    while True:
+        check, age = session.checks.get(bus, (None, Stopwatch()))
+        if not check or (check.done() and (check.exception() or age.seconds > _CHECK_AGAIN_SECONDS)):
+            check = detach(partial(_describe, session, bus))
+            session.checks[bus] = check, Stopwatch()
+        with suppress(ReadTimeoutError):  # it ended at the deadline of the request that began it, and ours is later
+            return await asyncio.wrap_future(check)
 
 
 def _describe(session: Session, bus: str) -> None:

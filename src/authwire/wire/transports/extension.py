@@ -4,6 +4,7 @@ import asyncio
 from functools import partial
 
 from authwire.events.model import Event
+from authwire.infra import descriptors
 from authwire.infra.errors import describe
 from authwire.infra.settings import Settings
 from authwire.infra.threads import detach
@@ -37,6 +38,7 @@ def _deliver(destination: Destination, event: Event) -> Reply:
             return Reply(declined=True)
         destination.deliver(destination.transform(event))
     except Exception as error:
+        descriptors.raise_if_out(error)
         return Reply(error=describe(error))
     return Reply()
 

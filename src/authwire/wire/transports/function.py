@@ -9,6 +9,7 @@ from functools import partial
 from botocore.exceptions import ClientError, ReadTimeoutError
 
 from authwire.infra.aws import Aws
+from authwire.infra.aws_connections import waiting_at_most
 from authwire.infra.errors import ValidationError, storable
 from authwire.infra.settings import Settings
 from authwire.infra.threads import detach
@@ -43,7 +44,8 @@ class Function(Transport):
         return address
 
     async def send(self, request: Request, *, deadline: float, read_limit: int) -> Reply:
-        return await asyncio.wrap_future(detach(partial(_invoke, self._means.aws, request, read_limit)))
+        with waiting_at_most(deadline - asyncio.get_running_loop().time()):
+            return await asyncio.wrap_future(detach(partial(_invoke, self._means.aws, request, read_limit)))
 
 
 def _invoke(aws: Aws, request: Request, read_limit: int) -> Reply:
