@@ -36,8 +36,6 @@ def reported(system, prefix="endpoint."):
 def test_workers_that_record_together_report_once_and_do_not_wait(system, race, attempt):
     gate = race.before("commit", "INSERT", "attempts")
     assert not race.overlap(gate, attempt(500), attempt(500)).waited
-    assert system.count("health_notes") == 1
-    system.relay()
     assert reported(system) == ["endpoint.failing"] and len(reported(system, "delivery.")) == 2
 
     system.sql("DROP TRIGGER gate_1 ON authwire.attempts")

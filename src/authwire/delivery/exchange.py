@@ -13,6 +13,7 @@ from authwire.delivery.screening import Unscreened, Verdicts
 from authwire.delivery.wakeups import Waiting
 from authwire.endpoints.targets import DESTINATION_TIMEOUT_SECONDS, Endpoint
 from authwire.events.model import Event
+from authwire.health import outages
 from authwire.infra import routines
 from authwire.infra.models import Json
 from authwire.runtime import Runtime
@@ -113,6 +114,7 @@ def exchange(runtime: Runtime, offer: Offer) -> Answer:
         outcomes=outcomes,
     )
     report = row["report"]
+    outages.apply_notes(runtime, report.get("noted", ()))
     endpoints = {
         each["row"]["id"]: Endpoint.of(each["row"], each["base_url"]) for each in report.get("endpoints") or ()
     }
@@ -123,7 +125,7 @@ def exchange(runtime: Runtime, offer: Offer) -> Answer:
         waiting=None if report["waiting"] is None else [_waiting(each) for each in report["waiting"]],
         being_routed=set(report.get("being_routed") or ()),
         found_due=report.get("found_due", False),
-        look_again=report.get("look_again", False),
+        look_again=report.get("look_again", False) or bool(report.get("noted")),  # to route any health events
         next_due=_time(report.get("next_due")),
         unscreened=report.get("unscreened") or {},
         last_target=report.get("last_target"),

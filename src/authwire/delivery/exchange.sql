@@ -135,6 +135,7 @@ BEGIN
     report := json_build_object(
         'deliveries', deliveries, 'endpoints', endpoints, 'dead', dead, 'waiting', waiting,
         'being_routed', being_routed, 'unscreened', unscreened,
+        'noted', ARRAY(SELECT DISTINCT endpoint_id FROM authwire.health_notes WHERE endpoint_id = ANY (o.served_targets)),
         'last_target', due.last_target, 'look_again', contended OR unseen <> '{}',
         'next_due', least(due.next_turn, CASE WHEN due.next_retry <= o.now + o.grace THEN due.next_retry END),
         'found_due', stays OR cardinality(due.quick || due.slow) > 0);

@@ -74,7 +74,7 @@ BEGIN
     WHERE NOT s.is_success OR s.attempt_count > 1
        OR (SELECT true FROM authwire.endpoint_health h WHERE h.endpoint_id = s.target_id);
     IF notes IS NOT NULL THEN
-        PERFORM routine.note_results(notes, p_now);
+        INSERT INTO authwire.health_notes SELECT * FROM unnest(notes);
     END IF;
     RETURN dead;
 END $$;

@@ -35,7 +35,7 @@ def erase(tx: Commit, event_ids: Sequence[str]) -> list[str]:
         return []
     params = {name: [row[name] for row in quotes] for name in ("target_id", "event_id", "error")}
     endpoints = sorted(set(params["target_id"]))
-    # history/outages.sql holds this lock while it copies an error from a note to an endpoint's health or to an event.
+    # health/outages.py holds this lock while it copies an error from a note to an endpoint's health or to an event.
     tx.lock("aggregate", *endpoints)
     for table in ("health_notes", "endpoint_health"):
         tx.run(

@@ -11,7 +11,7 @@ CreatedVia = Literal["signup", "invitation", "admin"]
 RevokeReason = Literal["logout", "admin", "password_change", "expiry"]
 
 BUILT_IN: dict[str, type["EventData"]] = {}  # about accounts. Applications may emit these too
-HEALTH: dict[str, type["EventData"]] = {}  # about endpoints. Only history/outages.sql records these
+HEALTH: dict[str, type["EventData"]] = {}  # about endpoints. Only health/outages.py records these
 
 
 class EventData(View):

@@ -1,1 +1,1 @@
-"""What happens to events after they are recorded: lists, search, statistics, replay, outages and retention."""
+"""What happens to events after they are recorded: lists, search, statistics, replay, healing and retention."""

@@ -1,6 +1,6 @@
 """`autoRecover`: the probe that finds out whether an outage is over, and the job that then resends what it cost.
 
-outages.sql stores the job when the endpoint recovers.
+health/outages.py stores the job when the endpoint recovers.
 """
 
 from datetime import datetime

@@ -150,3 +150,4 @@ def prepare_database(url: str) -> None:
         db.run("""UPDATE authwire.tenants SET settings = '{"signup_enabled": true}' || settings WHERE id = 'default'""")
         # moto's queue did not survive the restart.
         requeue.forget_messages(db, Clock().now())
+        db.run("UPDATE authwire.endpoint_health SET review_at = '-infinity'")  # the clock may have another speed now

@@ -13,13 +13,13 @@ from authwire import jobs
 from authwire.delivery import requeue
 from authwire.endpoints import cancellation
 from authwire.erasure import erasing, events
-from authwire.history import bulk_replay, healing, outages, recovery, retention, rollups
+from authwire.history import bulk_replay, healing, recovery, retention, rollups
 from authwire.hooks import health as hook_health
 from authwire.identity import cleanup, sessions
 from authwire.infra.errors import describe
 from authwire.infra.telemetry import logger, put_metrics
 from authwire.outbox import backlog, unpublished
-from authwire.relay import passes
+from authwire.relay import passes, reviews
 from authwire.runtime import Runtime
 from authwire.tenants import audit
 
@@ -42,7 +42,7 @@ def draining(runtime: Runtime, started: datetime) -> dict[str, Step]:
     outbox = backlog.Backlog(runtime, started)
     return {
         "sessionsExpired": partial(sessions.expire, runtime, started),
-        "endpointsReviewed": outages.Reviews(runtime).review_next,
+        "endpointsReviewed": reviews.Reviews(runtime, started).review_next,
         "eventsPublished": outbox.publish_next,
         "eventsQueued": outbox.queue_next,
         "jobRowsHandled": jobs.Turns(runtime, JOBS).advance_next,
