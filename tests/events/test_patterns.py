@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from authwire.events.pattern_document import Document
 from authwire.events.patterns import Pattern
 from authwire.infra.errors import ValidationError
 from authwire.infra.jsontext import loads_exact
@@ -15,7 +16,7 @@ ABSENT = [{"exists": False}]
 
 
 def matches(pattern, event):
-    return Pattern(pattern, "filter").matches(event)
+    return Pattern(pattern, "filter").matches(Document(event))
 
 
 def documented():

@@ -1,8 +1,10 @@
 """Filters, against a model that is too slow to use and plain enough to trust."""
 
+import gc
 import operator
 import re
 import sys
+import tracemalloc
 from ipaddress import ip_address, ip_network
 from itertools import product
 
@@ -11,6 +13,7 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from authwire.endpoints import filters
+from authwire.events.pattern_document import Document
 from authwire.events.patterns import MAX_TRIES
 from authwire.infra.errors import ValidationError
 from tests.properties.strategies import damaged_json, one_of, times
@@ -86,6 +89,13 @@ def test_operators_that_share_a_field_each_accept_what_they_would_alone(lists):
     for (index, each), value in product(enumerate(lists), VALUES):
         expected = any(accepts(entry, value) for entry in each)
         assert filters.matches(pattern, {"branch": index, "x": value}) == expected, (each, value)
+
+
+@times(1.5)
+@given(some(entries), st.lists(one_of(*VALUES), min_size=1, max_size=20))
+def test_an_array_matches_if_any_of_its_values_does(listed, values):
+    expected = any(accepts(entry, value) for entry in listed for value in values)
+    assert filters.matches({"x": listed}, {"x": values * 9}) == expected
 
 
 def combinations(pattern, path=()):
@@ -189,19 +199,19 @@ def test_what_is_tried_in_turn_on_one_field_is_limited(many):
 
 
 def steps(pattern, event):
-    """The lines of Python that a match runs, which unlike its time is the same on every machine."""
-    count = 0
+    """The lines of Python that a match runs once the event is indexed. Unlike time, that is the same everywhere."""
+    count, text, document = 0, filters.stored(pattern), Document(event)
 
     def trace(*_):
         nonlocal count
         count += 1
         return trace
 
-    filters.matches(pattern, event)
+    filters.passes(document, text)
     before = sys.gettrace()
     sys.settrace(trace)
     try:
-        filters.matches(pattern, event)
+        filters.passes(document, text)
     finally:
         sys.settrace(before)
     return count
@@ -220,7 +230,40 @@ def steps(pattern, event):
 )
 def test_an_arrays_items_cost_no_more_for_a_hundred_operators_or_fields(many, item):
     def cost_of_items(count):
-        pattern = {"x": many(range(100, 100 + count))}
-        return steps(pattern, {"x": [item] * 11}) - steps(pattern, {"x": [item]})
+        # No path rules it out, and `y` must be in the same item, so every item is tried.
+        pattern = {"all": {"$or": [{"x": many(range(100, 100 + count))}, {"y": [1]}]}}
+        longer, shorter = ({"all": [{"x": [item] * length, "y": 1}]} for length in (31, 21))
+        return steps(pattern, longer) - steps(pattern, shorter)
 
     assert 0 < cost_of_items(100) <= 1.2 * cost_of_items(2)
+
+
+@pytest.mark.parametrize(
+    ("wanted", "item"),
+    [
+        ([7], lambda n: n),
+        ([{"numeric": [">", 5, "<", 9]}], lambda n: n),
+        (["7", {"prefix": "8"}], str),
+        ({"sku": [7]}, lambda n: {"sku": n}),
+        ({"sku": [-1], "qty": [1]}, lambda n: {"sku": n, "qty": 1}),
+    ],
+)
+def test_a_long_array_costs_a_further_filter_no_more_than_a_short_one(wanted, item):
+    pattern = {"data": {"plan": ["pro"], "gone": [ABSENT], "x": wanted}}
+    short, long = ({"data": {"plan": "pro", "x": [item(n) for n in range(count)]}} for count in (20, 5000))
+    assert steps(pattern, long) <= 1.2 * steps(pattern, short)
+
+
+def test_compiled_filters_keep_within_their_memory(monkeypatch):
+    monkeypatch.setattr(filters, "_CACHE_BYTES", 2_000_000)
+    monkeypatch.setattr(filters, "_compiled", filters._Compiled())
+    event = Document({"x": 500})
+    tracemalloc.start()
+    try:
+        verdicts = [filters.passes(event, f'{{"x":{list(range(n, n + 490))}}}') for n in range(20)]
+        gc.collect()
+        kept, _ = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert verdicts == [False] * 11 + [True] * 9
+    assert 500_000 < kept < 2_000_000

@@ -25,9 +25,9 @@ def screen(db: Database, unscreened: Unscreened) -> Verdicts:
     verdicts: Verdicts = defaultdict(dict)
     until = time.monotonic() + _SECONDS_AT_ONCE
     for event in _events(db, list(patterns_of)):
-        patterns = patterns_of[event.id]
-        for pattern, matches in zip(patterns, filters.verdicts(event, patterns), strict=True):
-            verdicts[pattern][event.id] = matches
+        document = filters.document(event)
+        for pattern in patterns_of[event.id]:
+            verdicts[pattern][event.id] = filters.passes(document, pattern)
         if time.monotonic() > until:
             break
     return verdicts

@@ -5,7 +5,7 @@ suffixes are looked up, and numbers and addresses are found by bisection. Only w
 """
 
 import ipaddress
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -13,6 +13,7 @@ from decimal import Decimal
 from typing import Literal
 
 _LONGEST_ADDRESS = 45
+_FEW_VALUES = 8  # quicker to try than to search
 
 
 @dataclass(frozen=True)
@@ -75,6 +76,18 @@ def position(address: ipaddress.IPv4Address | ipaddress.IPv6Address) -> int:
     return address.version << 128 | int(address)
 
 
+class Values:
+    """The plain values at one path of an event."""
+
+    def __init__(self, values: Iterable[object]) -> None:
+        each = list(values)
+        # Numbers are kept out of sets, since thousands can be chosen to have one hash.
+        self.numbers = sorted(value for value in each if isinstance(value, Decimal))
+        self.texts = sorted({value for value in each if isinstance(value, str)})
+        self.constants = list({value for value in each if not isinstance(value, Decimal | str)})
+        self.all = [*self.numbers, *self.texts, *self.constants]
+
+
 class Index:
     """Each operator comes with some bits, and a value gets the bits of all that accept it."""
 
@@ -107,6 +120,25 @@ class Index:
                     ranges[check.of].append((check, bits))
         self._texts = [_Texts(each, ignores_case) for ignores_case, each in texts.items()]
         self._ranges = {of: _Ranges(each) for of, each in ranges.items()}
+
+    def accepting_any(self, values: Values) -> int:
+        found = 0
+        for value in values.all if len(values.all) <= _FEW_VALUES else self._telling(values):
+            found |= self.accepting(value)
+        return found
+
+    def _telling(self, values: Values) -> list[object]:
+        """Some of the values, which between them are accepted by every operator that accepts any."""
+        numbers, texts = values.numbers, values.texts
+        telling = [*values.constants, *numbers[:1], *texts[:1]]
+        for bound in self._ranges["numbers"].bounds if "numbers" in self._ranges else ():
+            at, above = bisect_left(numbers, bound), bisect_right(numbers, bound)
+            telling += numbers[at : at + 1] + numbers[above : above + 1]
+        if self._wildcards or self._negations or "addresses" in self._ranges:
+            return telling + texts
+        for each in self._texts:
+            telling += each.telling(texts)
+        return telling
 
     def accepting(self, value: object) -> int:
         passed = self._passed(value)
@@ -144,6 +176,13 @@ class _Texts:
             table[text] = table.get(text, 0) | bits
         self._lengths = sorted({len(text) for text in (*self._starts, *self._ends)})
 
+    def telling(self, texts: list[str]) -> list[str]:
+        """Of these sorted texts, the first that could equal or start with each of ours. Other checks need them all."""
+        if self._ignores_case or self._ends:
+            return texts
+        places = (bisect_left(texts, text) for text in (*self._whole, *self._starts))
+        return [texts[place] for place in places if place < len(texts)]
+
     def fitting(self, text: str) -> int:
         text = text.casefold() if self._ignores_case else text
         found = self._whole.get(text, 0)
@@ -158,8 +197,8 @@ class _Ranges:
     """The bounds cut the line into pieces: each bound is one, and so is each gap beside a bound."""
 
     def __init__(self, checks: list[tuple[Range, int]]) -> None:
-        self._bounds = sorted({bound for check, _ in checks for bound in (check.low, check.high)})
-        self._bits = [0] * (2 * len(self._bounds) + 1)
+        self.bounds = sorted({bound for check, _ in checks for bound in (check.low, check.high)})
+        self._bits = [0] * (2 * len(self.bounds) + 1)
         for check, bits in checks:
             first, last = self._piece(check.low) + check.low_is_out, self._piece(check.high) - check.high_is_out
             for piece in range(first, last + 1):
@@ -169,8 +208,8 @@ class _Ranges:
         return self._bits[self._piece(value)]
 
     def _piece(self, value: Decimal | int) -> int:
-        below = bisect_left(self._bounds, value)
-        return 2 * below + (below < len(self._bounds) and self._bounds[below] == value)
+        below = bisect_left(self.bounds, value)
+        return 2 * below + (below < len(self.bounds) and self.bounds[below] == value)
 
 
 def _address(text: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:

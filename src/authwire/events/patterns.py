@@ -1,16 +1,18 @@
 """Amazon EventBridge's event pattern language. docs/filters.md describes it.
 
 A pattern's `$or`s are multiplied out into combinations, each a plain set of conditions and each given one bit of an
-integer. One walk over the event then decides all of them together, so no part of the event is visited twice.
+integer, so that all are decided together. Looking up the pattern's paths in the event's `Document` usually settles it.
+The event is walked only when it matters which item of an array a value is in.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from operator import or_
 from typing import Any
 
 from authwire.events import pattern_operators
+from authwire.events.pattern_document import Document, Entry
 from authwire.events.pattern_index import Index, Operator
 from authwire.events.pattern_operators import comparable, refusal
 
@@ -19,7 +21,6 @@ MAX_PATH_PARTS = 64
 MAX_TRIES = 10  # wildcards and `anything-but`s on one field, each of which is tried on every value there
 
 _Path = tuple[str, ...]
-_Entry = tuple[str | None, Any]  # a key and its value; without a key, a plain value at the path itself
 
 
 class Pattern:
@@ -34,10 +35,27 @@ class Pattern:
                 users[entry] = users.get(entry, 0) | 1 << index
         for (path, condition), bits in users.items():
             self._root.add(path, condition, bits)
+        fields = dict(self._root.descendants())
+        self._asked = [(path, each) for path, each in fields.items() if each.asking]
+        self._shared = [path for path, each in fields.items() if each.paths_asked() > 1]
+        # About how many bytes it takes once it has been used.
+        self.size = 1000 + 4 * len(str(source)) + sum(each.size() + len(path) for path, each in fields.items())
 
-    def matches(self, event: dict[str, Any]) -> bool:
-        failed, _ = self._root.judge(event)
-        return failed != self._all
+    def matches(self, event: Document) -> bool:
+        possible = self._all  # the combinations that find every value that they need, somewhere
+        disturbed = 0  # those that find only other values at a path where they would settle for none
+        for path, asked in self._asked:
+            values = event.at(path).values
+            unmet = asked.asking & ~asked.index.accepting_any(values)
+            possible &= ~(unmet & asked.need_value)
+            if not possible:
+                return False
+            if values.all:
+                disturbed |= unmet
+        if any(event.at(path).has_array for path in self._shared):  # one item must meet several conditions
+            failed, _ = self._root.judge(event.source)
+            return failed != self._all
+        return bool(possible & ~disturbed)
 
 
 @dataclass(eq=False)
@@ -80,6 +98,17 @@ class _Field:
                 f"has more than {MAX_TRIES} wildcard and anything-but operators; prefix and suffix have no limit",
             )
 
+    def descendants(self, prefix: str = "") -> Iterator[tuple[str, "_Field"]]:
+        for name, child in self.children.items():
+            yield prefix + name, child
+            yield from child.descendants(f"{prefix}{name}.")
+
+    def paths_asked(self) -> int:
+        return bool(self.asking) + sum(child.paths_asked() for child in self.children.values())
+
+    def size(self) -> int:
+        return 1000 + 1500 * bool(self.asking) + sum(300 + 300 * len(each.checks) for each, _ in self.operators)
+
     @cached_property
     def index(self) -> Index:
         return Index(self.operators)
@@ -102,10 +131,10 @@ class _Field:
             found |= item_found
         return failed & ~found, found
 
-    def judge_entries(self, entries: Iterable[_Entry]) -> tuple[int, int]:
+    def judge_entries(self, entries: Iterable[Entry]) -> tuple[int, int]:
         """`{"a.b": 1}` means `{"a": {"b": 1}}`, so several of an object's entries may make up one child."""
         failed, found = self.need_value, 0
-        inner: dict[str, list[_Entry]] = {}
+        inner: dict[str, list[Entry]] = {}
         arrays: dict[str, list[Any]] = {}
         for key, value in entries:
             if key is None:

@@ -122,7 +122,7 @@ def _sift(tx: Commit, job: jobs.Job, state: Plan, events: list[int]) -> tuple[li
         return events, 0, events[-1]
     wanted, turned_away, size, deadline = [], 0, 0, time.monotonic() + FILTER_SLICE_SECONDS
     for event in _read_missed(tx, job, state, events):
-        if filters.verdicts(event, [pattern])[0]:
+        if filters.passes(filters.document(event), pattern):
             wanted.append(event.seq)
         else:
             turned_away += 1

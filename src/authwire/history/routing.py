@@ -6,7 +6,7 @@ from pydantic import Field
 
 from authwire.endpoints import filters
 from authwire.endpoints.models import Status
-from authwire.events.model import Event
+from authwire.events.pattern_document import Document
 from authwire.infra import pages, routines
 from authwire.infra.database import Row, Scope
 from authwire.infra.models import Id, View
@@ -27,6 +27,7 @@ class Routing(View):
 
 def page(db: Scope, event_id: str, query: pages.PageQuery, only: str | None = None) -> pages.Page[Routing]:
     event = store.get(db, event_id)
+    document = filters.document(event)
     select = f"""
         SELECT w.seq, w.id AS webhook_id, w.url, w.description, w.is_active, w.filter, d.delivery_id, d.status,
                w.created_at > %(occurred_at)s AS is_later,
@@ -41,7 +42,7 @@ def page(db: Scope, event_id: str, query: pages.PageQuery, only: str | None = No
         db,
         select,
         query,
-        lambda row: Routing.model_validate({**row, "outcome": row["status"] or _without_delivery(event, row)}),
+        lambda row: Routing.model_validate({**row, "outcome": row["status"] or _without_delivery(document, row)}),
         id=event_id,
         type=event.type,
         aggregate_id=event.aggregate_id,
@@ -50,8 +51,8 @@ def page(db: Scope, event_id: str, query: pages.PageQuery, only: str | None = No
     )
 
 
-def _without_delivery(event: Event, endpoint: Row) -> Outcome:
-    is_wanted = endpoint["is_owed"] and (endpoint["filter"] is None or filters.verdicts(event, [endpoint["filter"]])[0])
+def _without_delivery(event: Document, endpoint: Row) -> Outcome:
+    is_wanted = endpoint["is_owed"] and (endpoint["filter"] is None or filters.passes(event, endpoint["filter"]))
     if is_wanted and endpoint["is_active"] and endpoint["is_unseen"]:
         return "pending"
     if endpoint["is_later"]:
