@@ -16,7 +16,7 @@ def test_from_a_deleted_users_email_to_why_an_endpoint_never_got_it(cli, system,
     lines = cli("events", "show", row.split()[0]).out.splitlines()
     reasons = {line[:8]: lines[number + 1] for number, line in enumerate(lines) if "http://" in line}
     assert system.delivery(crm)["id"] in reasons[crm["id"][:8]]
-    assert "paused" in reasons[paused["id"][:8]]
+    assert "turned off" in reasons[paused["id"][:8]]
     assert "does not subscribe" in reasons[other["id"][:8]]
     assert f"{ADA} → {crm['id'][:8]} {crm['url']}" in cli("deliveries", "list", "--search", ADA).out
 

@@ -131,7 +131,7 @@ def test_an_endpoint_that_was_disabled_says_why_until_it_is_resumed(console, sys
 
     console.main.get_by_role("link", name="Billing").click()
     expect(console.main).to_contain_text("because it answered 410 Gone")
-    console.choose("More actions", "Resume")
+    console.choose("More actions", "Turn on")
     expect(console.main).not_to_contain_text("because it answered 410 Gone")
     assert stored(system, endpoint)["isActive"]
 

@@ -44,7 +44,7 @@ def test_from_a_deleted_users_email_to_why_an_endpoint_never_got_it_and_on_to_it
         [re.compile(f"^user.{each}.*Billing") for each in ("deleted", "created")]
     )
     reasons = {
-        "CRM": "paused or disabled when this happened. Resume it",
+        "CRM": "turned off or disabled when this happened. Turn it on",
         "Billing": "Acknowledged after 1 attempt",
         "Europe": "Its filter",
         "Warehouse": "added after this happened",

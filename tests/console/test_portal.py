@@ -89,7 +89,7 @@ def test_a_link_offers_only_what_it_may_do_and_leaves_the_operator_signed_in(con
     console.confirm("Add endpoint")
     console.take_secret()
     expect(page).to_have_url(re.compile(r"/portal/webhooks/[\w-]+/deliveries$"))
-    assert console.offered("More actions") == ["Recover events", "Rotate secret", "Pause", "Delete"]
+    assert console.offered("More actions") == ["Recover events", "Rotate secret", "Hold", "Turn off", "Delete"]
     console.go("Catalog")
     expect(console.details).to_contain_text("Example data")
     expect(console.main.get_by_text(re.compile("Register type|See events"))).to_have_count(0)

@@ -42,7 +42,7 @@ def test_a_healthy_system_passes_and_no_tenant_sees_the_probe(system, receiver):
 
     assert not failures(checks)
     assert set(checks) == {
-        *("database", "migrations", "connections", "relay", "own-events", "watched-tables"),
+        *("database", "migrations", "connections", "relay", "own-events", "watched-tables", "holds"),
         *("encryption-key", "signing-key", "api-topic", "api-queue", "probe", "retry-timer"),
         *("worker-decrypt", "worker-sign", "worker-hide", "relay-database", "relay-topic", "relay-queue"),
     }
@@ -127,6 +127,12 @@ def test_faults_of_the_database(system, configure):
     assert list(failed) == ["migrations", "connections", "watched-tables"]
     assert "0008_jobs" in failed["migrations"] and "needs 508" in failed["connections"]
     assert "members has lost a watched column" in failed["watched-tables"]
+
+
+def test_a_hold_is_mentioned_and_is_no_fault(system, receiver):
+    system.endpoint(receiver(), isHeld=True)
+    checks = examine(system)
+    assert not failures(checks) and "1 in the tenant default" in str(checks["holds"])
 
 
 def test_it_answers_without_a_database(system, postgres):

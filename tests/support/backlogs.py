@@ -61,3 +61,7 @@ def finish_jobs(system):
 
 def statuses(system):
     return Counter(row["status"] for row in system.sql("SELECT status FROM authwire.deliveries"))
+
+
+def hold(system, endpoint, *, on=True):
+    return system.api.patch(path(endpoint), {"isHeld": on}, expect=200)

@@ -35,6 +35,7 @@ def show(endpoint: Json, *, as_json: bool) -> None:
             "Filter": None if pattern is None else terminal.json_text(pattern),
             "Health": _state(endpoint),
             "Disabled": reason and f"because {_WHY_DISABLED.get(reason, reason)}",
+            "Held": "until it is released" if endpoint.get("isHeld") else None,
             "Attempts": _last_day(endpoint),
             "Recent": views.marks(recent) if recent else None,
             "Format": endpoint["format"],
@@ -52,13 +53,23 @@ def show(endpoint: Json, *, as_json: bool) -> None:
         }
     )
     views.shown_once("Its secret", endpoint.get("secret"))
-    if reason:
-        terminal.remark(f"Once the receiver is mended: authwire endpoints resume {views.short(endpoint['id'])}")
+    advise(endpoint)
+
+
+def advise(endpoint: Json) -> None:
+    """Say what keeps the endpoint from being sent anything, and how to end that."""
+    short = views.short(endpoint["id"])
+    if endpoint.get("disabledReason"):
+        terminal.remark(f"Once the receiver is mended: authwire endpoints resume {short}")
+    elif not endpoint["isActive"]:
+        terminal.remark(f"It is turned off, so new events pass it by. To turn it on: authwire endpoints resume {short}")
+    elif endpoint.get("isHeld"):
+        terminal.remark(f"It is held, so its deliveries wait. To send them: authwire endpoints release {short}")
 
 
 def _state(endpoint: Json) -> Part:
     if endpoint["isActive"]:
-        return views.status(endpoint["health"]["state"])
+        return views.status("held" if endpoint.get("isHeld") else endpoint["health"]["state"])
     return views.status("disabled" if endpoint.get("disabledReason") else "paused")
 
 

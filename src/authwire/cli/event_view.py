@@ -10,7 +10,7 @@ _WHY_NOT = {
     "created_later": "it was created after the event",
     "not_subscribed": "it does not subscribe to this type",
     "filtered": "its filter leaves this event out",
-    "inactive": "it was paused or disabled, or not subscribed at the time",
+    "inactive": "it was turned off or disabled, or not subscribed at the time",
 }
 
 

@@ -16,6 +16,7 @@ _COLOURS = {
     **dict.fromkeys(("succeeded", "healthy", "active", "accepted"), "green"),
     **dict.fromkeys(("retrying", "degraded", "refused", "deactivated"), "yellow"),
     **dict.fromkeys(("failed", "failing", "disabled"), "red"),
+    "held": "cyan",
 }
 _MARKS = {"succeeded": "✓", "failed": "✗", "retrying": "↻", "pending": "·", "cancelled": "-"}
 
@@ -68,6 +69,8 @@ def recipient(delivery: Json) -> str:
 
 def trouble(delivery: Json) -> Text | None:
     """Why a delivery has not succeeded, and what happens next."""
+    if delivery.get("isHeld"):
+        return text("held until its endpoint is released")
     if earlier := delivery.get("waitingFor"):
         return text(f"waiting for the delivery {earlier}")
     if delivery["status"] == "succeeded" or not delivery["error"]:

@@ -12,8 +12,9 @@ _PAUSE_SECONDS = 0.25
 
 
 def still_to_go(api: Api, deliveries: Iterable[Json]) -> set[str]:
-    """The ids of the pending deliveries, except those held behind another's retries, which may take days."""
-    pending = {each["id"]: each.get("waitingFor") for each in deliveries if each["status"] == "pending"}
+    """The ids of the pending deliveries, except those that are held or behind another's retries. They may take days."""
+    sendable = (each for each in deliveries if each["status"] == "pending" and not each.get("isHeld"))
+    pending = {each["id"]: each.get("waitingFor") for each in sendable}
     earlier = {each for each in pending.values() if each and each not in pending}
     retrying = {each for each in earlier if api.get(f"{paths.DELIVERIES}/{each}")["status"] == "retrying"}
     return {key for key, blocker in pending.items() if blocker not in retrying}

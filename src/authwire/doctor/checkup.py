@@ -19,6 +19,7 @@ _OF_THE_DATABASE = {
     "relay": database.relay_age,
     "own-events": database.own_events,
     "watched-tables": database.watches,
+    "holds": database.holds,
 }
 
 

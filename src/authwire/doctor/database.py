@@ -6,6 +6,7 @@ from authwire.runtime import Runtime
 
 _OTHER_CONNECTIONS = 8  # a few API invocations, two relay passes with their watchers, and a migration
 _RELAY_LATE_SECONDS = 180
+_TENANTS_NAMED = 5
 _WAITED_SECONDS = 5
 
 
@@ -97,3 +98,15 @@ def watches(runtime: Runtime) -> str:
     if found := [f"{row['name']} {words}" for row in rows for fault, words in faults.items() if row[fault]]:
         raise Unwell(f"{'; '.join(found[:10])}. Call authwire.watch for each of those tables again.")
     return f"{len(rows)} watched, and none needs attention."
+
+
+def holds(runtime: Runtime) -> str:
+    """A hold is no fault, so this never fails. But it may be why webhooks are not arriving."""
+    rows = runtime.db.all(
+        "SELECT tenant_id, count(*) FROM authwire.endpoints WHERE is_held AND is_active GROUP BY 1 ORDER BY 2 DESC, 1"
+    )
+    if not rows:
+        return "No endpoint is held."
+    places = ", ".join(f"{row['count']:,} in the tenant {row['tenant_id']}" for row in rows[:_TENANTS_NAMED])
+    others = ", and more in other tenants" if len(rows) > _TENANTS_NAMED else ""
+    return f"Held endpoints: {places}{others}. Their deliveries wait for `authwire endpoints release`."

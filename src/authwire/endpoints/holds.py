@@ -1,13 +1,17 @@
-"""The record of when an endpoint was held, by which held time is taken out of a delivery's retry window."""
+"""Holding an endpoint: the record by which held time is taken out of a retry window, and what a release sets off."""
 
 from datetime import datetime, timedelta
 
 from psycopg.types.multirange import TimestamptzMultirange
 from psycopg.types.range import Range
 
+from authwire.infra.database import Scope
+from authwire.runtime import Runtime
+
 KEPT_FOR = timedelta(days=7)  # of time not held, which is more than any retry window
 MAX_SPANS = 100
 NEVER = TimestamptzMultirange()
+_QUEUED_AT_ONCE = 10  # a worker that is awake finds the rest in Postgres
 
 
 def begun(holds: TimestamptzMultirange, now: datetime) -> TimestamptzMultirange:
@@ -31,3 +35,15 @@ def ended(holds: TimestamptzMultirange, now: datetime) -> TimestamptzMultirange:
     return TimestamptzMultirange(
         Range(span.lower, span.upper or now) for span in holds if span.lower and span.lower < now
     )
+
+
+def wake_worker(runtime: Runtime, db: Scope, endpoint_id: str) -> None:
+    """Call it once a release has committed. Held deliveries keep no message, so they would wait for the relay."""
+    due = db.all(
+        "SELECT event_id, tenant_id FROM authwire.deliveries"
+        " WHERE tenant_id = %(tenant)s AND target_id = %(id)s AND due_at <= %(now)s ORDER BY due_at LIMIT %(limit)s",
+        id=endpoint_id,
+        now=runtime.clock.now(),
+        limit=_QUEUED_AT_ONCE,
+    )
+    runtime.queue.send({row["event_id"]: row["tenant_id"] for row in due})

@@ -2,6 +2,7 @@
 
 from dataclasses import asdict
 from datetime import datetime
+from functools import partial
 
 from authwire.endpoints import cancellation, filters, health, holds, subscriptions
 from authwire.endpoints.models import (
@@ -96,6 +97,8 @@ def update(op: Operation, endpoint_id: str, change: EndpointChange, *, before: R
             )
         if not after["is_active"]:
             cancellation.start(op.runtime, tx, endpoint_id)
+        elif before["is_held"] and not after["is_held"]:
+            tx.afterwards.append(partial(holds.wake_worker, op.runtime, op.db, endpoint_id))
         return get(op, endpoint_id)
 
 

@@ -34,9 +34,10 @@ class Delivery(Withholding):
     email: str | None = Field(description="That user's email, or the one in the event's data.")
     erased: bool = Field(description="Whether its event has been erased.")
     status: Status
-    next_retry_at: Timestamp | None = Field(description="When the next retry is due.")
+    next_retry_at: Timestamp | None = Field(description="When the next retry is due. It is null while it is held.")
+    is_held: bool = Field(description="Whether it is unfinished and its endpoint is held, so that it waits.")
     waiting_for: Id | None = Field(
-        description="At an `ordered` endpoint, the unfinished delivery of an earlier event that holds this one back."
+        description="At an `ordered` endpoint, the unfinished delivery of an earlier event that this one waits for."
     )
     error: str | None = Field(description="Why it last failed, or could not be attempted.")
     created_at: Timestamp
@@ -132,7 +133,9 @@ def _columns(only: str | None) -> str:
         e.event_type, e.aggregate_id, {subjects.columns(only)},
         CASE WHEN d.destination IS NULL THEN d.target_id END AS webhook_id,
         w.url AS webhook_url, w.description AS webhook_description, w.format,
-        CASE WHEN d.status = 'retrying' THEN nullif(d.due_at, authwire.parked()) END AS next_retry_at,
+        d.due_at IS NOT NULL AND w.is_held IS TRUE AS is_held,
+        CASE WHEN d.status = 'retrying' AND w.is_held IS NOT TRUE
+             THEN nullif(d.due_at, authwire.parked()) END AS next_retry_at,
         CASE WHEN d.due_at = authwire.parked() OR d.due_at IS NOT NULL AND w.ordered
              THEN (SELECT * FROM {routines.name("blocker")}(d)) END AS waiting_for,
         (SELECT coalesce(json_agg(a ORDER BY a.number), '[]')

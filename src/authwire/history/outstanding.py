@@ -5,6 +5,7 @@ from datetime import datetime
 
 from pydantic import Field
 
+from authwire.infra.database import Row, Scope
 from authwire.infra.models import Timestamp, View
 from authwire.infra.plans import by_index
 from authwire.operation import Operation
@@ -24,18 +25,27 @@ _BUSY_TARGETS = """
 """
 
 # A line here is one target's deliveries in one status. The first of each is read separately, so that the oldest time is
-# right even if the count reaches its limit before that line.
+# right even if the count reaches its limit before that line. A wait counts from the end of the endpoint's last hold.
 _WAITING = """
     WITH lines AS MATERIALIZED (
-        SELECT * FROM ({targets}) AS t, unnest(ARRAY['pending', 'retrying']) AS status
+        SELECT t.target_id, status, upper(w.holds) AS released_at
+        FROM ({targets}) AS t LEFT JOIN authwire.endpoints w ON w.id = t.target_id,
+             unnest(ARRAY['pending', 'retrying']) AS status
+        WHERE coalesce(w.is_held, false) = %(is_held)s
     )
     SELECT count(*), least(min(since), (SELECT min(since) FROM lines, LATERAL ({line} LIMIT 1) AS head)) AS since
     FROM (SELECT since FROM lines, LATERAL ({line} LIMIT %(most)s) AS line LIMIT %(most)s) AS counted
 """
 _LINE = """
-    SELECT greatest(d.created_at, d.restarted_at) AS since FROM authwire.deliveries d
+    SELECT greatest(d.created_at, d.restarted_at, lines.released_at) AS since FROM authwire.deliveries d
     WHERE d.tenant_id = %(tenant)s AND d.target_id = lines.target_id AND d.status = lines.status
       AND d.status <> 'succeeded' ORDER BY d.seq
+"""
+
+_HELD_ENDPOINTS = """
+    SELECT id AS target_id FROM authwire.endpoints
+    WHERE tenant_id = %(tenant)s AND deleted_at IS NULL AND is_active AND is_held
+      AND id = coalesce(%(target)s::uuid, id)
 """
 
 _UNSEEN = """
@@ -61,7 +71,7 @@ _UNPUBLISHED = """
 
 
 class Backlog(View):
-    """What is waiting to be sent now."""
+    """What is waiting to be sent now, apart from what is held."""
 
     count: int = Field(description="The unfinished deliveries, and the events that no worker has seen.")
     is_capped: bool = Field(description="Whether there are more than `count`.")
@@ -69,9 +79,18 @@ class Backlog(View):
     age_seconds: int | None = Field(description="How long the oldest has waited.")
 
 
+class Held(View):
+    """What is waiting for endpoints to be released. It is no fault."""
+
+    endpoints: int = Field(description="How many active endpoints are held.")
+    count: int = Field(description="How many deliveries wait for them.")
+    is_capped: bool = Field(description="Whether there are more than `count`.")
+
+
 @dataclass(frozen=True)
 class Outstanding:
     backlog: Backlog
+    held: Held
     dead_letters: int
     dead_letters_capped: bool
     unpublished_since: datetime | None
@@ -79,7 +98,7 @@ class Outstanding:
 
 def read(op: Operation, endpoint_id: str | None, now: datetime) -> Outstanding:
     """Events that no worker has seen belong to no endpoint yet, so they count only for the whole tenant."""
-    db, params = op.db, {"target": endpoint_id, "most": MOST_COUNTED + 1}
+    db, params = op.db, {"target": endpoint_id, "most": MOST_COUNTED + 1, "is_held": False}
     with by_index(op.runtime.db):
         if endpoint_id:
             waiting = db.all(_WAITING.format(targets="SELECT %(target)s::uuid AS target_id", line=_LINE), **params)
@@ -89,6 +108,7 @@ def read(op: Operation, endpoint_id: str | None, now: datetime) -> Outstanding:
             waiting = db.all(_WAITING.format(targets=_BUSY_TARGETS, line=_LINE), **params) + db.all(_UNSEEN, **params)
             dead = db.value(_DEAD.format(whose="tenant_id = %(tenant)s", order="failed_at"), **params)
             unpublished_since = db.value(_UNPUBLISHED)
+        held = _held(db, params)
     count = sum(row["count"] for row in waiting)
     oldest = min((row["since"] for row in waiting if row["since"]), default=None)
     backlog = Backlog(
@@ -97,4 +117,11 @@ def read(op: Operation, endpoint_id: str | None, now: datetime) -> Outstanding:
         oldest_at=oldest,
         age_seconds=max(int((now - oldest).total_seconds()), 0) if oldest else None,
     )
-    return Outstanding(backlog, min(dead, MOST_COUNTED), dead > MOST_COUNTED, unpublished_since)
+    return Outstanding(backlog, held, min(dead, MOST_COUNTED), dead > MOST_COUNTED, unpublished_since)
+
+
+def _held(db: Scope, params: Row) -> Held:
+    endpoints = db.value(f"SELECT count(*) FROM ({_HELD_ENDPOINTS}) AS held", **params)
+    waiting = _WAITING.format(targets=_HELD_ENDPOINTS, line=_LINE)
+    count = db.all(waiting, **params | {"is_held": True})[0]["count"] if endpoints else 0
+    return Held(endpoints=endpoints, count=min(count, MOST_COUNTED), is_capped=count > MOST_COUNTED)

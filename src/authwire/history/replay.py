@@ -151,4 +151,4 @@ def _restart(op: Operation, tx: Commit, event_id: str, which: str, **params: Any
 
 def _require_active(endpoint: Row) -> None:
     if not endpoint["is_active"]:
-        raise Conflict("The endpoint is inactive, since it was paused or disabled; resume it first")
+        raise Conflict("The endpoint is inactive, since it was turned off or disabled; turn it on first")

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from authwire.endpoints import health, registry
 from authwire.history import attempt_series, outstanding
-from authwire.history.outstanding import Backlog, Outstanding
+from authwire.history.outstanding import Backlog, Held, Outstanding
 from authwire.infra.clock import iso
 from authwire.infra.errors import ValidationError
 from authwire.infra.models import Id, Query, Timestamp, View
@@ -49,6 +49,7 @@ class Concern(View):
 
 class Stats(attempt_series.Series):
     backlog: Backlog
+    held: Held
     dead_letters: int = Field(description="How many deliveries are failed now, whatever the span.")
     dead_letters_capped: bool = Field(description="Whether there are more than `deadLetters`.")
     attention: list[Concern] = Field(description="What is wrong now, most urgent first.")
@@ -64,6 +65,7 @@ def read(op: Operation, query: StatsQuery, of_hooks: list[Concern]) -> Stats:
     return Stats(
         **dict(attempt_series.read(op.db, query.webhook_id, since, until, now)),
         backlog=left.backlog,
+        held=left.held,
         dead_letters=left.dead_letters,
         dead_letters_capped=left.dead_letters_capped,
         attention=sorted(concerns, key=lambda concern: get_args(Kind).index(concern.kind)),
@@ -78,12 +80,12 @@ def _span(query: StatsQuery, now: datetime) -> tuple[datetime, datetime]:
 
 
 def _of_endpoints(op: Operation, endpoint_id: str | None, now: datetime) -> Iterator[Concern]:
-    """One that an operator paused needs no attention."""
+    """One that an operator holds or turned off needs no attention."""
     rows = op.db.all(
         f"""
         SELECT w.id, w.url, w.description, w.is_active, w.disabled_reason, {health.COLUMNS} FROM authwire.endpoints w
         WHERE w.tenant_id = %(tenant)s AND w.deleted_at IS NULL AND (%(id)s::uuid IS NULL OR w.id = %(id)s)
-          AND (w.is_active OR w.disabled_reason IS NOT NULL)
+          AND ((w.is_active AND NOT w.is_held) OR w.disabled_reason IS NOT NULL)
         ORDER BY w.seq
         """,
         id=endpoint_id,

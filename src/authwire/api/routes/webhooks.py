@@ -43,7 +43,7 @@ def get_webhook(op: Operation, webhook_id: str) -> EndpointView:
 
 @route("PATCH PUT", _ONE, errors=(409,))
 def change_webhook(op: Operation, caller: Caller, webhook_id: str, body: EndpointChange) -> EndpointView:
-    """Change an endpoint. A new `secret` starts a rotation, and pausing it cancels its waiting deliveries."""
+    """Change an endpoint. A new `secret` starts a rotation, and turning it off cancels its waiting deliveries."""
     before = registry.row_of(op.db, webhook_id)
     if caller.link:
         body = portal_rules.vetted(op, before, body, is_for_one_endpoint=bool(caller.webhook_id))

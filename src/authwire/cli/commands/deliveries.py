@@ -103,6 +103,7 @@ def show(
             "URL": delivery.get("webhookUrl"),
             "Destination": delivery["destination"],
             "Status": views.status(delivery["status"]),
+            "Held": "until its endpoint is released" if delivery.get("isHeld") else None,
             "Waiting for": _blocker(api, delivery),
             "Cause": None if delivery["status"] == "succeeded" else delivery["error"],
             "Next attempt": delivery["nextRetryAt"] and times.exact(delivery["nextRetryAt"]),
@@ -121,7 +122,10 @@ def show(
     if delivery["body"]:
         heading("Body")
         terminal.body(delivery["body"])
-    if delivery["status"] in ("retrying", "failed", "cancelled") and not delivery.get("erased"):
+    if delivery.get("isHeld"):
+        say()
+        terminal.remark(f"To end the hold: authwire endpoints release {views.target(delivery)}")
+    elif delivery["status"] in ("retrying", "failed", "cancelled") and not delivery.get("erased"):
         say()
         terminal.remark(f"To send it again now: authwire replay {delivery['id']}")
 

@@ -78,8 +78,30 @@ def update(
 
 @app.command()
 @connected
+def hold(api: Api, endpoint: EndpointId, as_json: AsJson = False) -> None:
+    """Stop sending to an endpoint for now. Its deliveries wait, and none is lost."""
+    held = api.patch(paths.endpoint(api, endpoint), {"isHeld": True})
+    if as_json:
+        return terminal.print_json(held)
+    say(f"Holding {held['url']}")
+    return endpoint_view.advise(held)
+
+
+@app.command()
+@connected
+def release(api: Api, endpoint: EndpointId, as_json: AsJson = False) -> None:
+    """End a hold, and send the deliveries that waited."""
+    released = api.patch(paths.endpoint(api, endpoint), {"isHeld": False})
+    if as_json:
+        return terminal.print_json(released)
+    say(f"Released {released['url']}")
+    return endpoint_view.advise(released)
+
+
+@app.command()
+@connected
 def pause(api: Api, endpoint: EndpointId, as_json: AsJson = False) -> None:
-    """Stop sending to an endpoint, and cancel its waiting deliveries."""
+    """Turn an endpoint off, and cancel its waiting deliveries. `hold` keeps them."""
     paused = api.patch(paths.endpoint(api, endpoint), {"isActive": False})
     if as_json:
         return terminal.print_json(paused)
@@ -89,11 +111,12 @@ def pause(api: Api, endpoint: EndpointId, as_json: AsJson = False) -> None:
 @app.command()
 @connected
 def resume(api: Api, endpoint: EndpointId, as_json: AsJson = False) -> None:
-    """Send new events to a paused or disabled endpoint again."""
+    """Turn a paused or disabled endpoint on again."""
     resumed = api.patch(paths.endpoint(api, endpoint), {"isActive": True})
     if as_json:
         return terminal.print_json(resumed)
     say(f"Resumed {resumed['url']}")
+    endpoint_view.advise(resumed)
     return terminal.remark(f"To send what it missed: authwire recover {views.short(resumed['id'])} --since TIME")
 
 

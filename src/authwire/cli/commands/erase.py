@@ -42,7 +42,7 @@ def erase(
         return
     terminal.item("", f"{'Would erase' if dry_run else 'Erasing'} {_events(answer['count'])} of {who}")
     if not dry_run:
-        terminal.remark("An event that is still on its way is delivered first.")
+        terminal.remark("An event that is still on its way is delivered first, so a held endpoint delays this.")
         terminal.remark("Receivers, the topic's subscribers and backups keep their own copies.")
 
 

@@ -61,6 +61,8 @@ def recover(
 
 
 def _cause(delivery: Json) -> str:
+    if delivery.get("isHeld"):
+        return "Held until the endpoint is released"
     if delivery.get("waitingFor"):
         return "Waiting for an earlier event of the same aggregate"
     return str(delivery["error"] or delivery["status"])
@@ -86,8 +88,9 @@ def _unacknowledged(api: Api, endpoint: str, start: datetime, end: datetime | No
         each["eventId"]: each for status in _UNSUCCESSFUL for each in api.every(f"{endpoint}/deliveries", status=status)
     }
     unsuccessful = {each["id"] for each in deliveries.values()}
-    pending = api.every(f"{endpoint}/deliveries", status="pending") if unsuccessful else ()
-    deliveries |= {each["eventId"]: each for each in pending if each.get("waitingFor") in unsuccessful}
+    pending = api.every(f"{endpoint}/deliveries", status="pending")
+    stuck = (each for each in pending if each.get("isHeld") or each.get("waitingFor") in unsuccessful)
+    deliveries |= {each["eventId"]: each for each in stuck}
     if not deliveries:
         return []
     # A delivery does not say when its event happened.

@@ -62,6 +62,9 @@ def _restart(api: Api, some_id: str) -> list[Json]:
 
 def _report(delivery: Json) -> None:
     what = f"{delivery['eventType']} to {views.target(delivery)}: "
+    if delivery.get("isHeld"):
+        say(what, "queued, and held until the endpoint is released")
+        return
     if earlier := delivery.get("waitingFor"):
         say(what, f"queued, and waiting for the delivery {earlier}")
         return

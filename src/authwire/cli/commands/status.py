@@ -90,9 +90,17 @@ def _figures(stats: Json, *, has_ended: bool) -> None:
             "Failures": _bars(stats["buckets"], "failed") if totals["failed"] else None,
             "Response time": speed and f"median {speed['p50']:,.0f} ms, 95th percentile {speed['p95']:,.0f} ms",
             "Backlog": f"{backlog['count']:,}{oldest}" if backlog["count"] else "none",
+            "Held": _held(stats.get("held")),
             "Dead letters": f"{stats['deadLetters']:,}" if stats["deadLetters"] else "none",
         }
     )
+
+
+def _held(held: Json | None) -> str | None:
+    if not (held and held["endpoints"]):
+        return None
+    waiting = ("more than " if held["isCapped"] else "") + views.counted(held["count"], "delivery", "deliveries")
+    return f"{views.counted(held['endpoints'], 'endpoint', 'endpoints')}, with {waiting} waiting"
 
 
 def _bars(buckets: list[Json], *counted: str) -> Text:

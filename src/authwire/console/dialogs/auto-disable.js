@@ -10,7 +10,7 @@ export async function editAutoDisable() {
   const hours = input({ name: "autoDisableHours", value, type: "number", step: "any", placeholder: "Never" });
   openDialog({
     title: "Disable failing endpoints",
-    text: "Any of this tenant's endpoints that fails for this long, or answers 410 Gone, is turned off until you resume it.",
+    text: "Any of this tenant's endpoints that fails for this long, or answers 410 Gone, is turned off until you turn it on.",
     body: field("Hours of failing", hours, "Leave it empty, and no endpoint is ever disabled."),
     action: "Save",
     submit: () => api.patch("/api/admin/settings", { autoDisableHours: numberIn(hours) }),

@@ -23,7 +23,7 @@ export function replayMatching(filters, endpointName) {
   const { element, refresh } = preview(PATH, () => filters, forecast);
   openDialog({
     title: "Replay all that match?",
-    text: "This covers every match, on the screen or not. It leaves out erased events, and endpoints that are paused, disabled or deleted.",
+    text: "This covers every match, on the screen or not. It leaves out erased events, and endpoints that are turned off, disabled or deleted. Those to a held endpoint wait for its release.",
     body: [
       facts(
         ["Status", status ? capitalised(status) : "Failed or cancelled"],

@@ -23,6 +23,8 @@ export function recover(endpoint, span = boundsOf("24h")) {
   // The count may include what the endpoint's filter leaves out.
   const events = (number) => `${endpoint.filter ? "At most " : ""}${count(number, "event")}`;
 
+  const when = endpoint.isHeld ? " once it is released" : "";
+
   function choose(chosen) {
     fields.set(chosen);
     refresh();
@@ -32,7 +34,7 @@ export function recover(endpoint, span = boundsOf("24h")) {
     const expired = fields.read().since < retainedSince;
     return [
       missed
-        ? h("p", h("strong", events(missed)), ` will be sent to ${endpointName(endpoint)}.`)
+        ? h("p", h("strong", events(missed)), ` will be sent to ${endpointName(endpoint)}${when}.`)
         : h("p", "Nothing was missed in this span."),
       beforeCreation > 0 && tooEarly(beforeCreation),
       expired && h("p.hint", "Events from before ", exactTime(retainedSince), " may have been removed already."),

@@ -19,7 +19,7 @@ export const session = {
   get canWrite() {
     return this.role === "root" || this.role === "admin" || (this.role === "portal" && !this.readOnly);
   },
-  /** Whether it may add, pause and delete endpoints and change all their settings. A link to one endpoint may not. */
+  /** Whether it may add, hold, turn off and delete endpoints and change all their settings. A link to one endpoint may not. */
   get canManageEndpoints() {
     return this.canWrite && !this.webhookId;
   },

@@ -19,7 +19,7 @@ export const SETTING_GROUPS = [
         kind: "number",
         unit: "hours",
         empty: "Never",
-        hint: "One that fails for this long, or answers 410 Gone, is turned off until you resume it.",
+        hint: "One that fails for this long, or answers 410 Gone, is turned off until you turn it on.",
       },
     ],
   },

@@ -29,7 +29,7 @@ function endpointPage(signal, id) {
   const content = h("div", h("div.page-header", title, actions), notices, h("div.card.summary", setup, chart));
   const showTitle = painter(title, heading);
   const [showSettings, showChart] = [painter(setup, settings), painter(chart, healthChart)];
-  const [showActions, showNotices] = [painter(actions, controls), painter(notices, warnings)];
+  const [showActions, showNotices] = [painter(actions, controls), painter(notices, noticesOf)];
   let deliveries, latest;
 
   const region = liveRegion(signal, content, {
@@ -59,6 +59,8 @@ function controls(endpoint) {
   const shown = [test, edit].filter(Boolean).map((action) => button(action.label, action.run, { icon: action.icon }));
   return [shown, menu("More actions", Object.values(others))];
 }
+
+const noticesOf = (endpoint) => warnings(endpoint, session.canWrite && endpointActions(endpoint).holding);
 
 function ownDeliveries(signal, endpoint) {
   const text =

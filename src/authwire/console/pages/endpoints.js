@@ -17,7 +17,7 @@ import { menu } from "../ui/menu.js";
 import { attemptCounts, columnNames, pageHeader } from "../ui/parts.js";
 import { emptyState, noMatches } from "../ui/states.js";
 
-const STATES = ["disabled", "failing", "degraded", "healthy", "idle", "paused"];
+const STATES = ["disabled", "failing", "degraded", "held", "healthy", "idle", "off"];
 const TAGS_SHOWN = 2;
 
 export function endpointsPage(signal) {

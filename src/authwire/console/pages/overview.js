@@ -34,6 +34,8 @@ const TROUBLES = {
 export function overviewPage(signal) {
   const [attention, figures] = [h("section.card.master"), h("ul.tiles", { "aria-label": "Totals" })];
   const [showAttention, showTiles] = [painter(attention, troubles), painter(figures, tiles)];
+  const holds = h("section.card.master");
+  const showHolds = painter(holds, heldRow);
   const attempts = timeChart({
     title: "Attempts",
     stacked: true,
@@ -55,10 +57,12 @@ export function overviewPage(signal) {
   });
 
   function show(stats) {
-    const { totals, backlog, deadLetters } = stats;
+    const { totals, backlog, held, deadLetters } = stats;
     const { succeeded, failed, responseMs } = totals;
     showAttention(stats.attention);
-    showTiles({ totals, backlog, deadLetters, filters: location.search });
+    showTiles({ totals, backlog, held, deadLetters, filters: location.search });
+    showHolds({ ...held, webhookId: param("webhookId") });
+    holds.hidden = !held.endpoints;
     attempts.show(stats, `${count(succeeded, "attempt")} succeeded and ${failed.toLocaleString()} failed`);
     times.show(
       stats,
@@ -66,7 +70,7 @@ export function overviewPage(signal) {
     );
   }
 
-  const content = h("div.overview", figures, attention, h("div.plots", attempts.element, times.element));
+  const content = h("div.overview", figures, attention, holds, h("div.plots", attempts.element, times.element));
   const load = () => api.get("/api/admin/stats", { webhookId: param("webhookId"), ...chosenSpan() });
   const { element, restart } = liveRegion(signal, content, { load, show });
   const filters = h("div.filters", endpointFilter(restart), spanFilter(restart, "24h"));
@@ -103,6 +107,20 @@ function trouble(item) {
   );
 }
 
+/** A hold is no trouble, but it should not be forgotten. */
+function heldRow({ endpoints, count: waiting, isCapped, webhookId }) {
+  const href = webhookId ? endpointAddress(webhookId) : address("/admin/webhooks", { state: "held" });
+  const deliveries = `${isCapped ? "more than " : ""}${count(waiting, "delivery", "deliveries")}`;
+  return h(
+    "a.row.trouble.busy",
+    { href, "data-key": "held" },
+    h("span.mark", icon("pause")),
+    h("strong", "Held"),
+    h("span", `${count(endpoints, "endpoint is", "endpoints are")} held, with ${deliveries} waiting.`),
+    icon("back"),
+  );
+}
+
 const tile = (label, href, value, note, tone) =>
   h(
     "li",
@@ -115,8 +133,9 @@ const tile = (label, href, value, note, tone) =>
     ),
   );
 
-function tiles({ totals: { succeeded, failed, responseMs }, backlog, deadLetters }) {
+function tiles({ totals: { succeeded, failed, responseMs }, backlog, held, deadLetters }) {
   const attempts = succeeded + failed;
+  const noBacklog = held.count ? "Only held deliveries wait" : "Nothing is waiting";
   const custom = { since: param("since"), until: param("until") };
   const sameView = {
     webhookId: param("webhookId"),
@@ -145,7 +164,7 @@ function tiles({ totals: { succeeded, failed, responseMs }, backlog, deadLetters
       "Backlog",
       toBacklog(),
       backlog.count.toLocaleString(),
-      backlog.count ? `The oldest has waited ${age(backlog.ageSeconds)}` : "Nothing is waiting",
+      backlog.count ? `The oldest has waited ${age(backlog.ageSeconds)}` : noBacklog,
     ),
     tile(
       "Dead letters",

@@ -11,7 +11,7 @@ import { chosenSpan, SPAN_PARAMS } from "../lib/spans.js";
 import { browser, entry } from "../ui/browser.js";
 import { button } from "../ui/button.js";
 import { choiceFilter, endpointFilter, searchFilter, spanFilter, STATUS_OPTIONS, typeFilter } from "../ui/filters.js";
-import { statusMark } from "../ui/marks.js";
+import { shownStatus, statusMark } from "../ui/marks.js";
 import { noMatches } from "../ui/states.js";
 import { deliveryPane } from "./delivery.js";
 
@@ -65,16 +65,17 @@ export function deliveryList(signal, { label, endpoint, status, empty }) {
 
 /** A `named` row says which endpoint it went to. */
 export function deliveryEntry(delivery, { named }) {
-  const { status, eventType, createdAt, attempts, error, nextRetryAt, waitingFor } = delivery;
+  const { status, eventType, createdAt, attempts, error, nextRetryAt, waitingFor, isHeld } = delivery;
   const last = attempts.at(-1);
   const success = last && `${last.statusCode ? `HTTP ${last.statusCode}` : "Done"} in ${duration(last.durationMs)}`;
   const outcomes = { succeeded: success, pending: error ?? "Waiting to be sent", cancelled: "Cancelled" };
+  const obstacle = isHeld ? "Held until the endpoint is released" : waitingFor && "Waiting for an earlier event";
   return entry({
-    mark: statusMark(status),
+    mark: statusMark(shownStatus(delivery)),
     title: [eventType, named && h("span.muted.entry-target", ` to ${targetName(delivery)}`)],
     aside: relativeTime(createdAt),
     subject: subjectName(delivery),
-    text: waitingFor ? "Waiting for an earlier event" : (outcomes[status] ?? error),
+    text: obstacle || (outcomes[status] ?? error),
     note: nextRetryAt
       ? ["Retry ", relativeTime(nextRetryAt, { awaited: true })]
       : attempts.length > 1 && count(attempts.length, "attempt"),

@@ -11,14 +11,14 @@ import { session } from "../lib/session.js";
 import { attemptList, diagnosis } from "../ui/attempts.js";
 import { button } from "../ui/button.js";
 import { codeBlock } from "../ui/code.js";
-import { badge } from "../ui/marks.js";
+import { badge, shownStatus } from "../ui/marks.js";
 import { facts, identifier, section } from "../ui/parts.js";
 import { liveRegion, notice } from "../ui/states.js";
 import { toast } from "../ui/toast.js";
 
 async function replayDelivery(id) {
-  await change(() => api.post(path`/api/admin/deliveries/${id}/replay`));
-  toast("Replay queued");
+  const { isHeld } = await change(() => api.post(path`/api/admin/deliveries/${id}/replay`));
+  toast(isHeld ? "Replay queued, and held until the endpoint is released" : "Replay queued");
 }
 
 /** `error` is the delivery's own: a fault on Authwire's side, such as KMS being down, makes no attempt. */
@@ -28,7 +28,8 @@ export function whyItFailed({ status, error, attempts }) {
   return diagnosis(last?.error === error ? last : { error }, status === "failed" ? "bad" : "warn");
 }
 
-export function progressOf({ status, attempts, nextRetryAt, waitingFor, webhookId, webhookUrl }) {
+export function progressOf({ status, isHeld, attempts, nextRetryAt, waitingFor, webhookId, webhookUrl }) {
+  if (isHeld) return "Waiting until its endpoint is released.";
   if (waitingFor) {
     const href = deliveryAddress({ id: waitingFor, webhookId, webhookUrl });
     return ["Waiting for ", h("a", { href, "data-key": `earlier-${waitingFor}` }, "an earlier delivery"), "."];
@@ -37,7 +38,7 @@ export function progressOf({ status, attempts, nextRetryAt, waitingFor, webhookI
   if (status === "retrying" && !nextRetryAt) return `${made} so far.`;
   if (status === "retrying") return [`${made} so far. Next retry `, relativeTime(nextRetryAt, { awaited: true }), "."];
   if (status === "pending") return "Waiting to be sent.";
-  if (status === "cancelled") return "Its endpoint was paused, disabled or deleted before it arrived.";
+  if (status === "cancelled") return "Its endpoint was turned off, disabled or deleted before it arrived.";
   return status === "failed" ? `Gave up after ${made}.` : `Acknowledged after ${made}.`;
 }
 
@@ -95,12 +96,12 @@ export function deliveryPane(signal, id, ownEndpoint) {
     return [
       h(
         "div.pane-header",
-        h("div", h("div.titled", h("h2", eventType), badge(status)), h("p.muted", progressOf(delivery))),
+        h("div", h("div.titled", h("h2", eventType), badge(shownStatus(delivery))), h("p.muted", progressOf(delivery))),
         session.canWrite && button("Replay", () => replayDelivery(id), style),
       ),
       closed &&
         !ownEndpoint &&
-        notice("plain", "Its endpoint is paused, disabled or deleted, so it can't be replayed."),
+        notice("plain", "Its endpoint is turned off, disabled or deleted, so it can't be replayed."),
       erasedNotice(delivery),
       earlier && blocker(earlier),
       whyItFailed(delivery),
@@ -128,7 +129,7 @@ export function deliveryPane(signal, id, ownEndpoint) {
   function show({ delivery, earlier }) {
     const endpoint = ownEndpoint?.() ?? endpoints.find((each) => each.id === delivery.webhookId);
     paint({ delivery, earlier, closed: !delivery.destination && !endpoint?.isActive });
-    announce(delivery.status);
+    announce(shownStatus(delivery));
   }
 
   return [liveRegion(signal, content, { load, show }).element, announcer];

@@ -4,6 +4,7 @@ import { h } from "../lib/dom.js";
 import { count, relativeTime } from "../lib/format.js";
 import { session } from "../lib/session.js";
 import { isWildcard } from "../lib/subscriptions.js";
+import { button } from "../ui/button.js";
 import { jsonBlock } from "../ui/code.js";
 import { tag } from "../ui/marks.js";
 import { facts, identifier } from "../ui/parts.js";
@@ -12,19 +13,30 @@ import { notice } from "../ui/states.js";
 const MOST_TAGS = 4;
 const WHY_DISABLED = { failing: "it kept failing", gone: "it answered 410 Gone" };
 
-export const warnings = ({ isActive, disabledReason, overlapUntil }) => [
+/** `release` is the action that ends a hold, if this session may take it. */
+export const warnings = ({ isActive, isHeld, disabledReason, overlapUntil }, release) => [
   disabledReason &&
     notice(
       "bad",
       h("strong", `Authwire disabled this endpoint because ${WHY_DISABLED[disabledReason]}. `),
-      `Mend the receiver and ${session.webhookId ? "ask the sender to " : ""}resume the endpoint, then recover what it missed.`,
+      `Mend the receiver and ${session.webhookId ? "ask the sender to " : ""}turn the endpoint on, then recover what it missed.`,
     ),
   !isActive &&
     !disabledReason &&
     notice(
       "plain",
-      "This endpoint is paused, and nothing can be replayed to it. ",
-      session.webhookId ? "Ask the sender to resume it." : "Resume it, then recover what it missed.",
+      "This endpoint is turned off, and nothing can be replayed to it. ",
+      session.webhookId ? "Ask the sender to turn it on." : "Turn it on, then recover what it missed.",
+    ),
+  isHeld &&
+    notice(
+      "busy",
+      h("strong", isActive ? "This endpoint is held. " : "It is also held. "),
+      isActive
+        ? "Its deliveries wait, and go out when it is released. Only tests are sent meanwhile."
+        : "Once it is on, its deliveries will wait until it is released.",
+      session.webhookId && " Ask the sender to release it.",
+      release && h("p.notice-action", button("Release", release.run, { kind: "small", icon: release.icon })),
     ),
   overlapUntil &&
     notice(

@@ -6,7 +6,7 @@ import { deliveryAddress, endpointAddress, endpointName, targetName } from "../l
 import { session } from "../lib/session.js";
 import { button } from "../ui/button.js";
 import { codeBlock } from "../ui/code.js";
-import { badge, stateOf, statusMark } from "../ui/marks.js";
+import { badge, shownStatus, stateOf, statusMark } from "../ui/marks.js";
 import { canBeSent, progressOf, whyItFailed } from "./delivery.js";
 
 const ORDER = [
@@ -21,7 +21,7 @@ const ORDER = [
   "not_subscribed",
 ];
 const REASONS = {
-  inactive: () => "It was paused or disabled when this happened.",
+  inactive: () => "It was turned off or disabled when this happened.",
   created_later: () => "It was added after this happened.",
   not_subscribed: ({ eventType }) => `It does not subscribe to ${eventType}.`,
   filtered: () => "Its filter, as it stands today, leaves this event out.",
@@ -62,7 +62,7 @@ function sent(delivery, endpoint) {
   const snippet = cause && delivery.attempts.at(-1)?.responseSnippet;
   return h(
     "li",
-    headline(delivery.status, link, endpoint, progressOf(delivery)),
+    headline(shownStatus(delivery), link, endpoint, progressOf(delivery)),
     cause,
     snippet && codeBlock("Response", snippet),
   );
@@ -85,7 +85,7 @@ function unsent(route, endpoint, event) {
     ),
     h(
       "div.target-reason",
-      h("p", REASONS[outcome](event), recoverable && !endpoint?.isActive && " Resume it to send it this event."),
+      h("p", REASONS[outcome](event), recoverable && !endpoint?.isActive && " Turn it on to send it this event."),
       recoverable &&
         endpoint?.isActive &&
         button("Send it…", () => recover(endpoint, moment), { kind: "small", key: `send-${webhookId}` }),

@@ -7,7 +7,7 @@ import { notice } from "./states.js";
 
 /**
  * With `submit`, the dialog is a form. It closes once `submit(form)` has succeeded, unless it `stays`, and
- * otherwise shows the error. `then` is given what `submit` returned, after closing.
+ * otherwise shows the error. `then` is given what `submit` returned, after closing. Gives a function that closes it.
  */
 export function openDialog({ title, text, body, action, submit, then, stays, danger, wide, dismiss = "Cancel" }) {
   const opener = document.activeElement;
@@ -68,6 +68,7 @@ export function openDialog({ title, text, body, action, submit, then, stays, dan
 
   document.body.append(dialog);
   dialog.showModal();
+  return close;
 }
 
 export function closeDialogs() {

@@ -28,6 +28,7 @@ const PATHS = {
   moon: "M13.5 9.5a5.75 5.75 0 1 1-7-7 5 5 0 0 0 7 7z",
   more: `${ring(3, 8, 0.5)}${ring(8, 8, 0.5)}${ring(13, 8, 0.5)}`,
   overview: "M2.5 2.5h4.25v6H2.5zM9.25 2.5h4.25V5H9.25zM2.5 11h4.25v2.5H2.5zM9.25 7.5h4.25v6H9.25z",
+  power: "M8 2v6M4.6 4.2a5.2 5.2 0 1 0 6.8 0",
   pause: "M5.5 3.5v9M10.5 3.5v9",
   pending: `${FULL_RING}M8 5v3l2 1.5`,
   play: "M4.5 3l8 5-8 5z",
