@@ -1,25 +1,26 @@
 """A Postgres connection that sends several statements in one round trip, and gives up on a silent server."""
 
 import re
+import selectors
 import time
-from collections.abc import Generator, Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime, timedelta
 from functools import lru_cache
-from typing import Any, NamedTuple, TypeVar
+from selectors import EVENT_READ, EVENT_WRITE
+from typing import Any, NamedTuple
 
 import psycopg
-from psycopg.abc import Buffer, PQGen
+from psycopg.abc import Buffer
 from psycopg.adapt import Loader, PyFormat, Transformer
 from psycopg.conninfo import conninfo_to_dict
 from psycopg.pq import ExecStatus, Format
 from psycopg.pq.abc import PGresult
 from psycopg.rows import dict_row
 from psycopg.types.string import TextLoader
-from psycopg.waiting import Wait
 
 from authwire.infra import ground_rules
 
-T = TypeVar("T")
 Row = dict[str, Any]
 
 SILENCE_SECONDS = 5.0  # how long an answer may take, beyond the time that its statement is allowed
@@ -49,69 +50,73 @@ class Connection(psycopg.Connection[Row]):
     ) -> Result:
         """Run a statement between others that have no parameters. After an error, the rest are skipped.
 
-        This drives libpq's pipeline itself, since psycopg's costs several times as much as a short statement.
+        It uses `psycopg.pq`, since psycopg's own pipeline has no time limit and takes four times the processor time.
         Rows come in binary, which no setting of the server changes.
         """
         adapter = Transformer(self)
         text, names = _numbered(sql)
         values = adapter.dump_sequence([(params or {})[name] for name in names], [PyFormat.AUTO] * len(names))
+        with self._in_use():
+            self.pgconn.enter_pipeline_mode()
+            for command in before:
+                self.pgconn.send_query_params(command, None)
+            self.pgconn.send_query_params(text, values, adapter.types, adapter.formats, Format.BINARY)
+            for command in after:
+                self.pgconn.send_query_params(command, None)
+            self.pgconn.pipeline_sync()
+            results = self._results()
+            self.pgconn.exit_pipeline_mode()
+        return _loaded(_checked(results)[len(before)], adapter)
+
+    def send_script(self, sql: str) -> Result:
+        """Run statements that have no parameters. The count is the first one's, and no rows are returned."""
+        with self._in_use():
+            self.pgconn.send_query(sql.encode())
+            results = self._results()
+        return Result([], _checked(results)[0].command_tuples or 0)
+
+    @contextmanager
+    def _in_use(self) -> Iterator[None]:
         with self.lock:
             try:
-                self.pgconn.enter_pipeline_mode()
-                for command in before:
-                    self.pgconn.send_query_params(command, None)
-                self.pgconn.send_query_params(text, values, adapter.types, adapter.formats, Format.BINARY)
-                for command in after:
-                    self.pgconn.send_query_params(command, None)
-                self.pgconn.pipeline_sync()
-                results = self.wait(self._results())
-                self.pgconn.exit_pipeline_mode()
-            except BaseException:  # answers may still be on their way, and the next statement would get them
+                yield
+            except BaseException as error:  # answers may still be on their way, and the next statement would get them
+                if isinstance(error, KeyboardInterrupt):
+                    with suppress(psycopg.Error):
+                        self.cancel_safe(timeout=SILENCE_SECONDS)
                 self.close()
                 raise
-        for each in results:
-            if each.status == ExecStatus.FATAL_ERROR:
-                raise psycopg.errors.error_from_result(each)
-        return _loaded(results[len(before)], adapter)
 
-    def wait(self, gen: PQGen[T], *args: Any, **options: Any) -> T:
-        """Keepalives notice a host that is gone, but not a proxy or a server that is there and never answers."""
-        return super().wait(self._in_time(gen), *args, **options)
-
-    def _in_time(self, steps: PQGen[T]) -> PQGen[T]:
-        seconds = self.statement_seconds + SILENCE_SECONDS
-        deadline = time.monotonic() + seconds
-        try:
-            awaited = next(steps)
-            while (ready := (yield awaited)) or time.monotonic() < deadline:
-                awaited = steps.send(ready)
-        except StopIteration as finished:
-            result: T = finished.value
-            return result
-        self.close()
-        raise psycopg.OperationalError(f"the database did not answer within {seconds:g} seconds")
-
-    def _results(self) -> Generator[Wait, int, list[PGresult]]:
-        pgconn = self.pgconn
+    def _results(self) -> list[PGresult]:
+        pgconn, started = self.pgconn, time.monotonic()
         results: list[PGresult] = []
         try:
             while pgconn.flush():
-                yield Wait.RW
-                pgconn.consume_input()
+                self._take_input(started, EVENT_READ | EVENT_WRITE)
             while True:
                 while pgconn.is_busy():
-                    if (yield Wait.R):
-                        pgconn.consume_input()
+                    self._take_input(started, EVENT_READ)
                 if result := pgconn.get_result():
                     if result.status == ExecStatus.PIPELINE_SYNC:
                         return results
                     results.append(result)
                 elif self.closed:
                     raise psycopg.OperationalError("the connection to the database is lost")
+                elif not pgconn.pipeline_status:
+                    return results
         except psycopg.OperationalError as error:
             # If the server sent an error before the connection ended, that gives the cause.
             reasons = [each.get_error_message() for each in results if each.status == ExecStatus.FATAL_ERROR]
             raise psycopg.OperationalError(reasons[0] if reasons else str(error)) from None
+
+    def _take_input(self, started: float, events: int) -> None:
+        """Keepalives notice a host that is gone, but not a proxy or a server that is there and never answers."""
+        seconds = self.statement_seconds + SILENCE_SECONDS
+        with selectors.PollSelector() as selector:
+            selector.register(self.fileno(), events)
+            if not selector.select(started + seconds - time.monotonic()):
+                raise psycopg.OperationalError(f"the database did not answer within {seconds:g} seconds")
+        self.pgconn.consume_input()
 
 
 def connect(conninfo: str) -> Connection:
@@ -148,6 +153,13 @@ def _numbered(sql: str) -> tuple[bytes, list[str]]:
         return f"${numbers.setdefault(found[1], len(numbers) + 1)}" if found[1] else "%"
 
     return re.sub(r"%%|%\((\w+)\)s", replace, sql).encode(), list(numbers)
+
+
+def _checked(results: list[PGresult]) -> list[PGresult]:
+    for each in results:
+        if each.status == ExecStatus.FATAL_ERROR:
+            raise psycopg.errors.error_from_result(each)
+    return results
 
 
 def _loaded(result: PGresult, adapter: psycopg.abc.Transformer) -> Result:

@@ -41,11 +41,11 @@ class Database:
         """Without `params`, `sql` may be a script of several statements, and its rows are not returned."""
         if self._in_transaction and self._connection:
             if params is None:
-                return Result([], self._connection.execute(sql).rowcount)
+                return self._connection.send_script(sql)
             return self._connection.send(sql, params)
         if params is None:
             with self._transaction(STATEMENT_SECONDS) as connection:
-                return Result([], connection.execute(sql).rowcount)
+                return connection.send_script(sql)
         return self._begin(STATEMENT_SECONDS, sql, params)
 
     def all(self, sql: str, /, **params: Any) -> list[Row]:
@@ -137,7 +137,7 @@ class Database:
             return False
         connection.statement_seconds = 0
         try:
-            connection.execute("")
+            connection.send_script("")
         except psycopg.Error:
             return True
         return False

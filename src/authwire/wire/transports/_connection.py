@@ -1,7 +1,7 @@
 """One connection to a receiver, plain or under TLS, which carries one request at a time.
 
-The loop only says when the socket is ready. Its own transports and streams close at the first failed write, and so
-lose the answer of a receiver that replies and hangs up without reading the whole request.
+The loop only says when the socket is ready. Its own transports and streams close at the first failed write, so they
+can lose the answer of a receiver that replies and hangs up without reading the whole request.
 """
 
 import asyncio
