@@ -161,7 +161,7 @@ Resources:
     Type: AWS::CloudWatch::Alarm
     Properties:
       AlarmName: !Sub ${Service}-own-faults
-      AlarmDescription: The worker is putting deliveries off because the database or AWS is failing.
+      AlarmDescription: The worker is putting deliveries off, or is not recording their results.
       Namespace: Authwire
       MetricName: OwnFaults
       Dimensions: [{Name: service, Value: !Ref Service}]

@@ -48,3 +48,20 @@ def test_the_overview_counts_attempts_and_leads_to_what_is_wrong(console, system
     console.rows("Needs attention").filter(has_text="Billing").click()
     expect(page).to_have_url(re.compile(page_of(billing)))
     expect(console.details).to_contain_text("out of disk")
+
+
+def test_the_overview_shows_trouble_on_our_own_side(console, system, receiver):
+    system.endpoint(receiver())
+    system.sql("UPDATE authwire.endpoints SET secret = 'unreadable'")
+    with system.connect() as holder:
+        holder.execute("SELECT pg_current_xact_id()")
+        system.emit()
+        system.work()
+        system.advance(31)
+        system.sql("UPDATE authwire.outbound_events SET occurred_at = now() - interval '6 minutes'")
+        console.open("/")
+        rows = console.rows("Needs attention")
+        expect(rows).to_contain_text(["Fault in Authwire", "Long transaction"])
+        console.check_accessibility()
+    rows.first.click()
+    expect(console.page).to_have_url(re.compile("/admin/deliveries"))

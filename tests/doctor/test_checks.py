@@ -42,7 +42,8 @@ def test_a_healthy_system_passes_and_no_tenant_sees_the_probe(system, receiver):
 
     assert not failures(checks)
     assert set(checks) == {
-        *("database", "migrations", "connections", "relay", "own-events", "watched-tables", "holds"),
+        *("database", "migrations", "connections", "relay", "own-events", "watched-tables"),
+        *("holds", "own-faults", "long-transactions"),
         *("encryption-key", "signing-key", "api-topic", "api-queue", "probe", "retry-timer"),
         *("worker-decrypt", "worker-sign", "worker-hide", "relay-database", "relay-topic", "relay-queue"),
     }
@@ -155,7 +156,7 @@ def test_it_suggests_the_prompt_relay_once_events_have_waited(system):
 
 def test_the_command_tells_a_pipeline(system):
     env = {"AUTHWIRE_URL": system.url, "AUTHWIRE_TOKEN": system.root_key}
-    assert "All 18 checks passed" in examine(system, ask=lambda: run("doctor", env=env)).out
+    assert "All 21 checks passed" in examine(system, ask=lambda: run("doctor", env=env)).out
     system.aws.functions[wiring.RELAY_FUNCTION] = lambda *_: 1 / 0
     answer = json.loads(examine(system, ask=lambda: run("doctor", "--json", env=env, expect=1)).out)
     assert [each["name"] for each in answer["checks"] if not each["ok"]] == ["relay-function"]

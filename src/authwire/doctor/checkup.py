@@ -17,6 +17,8 @@ _OF_THE_DATABASE = {
     "migrations": database.migrated,
     "connections": database.headroom,
     "relay": database.relay_age,
+    "own-faults": database.own_faults,
+    "long-transactions": database.long_transactions,
     "own-events": database.own_events,
     "watched-tables": database.watches,
     "holds": database.holds,

@@ -1,7 +1,8 @@
 """Checks of the database, and of what it shows about the relay and the application's events."""
 
 from authwire.doctor.findings import Unwell
-from authwire.infra import migrations, routines
+from authwire.history import faults
+from authwire.infra import migrations, old_snapshots, routines
 from authwire.runtime import Runtime
 
 _OTHER_CONNECTIONS = 8  # a few API invocations, two relay passes with their watchers, and a migration
@@ -61,6 +62,19 @@ def relay_age(runtime: Runtime) -> str:
     if row["age"] > max(_RELAY_LATE_SECONDS, runtime.clock.scaled(_RELAY_LATE_SECONDS).total_seconds()):
         raise Unwell(f"The relay has stopped: its last pass began {row['age'] / 60:,.0f} minutes ago. {cure}")
     return f"Its last pass began {max(row['age'], 0):.0f} s ago."
+
+
+def own_faults(runtime: Runtime) -> str:
+    if found := faults.of_everyone(runtime):
+        cause = f" One has the error: {found.error.rstrip('.')}." if found.error else ""
+        raise Unwell(f"{found.describe()}{cause} Look for errors and timeouts in the worker's log.")
+    return "No delivery is known to be held up by a fault of Authwire's own."
+
+
+def long_transactions(runtime: Runtime) -> str:
+    if holders := old_snapshots.holders(runtime.db):
+        raise Unwell(f"{old_snapshots.EFFECT} It is held by {', and by '.join(holders)}. End it, or wait for its end.")
+    return "None is known to have kept Postgres from removing old rows for five minutes."
 
 
 def own_events(runtime: Runtime) -> str:

@@ -7,8 +7,9 @@ from typing import Literal, get_args
 from pydantic import Field
 
 from authwire.endpoints import health, registry
-from authwire.history import attempt_series, outstanding
+from authwire.history import attempt_series, faults, outstanding
 from authwire.history.outstanding import Backlog, Held, Outstanding
+from authwire.infra import old_snapshots
 from authwire.infra.clock import iso
 from authwire.infra.errors import ValidationError
 from authwire.infra.models import Id, Query, Timestamp, View
@@ -20,12 +21,14 @@ _LONG_WAIT_SECONDS = 300
 
 # Most urgent first.
 Kind = Literal[
+    "internal_fault",
     "hook_failing",
     "endpoint_disabled",
     "endpoint_failing",
     "unpublished",
     "backlog",
     "dead_letters",
+    "long_transaction",
     "hook_degraded",
     "endpoint_degraded",
 ]
@@ -62,6 +65,7 @@ def read(op: Operation, query: StatsQuery, of_hooks: list[Concern]) -> Stats:
         registry.row_of(op.db, query.webhook_id)
     left = outstanding.read(op, query.webhook_id, now)
     concerns = [*of_hooks, *_of_endpoints(op, query.webhook_id, now), *_of_outstanding(left, query.webhook_id, now)]
+    concerns += _of_authwire(op, query.webhook_id)
     return Stats(
         **dict(attempt_series.read(op.db, query.webhook_id, since, until, now)),
         backlog=left.backlog,
@@ -103,6 +107,13 @@ def _of_endpoints(op: Operation, endpoint_id: str | None, now: datetime) -> Iter
             yield Concern(kind="endpoint_failing", message=f"{name} is failing: {cause}.", webhook_id=row["id"])
         elif found.state == "degraded" and found.failures:
             yield Concern(kind="endpoint_degraded", message=f"{name} is degraded: {share}.", webhook_id=row["id"])
+
+
+def _of_authwire(op: Operation, endpoint_id: str | None) -> Iterator[Concern]:
+    if found := faults.of_tenant(op.runtime, op.tenant.id, endpoint_id):
+        yield Concern(kind="internal_fault", message=found.describe(), webhook_id=endpoint_id)
+    if not endpoint_id and old_snapshots.holders(op.runtime.db):
+        yield Concern(kind="long_transaction", message=old_snapshots.EFFECT)
 
 
 def _of_outstanding(left: Outstanding, endpoint_id: str | None, now: datetime) -> Iterator[Concern]:

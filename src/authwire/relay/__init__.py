@@ -13,7 +13,7 @@ from authwire import jobs
 from authwire.delivery import requeue
 from authwire.endpoints import cancellation
 from authwire.erasure import erasing, events
-from authwire.history import bulk_replay, healing, recovery, retention, rollups
+from authwire.history import bulk_replay, faults, healing, recovery, retention, rollups
 from authwire.hooks import health as hook_health
 from authwire.identity import cleanup, sessions
 from authwire.infra.errors import describe
@@ -113,9 +113,10 @@ def take_turns(runtime: Runtime, has_time: Callable[[], bool], *kinds: Steps) ->
 
 def report_health(runtime: Runtime, report: Report) -> None:
     """The metrics that the alarms watch. If this fails, their silence is itself the alarm."""
-    now = runtime.clock.now()
+    now, found = runtime.clock.now(), faults.of_everyone(runtime)
     put_metrics(
         {
+            **({"OwnFaults": found.count} if found else {}),  # a worker that crashes can't report that itself
             "RelayPasses": 1,
             "RelayStepErrors": len(report.errors),
             "OldestUnpublishedAge": (now - (unpublished.oldest(runtime.db) or now)).total_seconds(),

@@ -22,11 +22,15 @@ class Kind(StrEnum):
     DEAD_LETTERS = "dead_letters"
     BACKLOG = "backlog"
     UNPUBLISHED = "unpublished"
+    INTERNAL_FAULT = "internal_fault"
+    LONG_TRANSACTION = "long_transaction"
 
 
 _WHERE_TO_LOOK = {
     Kind.DEAD_LETTERS: "deliveries list --status failed",
     Kind.BACKLOG: "doctor",
+    Kind.INTERNAL_FAULT: "doctor",
+    Kind.LONG_TRANSACTION: "doctor",
     Kind.UNPUBLISHED: "events list --publish-status failed",
 }
 _BARS = "▁▂▃▄▅▆▇█"

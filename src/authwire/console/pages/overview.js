@@ -19,7 +19,7 @@ const toHooks = () => address("/admin/hooks");
 const toDeadLetters = () => address("/admin/dead-letters", { webhookId: param("webhookId") });
 const toBacklog = () => address("/admin/deliveries", { status: "pending", webhookId: param("webhookId") });
 
-// For each kind of trouble: its tone, its title, and where its cause is shown.
+// For each kind of trouble: its tone, its title, and where its cause is shown, if anywhere.
 const TROUBLES = {
   endpoint_disabled: ["bad", "Endpoint disabled", toEndpoint],
   endpoint_failing: ["bad", "Endpoint failing", toEndpoint],
@@ -27,6 +27,8 @@ const TROUBLES = {
   hook_failing: ["bad", "Hook failing", toHooks],
   hook_degraded: ["warn", "Hook degraded", toHooks],
   dead_letters: ["bad", "Dead letters", toDeadLetters],
+  internal_fault: ["bad", "Fault in Authwire", () => address("/admin/deliveries", { webhookId: param("webhookId") })],
+  long_transaction: ["warn", "Long transaction"],
   backlog: ["warn", "Backlog", toBacklog],
   unpublished: ["bad", "Unpublished events", () => address("/admin/events", { status: "pending" })],
 };
@@ -89,20 +91,17 @@ function troubles(items) {
 
 function trouble(item) {
   const [tone, title, href] = TROUBLES[item.kind];
-  const attributes = {
-    href: href(item),
-    "data-row": true,
-    "data-key": `${item.kind}-${item.webhookId ?? item.hookId}`,
-  };
+  const key = `${item.kind}-${item.webhookId ?? item.hookId}`;
+  const attributes = href ? { href: href(item), "data-row": true, "data-key": key } : {};
   return h(
     "li",
     h(
-      `a.row.trouble.${tone}`,
+      `${href ? "a" : "div"}.row.trouble.${tone}`,
       attributes,
       h("span.mark", icon("alert")),
       h("strong", title),
       h("span", item.message),
-      icon("back"),
+      href && icon("back"),
     ),
   );
 }
