@@ -91,7 +91,7 @@ class HttpClient:
         kept = self._kept.get(origin)
         while kept:
             connection = kept.pop()
-            if connection.idle.seconds < _IDLE_SECONDS and connection.is_quiet():
+            if connection.idle.seconds < _IDLE_SECONDS and connection.check():  # the loop may have stood still
                 return connection
             connection.close()
         return None
@@ -114,7 +114,8 @@ class HttpClient:
             raise AddressRefused(addresses.refusal(found[0][4][0]))
         connection = Connection(await start_connection(permitted, happy_eyeballs_delay=0.25), self._open)
         try:
-            await connection.start(tls, host.rstrip("."))
+            if tls:
+                await connection.secure(tls, host.rstrip("."))
         except BaseException:
             connection.close()
             raise
