@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from authwire.outbox.emitting import emit, emit_async
     from authwire.verification import VerificationError, verify
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "ValidationError",
     "VerificationError",

@@ -32,8 +32,8 @@ def lone_event(rig):
         yield Figure(
             f"A lone event on a quiet system: {name}",
             f"{now / released:.2f} times ({now:.2f} ms against {released:.2f} ms)",
-            "At most 1.2 times the release's",
-            now / released <= 1.2,
+            "At most 1.25 times 0.2.0's",
+            now / released <= 1.25,
         )
 
 

@@ -20,7 +20,7 @@ class Case:
 
 
 # By the receiver's delay in milliseconds.
-CASES = {0: Case(3000, 1.2, 50, True), 50: Case(3000, 1.2, 50, True), 250: Case(2000, 1.0, 25, False)}
+CASES = {0: Case(3000, 1.1, 50, True), 50: Case(3000, 1.2, 50, True), 250: Case(2000, 1.0, 25, False)}
 _RIVALS = wiring.FunctionSpec("tests.benchmarks.rivals", 600)
 _ROUNDS = 3
 _SPREAD_DELAY, _SPREAD_ENDPOINTS = 250, 20

@@ -28,7 +28,6 @@ class Emitted:
     type: str
     id: str | None = None
     aggregate: str = "alone"
-    is_late: bool = False  # it was emitted after the upgrade, when the late endpoints had been made
 
     @property
     def data(self):
@@ -70,7 +69,6 @@ class Application:
         self.total = sum(len(events) for _, events in transactions)
         self.begun = 0  # every event's number is below this, of those that a writer has started on
         self.allowed = math.inf  # a transaction waits until its first event's number is below this
-        self.is_late = False
         self.is_stopping = self.has_finished = False
         variables = {"APPLICATION_DATABASE_URL": stage.postgres.url()}
         self.writers = Pool(_WRITER, _WRITERS, released=_WRITERS * released, variables=variables)
@@ -124,8 +122,6 @@ class Application:
             raise
 
     def _see_through(self, writer, way, events):
-        for each in events:
-            each.is_late = self.is_late
         while not (self._post(*events) if way == "api" else self._transact(writer, way, events)):
             self._wait(0.1)
 

@@ -45,7 +45,7 @@ class Blows:
         }
         # Past 10,000 events they thin out, or a long run would spend most of its time waiting for leases to end.
         thousands = min(events / 1000, math.sqrt(events / 100))
-        # The release has no defence against these two.
+        # A short run has only one of each of these, and it is today's code that they should try.
         earliest = dict.fromkeys(("silence", "read-only"), _UPGRADED) if "upgrade" in kinds else {}
         blows = [
             (self._chance.uniform(earliest.get(kind, 0), 1), blow)

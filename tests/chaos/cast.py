@@ -17,17 +17,15 @@ _FILTER = {
     "filter": {"eventType": [{"anything-but": DELETED}], "data": {"size": [{"numeric": ["<", 3]}]}},
     "passes": _is_small_and_alive,
 }
-# What the release can serve. Each takes a moment to answer, or its requests could never be seen to overlap.
-_OLD = (
+# Each takes a moment to answer, or its requests could never be seen to overlap.
+_UNPACED = (
     Endpoint("quick", (*_USERS, PAID), answer_seconds=0.01),
     Endpoint("slow", (UPDATED,), format="authgear", answer_seconds=0.1),
     Endpoint("flaky", (DELETED,), format="skygear", answer_seconds=0.01, refusing=0.1),
     Endpoint("token", (CREATED,), format="authhero", answer_seconds=0.01),
     Endpoint("neighbour", (*_USERS, PAID), tenant="other", answer_seconds=0.01),
     Endpoint("function", (CREATED,), tenant="other", transport="function", answer_seconds=0.01, refusing=0.1),
-)
-# Those that are costly or held back take little but `CREATED`, which is rare in a long run.
-_NEW = (
+    # Those that are costly or held back take little but `CREATED`, which is rare in a long run.
     Endpoint("narrow", (CREATED,), max_concurrency=3, answer_seconds=0.15),
     Endpoint("ordered", _USERS[:2], ordered=True, answer_seconds=0.02, refusing=0.1, rejecting=0.04, max_attempts=3),
     Endpoint("filtered", _USERS, format="authgear", answer_seconds=0.01, **_FILTER),
@@ -42,8 +40,7 @@ _PACED = (
 )
 
 
-def endpoints(events, *, upgrading):
+def endpoints(events):
     # Low enough to hold deliveries back, and high enough not to prolong the run by much.
     rate = min(10, max(5, events // 400))
-    new = (*_NEW, *(replace(each, rate_limit=rate) for each in _PACED))
-    return (*_OLD, *(replace(each, is_late=upgrading) for each in new))
+    return (*_UNPACED, *(replace(each, rate_limit=rate) for each in _PACED))

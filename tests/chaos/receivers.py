@@ -41,7 +41,6 @@ class Endpoint:
     passes: Callable = _anything  # what `filter` means, said without Authwire's matcher
     asymmetric: bool = False
     transport: str = "http"  # or "queue", "bus" or "function"
-    is_late: bool = False  # it is made only once the upgrade has finished
 
     @property
     def attempts(self):
@@ -53,9 +52,7 @@ class Endpoint:
         return 8 if self.max_attempts else 60
 
     def subscribes_to(self, event):
-        if event.tenant != self.tenant or (self.is_late and not event.is_late):
-            return False
-        return any(fnmatchcase(event.type, each) for each in self.events)
+        return event.tenant == self.tenant and any(fnmatchcase(event.type, each) for each in self.events)
 
     def wants(self, event):
         return self.subscribes_to(event) and self.passes(event)
@@ -82,6 +79,7 @@ class Receivers:
         self.arrivals = []
         self.on_arrival = None  # called with each, before the answer
         self.secrets = {each.name: secrets.generate() for each in endpoints}
+        self.ids = {}  # of the endpoints, by name, once they are registered
         self._endpoints = {each.name: each for each in endpoints}
         self._verifiers = {name: [Webhook(secret)] for name, secret in self.secrets.items()}
         self._seen = Counter()
@@ -96,8 +94,8 @@ class Receivers:
     def change(self, name, **fields):
         self._endpoints[name] = replace(self._endpoints[name], **fields)
 
-    def trust(self, name, endpoint_id, public_key):
-        self._verifiers[name].append(WebhookAsymmetric(endpoint_id, [public_key]))
+    def trust(self, name, public_key):
+        self._verifiers[name].append(WebhookAsymmetric(self.ids[name], [public_key]))
 
     def take(self, name, headers, body, sender):
         """Record a request, and decide its answer."""

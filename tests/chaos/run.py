@@ -35,7 +35,7 @@ def run(seed, *, events, faults, workers, pace, patience, minutes=math.inf, sabo
     options = {"seed": seed, "folder": folder, "released": "upgrade" in faults, "proxied": True}
     if sabotage:
         options[sabotage] = replace(getattr(wiring, sabotage.upper()), module=f"tests.chaos.sabotage.{sabotage}")
-    endpoints = cast.endpoints(events, upgrading="upgrade" in faults)
+    endpoints = cast.endpoints(events)
     transactions = application.plan(seed, events - 1, cast.TENANTS)
     with staged(endpoints, workers=workers, relays=2, speed=SPEED, **options) as stage:
         started = time.monotonic()

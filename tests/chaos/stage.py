@@ -2,7 +2,6 @@
 
 import os
 import tempfile
-import time
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -45,11 +44,6 @@ class Stage:
     clients: dict  # of the API, by tenant
     endpoints: tuple
     mishaps: list = field(default_factory=list)  # the API's failures that nobody injected
-
-    def register_late_endpoints(self):
-        for each in self.endpoints:
-            if each.is_late:
-                _register(self.clients[each.tenant], each, self.receivers, self.cloud.mischief)
 
 
 @contextmanager
@@ -118,14 +112,13 @@ def staged(
             if not name.startswith("user."):
                 clients[tenant].post("/api/admin/event-types", {"name": name})
         for each in endpoints:
-            if not each.is_late:
-                _register(clients[each.tenant], each, receivers, cloud.mischief)
+            _register(clients[each.tenant], each, receivers)
         worker_fleet.wait_until_warm()
         relay_fleet.wait_until_warm()
         yield Stage(folder, postgres, network, cloud, receivers, api, worker_fleet, relay_fleet, clients, endpoints)
 
 
-def _register(client, endpoint, receivers, mischief):
+def _register(client, endpoint, receivers):
     address = {"url": f"{receivers.url}/{endpoint.name}"}
     fields = {
         **(address if endpoint.transport == "http" else destinations.address(endpoint)),
@@ -143,10 +136,7 @@ def _register(client, endpoint, receivers, mischief):
         "filter": endpoint.filter,
         "asymmetric": endpoint.asymmetric,
     }
-    body = fields | {name: value for name, value in optional.items() if value}
-    # While KMS is failing, the secret can't be encrypted and nothing is stored.
-    while (response := client.raw("POST", "/api/admin/webhooks", body)).status_code == 503 and mischief.calls:
-        time.sleep(0.1)
-    assert response.ok, response.text
+    made = client.post("/api/admin/webhooks", fields | {name: value for name, value in optional.items() if value})
+    receivers.ids[endpoint.name] = made["id"]
     if endpoint.asymmetric:
-        receivers.trust(endpoint.name, response.json()["id"], response.json()["publicKey"])
+        receivers.trust(endpoint.name, made["publicKey"])

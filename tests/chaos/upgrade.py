@@ -1,4 +1,4 @@
-"""The upgrade from the release, in the steps that a deploy takes while everything goes on running."""
+"""The upgrade from the latest release, in the steps that a deploy takes while everything goes on running."""
 
 import time
 from contextlib import closing
@@ -6,8 +6,6 @@ from functools import partial
 
 from authwire.infra.database import Database, connect
 from authwire.infra.migrations import migrate
-
-_ROUTING_SECONDS = 300
 
 
 class Upgrade:
@@ -18,7 +16,7 @@ class Upgrade:
 
     def migrate(self):
         started = time.time()
-        with closing(self._database()) as db:
+        with closing(Database(partial(connect, self._stage.postgres.url()))) as db:
             assert migrate(db), "the run did not start on the release's schema"
         self.migration = started, time.time()
 
@@ -30,21 +28,6 @@ class Upgrade:
         """One of the application's writers keeps the release's `emit`, as an application may for a long time."""
         self._stage.api.released, self._application.writers.released = 0, 1
         self._replace(lambda _: 0)
-        # An endpoint gets the events that are routed while it exists. With none on its way, the ledger knows which.
-        with self._application.paused():
-            self._wait_until_routed()
-            self._stage.register_late_endpoints()
-            self._application.is_late = True
-
-    def _wait_until_routed(self):
-        deadline = time.monotonic() + _ROUTING_SECONDS
-        with closing(self._database()) as db:
-            while db.one("SELECT 1 FROM authwire.unrouted_events LIMIT 1"):
-                assert time.monotonic() < deadline, "events from before the upgrade were never routed"
-                time.sleep(0.1)
-
-    def _database(self):
-        return Database(partial(connect, self._stage.postgres.url()))
 
     def _replace(self, keeping):
         fleets = self._stage.workers, self._stage.relays

@@ -89,12 +89,7 @@ def judge(evidence):
             histories[arrival.event_id, arrival.endpoint].append(arrival)
 
     for endpoint in evidence.endpoints:
-        # The release has no limit on requests. Today's workers must keep theirs even beside it.
-        spans = [
-            (each.at, min(each.answered, senders.death(each)))
-            for each in received[endpoint.name]
-            if not senders.is_released(each)
-        ]
+        spans = [(each.at, min(each.answered, senders.death(each))) for each in received[endpoint.name]]
         most = verdict.most_at_once[endpoint.name] = most_at_once(spans)
         if most > (limit := endpoint.max_concurrency or evidence.default_concurrency):
             violations["over maxConcurrency"].append(f"{most} at once at {endpoint.name}, which allows {limit}")

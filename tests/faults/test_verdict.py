@@ -48,7 +48,6 @@ CLEAN = Evidence(
         ({"arrivals": [replace(FIRST, acknowledged=False), replace(REPEAT, digest=b"")]}, ["body changed"]),
         ({"arrivals": [replace(FIRST, sender="b")]}, ["sent by no invocation"]),
         ({"invocations": [replace(HOLDER, started=90, ended=99)]}, ["sent by no invocation"]),
-        ({"endpoints": (replace(CLEAN.endpoints[0], is_late=True),)}, ["not subscribed"]),
         ({"endpoints": (Endpoint("app", ("user.*",)),), "arrivals": []}, ["lost"]),
         ({"endpoints": (Endpoint("app", ("order.*",)),)}, ["not subscribed"]),
         ({"silences": [Silence("z", 110, 135)]}, []),

@@ -1,6 +1,6 @@
 """What runs inside one version: `python -P child.py SOURCE CLOCK_FILE ACTION [ARGUMENT...]`.
 
-Both versions run this file, so it may use only what both have.
+Every version runs this file, so it may use only what they all have.
 """
 
 import json

@@ -1,4 +1,4 @@
-"""Both versions' functions on one database, topic and queue, with time and the queue moved by hand."""
+"""A release's functions and today's on one database, topic and queue, with time and the queue moved by hand."""
 
 import os
 from contextlib import ExitStack, closing, contextmanager
@@ -10,7 +10,7 @@ from authwire.local import stack, wiring
 from authwire.local.aws import create_messaging
 from authwire.local.gateway import Gateway
 from authwire.local.poller import Poller
-from tests.releases.versions import CURRENT, RELEASED, ClockFile, Handler
+from tests.releases.versions import CURRENT, ClockFile, Handler
 from tests.support.system import Client, System
 
 _ISSUER = "https://auth.example.com"
@@ -42,18 +42,18 @@ class Side:
         while records := self.poller.receive():
             self.poller.dispatch(records)
 
-    def relay(self, event=None):
+    def relay(self, event=None, *, may_fail=False):
         report = self._relay.invoke(event or {})
-        assert not report["errors"], report
+        assert may_fail or not report["errors"], report
         return report
 
 
 class Deployment:
-    def __init__(self, system, secrets, folder, started):
+    def __init__(self, release, system, secrets, folder, started):
         self.system = system  # for the queue and SQL only: its own handlers never start
         self.clock = ClockFile(folder / "clock")
         self.env = os.environ | stack.handler_environment(system.database_url, system.messaging, secrets, _ISSUER)
-        self.released, self.current = Side(RELEASED, self, started), Side(CURRENT, self, started)
+        self.released, self.current = Side(release, self, started), Side(CURRENT, self, started)
 
     def skip(self, seconds):
         self.clock.skip(seconds)
@@ -73,7 +73,7 @@ class Deployment:
 
 
 @contextmanager
-def deployed(aws, postgres, secrets, folder):
+def deployed(release, aws, postgres, secrets, folder):
     """A deployment whose database the release has made, and today's code has not yet migrated."""
     name = f"release_{uuid4().hex}"
 
@@ -85,6 +85,6 @@ def deployed(aws, postgres, secrets, folder):
         run(f"CREATE DATABASE {name} TEMPLATE template0 STRATEGY FILE_COPY")
         started.callback(run, f"DROP DATABASE {name} WITH (FORCE)")
         system = System(aws, create_messaging(name), postgres.url(name), secrets.root_key)
-        deployment = Deployment(started.enter_context(closing(system)), secrets, folder, started)
+        deployment = Deployment(release, started.enter_context(closing(system)), secrets, folder, started)
         deployment.released.migrate()
         yield deployment

@@ -1,30 +1,17 @@
 """An application keeps the released package and its role's grants, while Authwire is upgraded under it."""
 
 import json
-import re
-from uuid import uuid4
 
+import psycopg
 import pytest
-from psycopg.conninfo import make_conninfo
 
-from tests.releases.deployment import deployed
-from tests.releases.versions import CURRENT, PROGRAMS, RELEASED
+from tests.releases.versions import CURRENT, PROGRAMS
 
 
-@pytest.fixture(scope="module")
-def upgraded(aws, postgres, secrets, tmp_path_factory):
-    """The grants are given first, since a migration that replaces a table would lose them."""
-    (grants,) = re.findall(r"^-- grants\n(.*?)^```", (RELEASED.root / "docs/own-events.md").read_text(), re.S | re.M)
-    role = f"app_{uuid4().hex}"
-    with deployed(aws, postgres, secrets, tmp_path_factory.mktemp("application")) as deployment:
-        deployment.system.sql(f"CREATE ROLE {role} LOGIN PASSWORD 'app'; " + grants.replace("TO app", f"TO {role}"))
-        deployment.current.migrate()
-        yield deployment, make_conninfo(deployment.system.database_url, user=role, password="app")
-
-
-@pytest.mark.parametrize("package", [RELEASED, CURRENT], ids=lambda version: version.name)
-def test_emit_and_publish_need_only_the_released_grants(upgraded, receiver, package):
-    (deployment, url), app, tenant = upgraded, receiver(), package.name
+@pytest.mark.parametrize("installed", ["released", "current"])
+def test_emit_and_publish_need_only_the_released_grants(upgraded, receiver, installed):
+    deployment, url, app, tenant = upgraded, upgraded.application_url, receiver(), installed
+    package = CURRENT if installed == "current" else deployment.released.version
     today, api = deployment.current, deployment.current.api(tenant)
     today.api().post("/api/admin/tenants", {"id": tenant})
     api.post("/api/admin/event-types", {"name": "order.paid", "schema": {"type": "object", "required": ["total"]}})
@@ -44,6 +31,23 @@ def test_emit_and_publish_need_only_the_released_grants(upgraded, receiver, pack
     deployment.advance(240, step=60, workers=[today], relays=[today])
     received = [(request.json["data"]["by"], request.headers["webhook-id"]) for request in app.requests]
     assert sorted(received) == sorted(ids.items())
-    assert sorted(each["eventId"] for each in topic()) == sorted(ids.values())
+    assert sorted(each["eventId"] for each in topic() if each["tenantId"] == tenant) == sorted(ids.values())
     events = api.every("/api/admin/events")
     assert [(each["status"], each["publishStatus"]) for each in events] == [("succeeded", "published")] * len(ids)
+
+
+def test_a_watch_goes_on_and_its_role_can_still_change_it(deployment, receiver):
+    today, app = deployment.current, receiver()
+    today.api("watched").post("/api/admin/webhooks", {"url": app.url, "events": ["member.*"]})
+    with psycopg.connect(deployment.watcher_url, autocommit=True) as connection:
+        assert len(connection.execute("SELECT * FROM authwire.watched_tables").fetchall()) == 1
+        connection.execute("INSERT INTO members VALUES (1, 'ada@example.com', 'free')")
+        connection.execute("SELECT authwire.watch('members', 'member', ARRAY['plan'], tenant => 'watched')")
+        connection.execute("UPDATE members SET plan = 'pro'")
+        connection.execute("SELECT authwire.unwatch('members')")
+        connection.execute("DELETE FROM members")
+    deployment.advance(60, workers=[today], relays=[today])
+    assert sorted((each["eventType"], each["aggregateId"], each["data"]) for each in app.bodies) == [
+        ("member.created", "1", {"email": "ada@example.com"}),
+        ("member.updated", "1", {"changedFields": ["plan"], "plan": "pro"}),
+    ]

@@ -7,7 +7,7 @@ import subprocess
 import pytest
 
 from tests.releases.comparison import of_answers, of_openapi
-from tests.releases.versions import CURRENT, RELEASED
+from tests.releases.versions import CURRENT, LATEST
 from tests.support import release
 
 GONE = object()
@@ -90,7 +90,7 @@ def test_an_answer_may_gain_fields_and_lose_nothing():
 
 
 def test_a_process_that_imports_the_wrong_copy_stops():
-    program = RELEASED.program("command", "--version")
+    program = LATEST.program("command", "--version")
     program[1] = f"PYTHONPATH={CURRENT.root / 'src'}"
     done = subprocess.run(program, capture_output=True, text=True)
     assert done.returncode == 1

@@ -1,4 +1,4 @@
-"""During a deploy, and after a rollback, each version finishes what the other began.
+"""During a deploy, and after a rollback, the latest release and today's code each finish what the other began.
 
 Nothing here says which message leads to which request: only what is sent in the end, and how often.
 """
@@ -120,9 +120,8 @@ def test_retries_keep_their_schedule_and_their_bytes(deployment, sides, tenant, 
 def test_every_format_renders_the_others_events_alike(deployment, sides, tenant, subscribe, receiver):
     (first, second), apps = sides, {name: receiver(500) for name in FORMATS}
     api, credentials = first.api(tenant), {"email": "ada@example.com", "password": PASSWORD}
-    types = [each["name"] for each in deployment.released.api().every("/api/admin/event-types")]
     for name, app in apps.items():
-        subscribe(first, app, format=name, events=types)
+        subscribe(first, app, format=name, events=["*"])
     user = f"/api/admin/users/{api.post('/api/admin/users', credentials)['id']}"
     Client(first.url, tenant=tenant).post("/api/auth/login", credentials)
     api.patch(user, {"name": "Ada é", "password": "another long password"})
@@ -138,25 +137,7 @@ def test_every_format_renders_the_others_events_alike(deployment, sides, tenant,
     for name, app in apps.items():
         bodies = [each.body for each in app.requests]
         assert counts[name] >= 7
-        earlier, later = bodies[: counts[name]], bodies[counts[name] :]
-        if second is deployment.released and name != "bluauth":
-            # The release can't add app attributes, or what vendors' types require, so it sends a smaller shape.
-            new, old = (
-                [each.json for each in sorted(requests, key=lambda each: each.headers["webhook-id"])]
-                for requests in (app.requests[: counts[name]], app.requests[counts[name] :])
-            )
-            assert is_within(old, new), name
-        else:
-            assert Counter(later) == Counter(earlier), name
-
-
-def is_within(old, new):
-    """Whether `new` has every value of `old`, where a null may be absent."""
-    if isinstance(old, dict) and isinstance(new, dict):
-        return all(is_within(value, new.get(key)) for key, value in old.items())
-    if isinstance(old, list) and isinstance(new, list):
-        return len(old) == len(new) and all(map(is_within, old, new))
-    return old == new
+        assert Counter(bodies[counts[name] :]) == Counter(bodies[: counts[name]]), name
 
 
 def test_the_deployers_destination_and_invoker(deployment, tenant, subscribe, receiver):
@@ -257,26 +238,34 @@ def test_leases(deployment, sides, tenant, subscribe, receiver, holder):
     assert outcomes(second.api(tenant), endpoint) == [("succeeded", [200 if holder == "finishes" else 204])]
 
 
-def test_no_work_is_left_to_a_worker_that_died_in_skipped_time(deployment, tenant, subscribe, receiver):
-    """The tests share a deployment, and the next one may begin within a real second of a kill."""
-    side, held = deployment.current, Held(500)
-    app = receiver(held, 204)
-    subscribe(side, app, timeoutSeconds=60)
-    events = [emit(side.api(tenant))]
-    with ThreadPoolExecutor(1) as pool:
-        holding = pool.submit(side.work)
-        app.wait_for(1)
-        side.worker.kill()
-        assert isinstance(holding.exception(), Died)
-    held.let_go()
-    deployment.system.purge()
-    # As on a machine so fast that the rest of the test takes no time.
-    assert deployment.system.sql("UPDATE authwire.awake_workers SET seen_at = now() + interval '1 minute' RETURNING id")
+def test_filters_and_order(deployment, sides, tenant, subscribe, receiver):
+    (first, second), app = sides, receiver(500, 200)
+    subscribe(first, app, ordered=True, filter={"data": {"n": [{"anything-but": 1}]}})
+    body = {"eventType": "user.updated", "aggregateId": "1"}
+    for side, numbers in ((first, (0, 1, 2)), (second, (3, 1, 4))):
+        for number in numbers:
+            side.api(tenant).post("/api/admin/events", body | {"data": {"n": number}})
+        side.work()
+        assert [each["data"]["n"] for each in app.bodies] == [0]
+    deployment.advance(240, step=80, workers=[second], relays=[second])
+    assert [each["data"]["n"] for each in app.bodies] == [0, 0, 2, 3, 4]
 
-    deployment.skip(LONGER_THAN_A_LEASE)
-    events.append(emit(side.api(tenant)))
-    side.work()
-    assert received(app) == {events[0]: 2, events[1]: 1}
+
+def test_a_rollback_and_a_second_upgrade(deployment, tenant, subscribe, receiver):
+    """Each deploy runs that version's own `migrate`, and from then on only its functions."""
+    old, new, app = deployment.released, deployment.current, receiver()
+    endpoint, events = subscribe(new, app), []
+    for leaving, coming in ((new, old), (old, new)):
+        app.answer(500)
+        events.append(emit(leaving.api(tenant)))
+        leaving.work()
+        events.append(emit(leaving.api(tenant)))
+        app.answer(200)
+        coming.migrate()
+        events.append(emit(coming.api(tenant)))
+        deployment.advance(240, step=120, workers=[coming], relays=[coming])
+        assert [status for status, _ in outcomes(coming.api(tenant), endpoint)] == ["succeeded"] * len(events)
+    assert received(app) == Counter(events + events[::3])
 
 
 def test_both_at_once_on_doubled_messages(deployment, tenant, subscribe, receiver):

@@ -1,10 +1,11 @@
-"""A database and a data folder that the release wrote open whole, and the work left in them is finished.
+"""The databases and data folders that the releases wrote open whole, and the work left in them is finished.
 
 Each is written and opened once, and the tests of it then share it.
 """
 
 import json
 import tempfile
+import time
 from collections import Counter
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
@@ -12,12 +13,12 @@ from types import SimpleNamespace
 
 import jwt
 import pytest
-from standardwebhooks import Webhook
+from standardwebhooks import Webhook, WebhookAsymmetric
 
 from tests.cli.processes import Process
 from tests.releases.comparison import of_answers
 from tests.releases.deployment import deployed
-from tests.releases.versions import CURRENT, RELEASED, ClockFile
+from tests.releases.versions import CURRENT, FIRST, LATEST, ClockFile
 from tests.releases.written import (
     FORMATS,
     LONG_WAIT,
@@ -28,6 +29,8 @@ from tests.releases.written import (
     order,
     write,
 )
+from tests.releases.written_by_latest import TENANT, write_features
+from tests.support.mail import reset
 from tests.support.receiver import Receiver, wait_until
 from tests.support.system import OTHER_SECRET, PASSWORD, SECRET, Client
 
@@ -35,10 +38,11 @@ WAITING = (*FORMATS, "rotated", "acme")
 
 
 @contextmanager
-def database(request, folder, start_receiver):
-    with deployed(*map(request.getfixturevalue, ("aws", "postgres", "secrets")), folder) as deployment:
+def database(release, request, folder, start_receiver):
+    with deployed(release, *map(request.getfixturevalue, ("aws", "postgres", "secrets")), folder) as deployment:
         old, new, system = deployment.released, deployment.current, deployment.system
         written = write(old.url, system.root_key, start_receiver, old.work)
+        write_features(written, old.url, system.root_key, start_receiver, old.work)
 
         def emit():
             body = {"eventType": "user.updated", "aggregateId": "1", "data": {}}
@@ -49,7 +53,7 @@ def database(request, folder, start_receiver):
         old.poller.receive()
         deployment.advance(120, workers=[], relays=[old])
         written.backlog += [emit(), emit_from_sql(system.database_url)]
-        note_answers(written, old.url, system.root_key, (*TENANTS, "backlog"))
+        note_answers(written, old.url, system.root_key, (*TENANTS, TENANT, "backlog"))
         new.migrate()
 
         def work(seconds=0):
@@ -61,7 +65,7 @@ def database(request, folder, start_receiver):
 
 
 @contextmanager
-def data_folder(_request, folder, start_receiver):
+def data_folder(release, _request, folder, start_receiver):
     clock = ClockFile(folder / "clock")
 
     @contextmanager
@@ -74,48 +78,72 @@ def data_folder(_request, folder, start_receiver):
 
     with tempfile.TemporaryDirectory(prefix="authwire-test-") as home:
         data = Path(home)
-        with dev(RELEASED) as ready:
+        with dev(release) as ready:
             root_key = ready["adminToken"]
             written = write(ready["url"], root_key, start_receiver, lambda: None)
-            note_answers(written, ready["url"], root_key, TENANTS)
+            if release is LATEST:
+                write_features(written, ready["url"], root_key, start_receiver, lambda: None)
+            note_answers(written, ready["url"], root_key, (*TENANTS, TENANT) if release is LATEST else TENANTS)
             written.backlog.append(emit_from_sql(ready["databaseUrl"]))
-        with dev(CURRENT, "--speed", 100) as ready:  # so that its relay passes often
+        with dev(CURRENT, "--speed", 50) as ready:  # so that its relay passes often
             yield written, Client(ready["url"], root_key), lambda seconds=0: clock.skip(seconds)
 
 
-@pytest.fixture(scope="module", params=[database, data_folder], ids=["database", "data folder"])
+# A data folder holds a database, but no queue. test_first_release.py has the messages of 0.1.0.
+_STORES = {
+    "0.2.0 database": (LATEST, database),
+    "0.2.0 folder": (LATEST, data_folder),
+    "0.1.0 folder": (FIRST, data_folder),
+}
+
+
+@pytest.fixture(scope="module", params=_STORES)
 def opened(request, tmp_path_factory):
     with ExitStack() as started:
 
         def start_receiver(answer):
             return started.enter_context(closing(Receiver(answer)))
 
-        folder = tmp_path_factory.mktemp("stored")
-        written, api, work = started.enter_context(request.param(request, folder, start_receiver))
+        (release, store), folder = _STORES[request.param], tmp_path_factory.mktemp("stored")
+        written, api, work = started.enter_context(store(release, request, folder, start_receiver))
 
         def admin(tenant):
             return Client(api.url, api.headers["Authorization"].removeprefix("Bearer "), tenant)
 
+        def pass_time_until(condition):
+            for _ in range(100):
+                if condition():
+                    return
+                work(60)
+                time.sleep(0.3 if store is data_folder else 0)
+            raise AssertionError("the condition never came true")
+
         # Read before any test changes something.
         answers = {(tenant, path): admin(tenant).get(path) for tenant, path in written.answers}
         pages = {key: admin(key[0]).get(key[1], cursor=cursor) for key, (cursor, _) in written.cursors.items()}
+        totals = {tenant: admin(tenant).get("/api/admin/stats")["totals"] for tenant in written.totals}
         feed = api.get("/api/admin/events", cursor=written.feed_end)
-        for name in (*WAITING, "dead"):
+        # The token lasts only an hour, which is about to pass.
+        was_reset = release is LATEST and reset(Client(api.url, tenant=TENANT), written.tokens["reset"]) == 204
+        for name in written.receivers.keys() & {*WAITING, "dead", "filtered", "ordered", "signed"}:
             written.receivers[name].answer(200)
 
         work()
         without_relay = [each.headers["webhook-id"] for each in written.receivers["backlog"].requests]
-        early = {name: written.receivers[name].requests[len(written.sent[name]) :] for name in WAITING}
+        early = {name: written.receivers[name].requests[len(sent) :] for name, sent in written.sent.items()}
         work(LONG_WAIT + 120)
         yield SimpleNamespace(
             **vars(written),
-            kind=request.param,
+            kind=store,
+            wait_until=pass_time_until,
+            now_totals=totals,
             api=api,
             admin=admin,
             work=work,
             now_shown=answers,
             now_paged=pages,
             feed=feed,
+            was_reset=was_reset,
             without_relay=without_relay,
             early=early,
         )
@@ -137,10 +165,11 @@ def event_ids(requests):
 
 def test_everything_shows_what_it_showed(opened):
     deliveries = [answer for (_, path), answer in opened.answers.items() if path.startswith("/api/admin/deliveries/")]
-    assert {each["status"] for each in deliveries} == {"succeeded", "retrying", "failed", "cancelled"}
+    assert {each["status"] for each in deliveries} >= {"succeeded", "retrying", "failed", "cancelled"}
     assert len(opened.answers["default", "/api/v2/failed-events"]["events"]) == 2
     found = [differences(old, opened.now_shown[key], " ".join(key)) for key, old in opened.answers.items()]
     assert [each for each in found if each] == []
+    assert list(of_answers(opened.totals, opened.now_totals, "statistics")) == []
 
 
 def test_cursors_lead_where_they_led(opened):
@@ -236,3 +265,58 @@ def test_keys_tokens_invitations_and_idempotency_keys(opened):
     assert jwt.decode(tokens["access"], key, audience="shop")["tenant_id"] == "default"
     accepted = Client(url).post("/api/auth/invitations/accept", {"token": tokens["invited"], "password": PASSWORD})
     assert accepted["user"]["email"] == credentials("invited")["email"]
+
+
+of_the_latest = pytest.mark.parametrize("opened", list(_STORES)[:2], indirect=True)
+
+
+def numbers(opened, name):
+    return [each["data"]["n"] for each in opened.receivers[name].bodies]
+
+
+@of_the_latest
+def test_a_filter_and_a_limited_key_still_choose(opened):
+    publisher = Client(opened.api.url, opened.tokens["limited"])
+    for number in (0, 5):
+        body = {"eventType": "filtered.happened", "aggregateId": "1", "data": {"n": number}}
+        publisher.post("/api/admin/events", body)
+    publisher.post("/api/admin/events", body | {"eventType": "ordered.happened"}, expect=403)
+    opened.wait_until(lambda: not opened.admin(TENANT).get("/api/admin/events", status="pending")["data"])
+    assert sorted(numbers(opened, "filtered")) == [1, 1, 5]
+
+
+@of_the_latest
+def test_events_that_waited_for_an_earlier_one_follow_it(opened):
+    assert opened.early["ordered"] == []
+    opened.wait_until(lambda: len(numbers(opened, "ordered")) >= 4)
+    assert numbers(opened, "ordered") == [0, 0, 1, 2]
+
+
+@of_the_latest
+def test_a_rate_limit_still_holds_its_backlog_back(opened):
+    assert len(opened.early["paced"]) < 2
+    opened.wait_until(lambda: len(numbers(opened, "paced")) >= 3)
+    assert sorted(numbers(opened, "paced")) == [0, 1, 2]
+
+
+@of_the_latest
+def test_an_outage_ends_in_a_recovery_and_a_disabled_endpoint_stays_off(opened):
+    watcher = opened.receivers["watcher"]
+    opened.wait_until(lambda: len(numbers(opened, "down")) >= 4 and len(watcher.requests) >= 2)
+    assert sorted(numbers(opened, "down")) == [0, 0, 1, 1]
+    assert watcher.types == ["endpoint.failing", "endpoint.recovered"]
+    gone = opened.admin(TENANT).get(f"/api/admin/webhooks/{opened.endpoints['gone']}")
+    assert (gone["isActive"], gone["disabledReason"], numbers(opened, "gone")) == (False, "gone", [0])
+
+
+@of_the_latest
+def test_key_pairs_links_imported_hashes_and_mailed_tokens(opened):
+    url, endpoints, signed = opened.api.url, opened.endpoints, opened.receivers["signed"]
+    opened.wait_until(lambda: len(signed.requests) >= 2)
+    key = opened.answers[TENANT, f"/api/admin/webhooks/{endpoints['signed']}"]["publicKey"]
+    WebhookAsymmetric(endpoints["signed"], [key]).verify(signed.requests[1].body, signed.requests[1].headers)
+
+    seen = Client(url, opened.tokens["link"]).every("/api/admin/webhooks")
+    assert [each["id"] for each in seen] == [endpoints["ordered"]]
+    Client(url, tenant=TENANT).post("/api/auth/login", credentials("imported"))
+    assert opened.was_reset

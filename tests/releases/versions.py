@@ -1,4 +1,4 @@
-"""The release and today's code, each run in processes of its own."""
+"""The releases and today's code, each run in processes of its own."""
 
 import json
 import os
@@ -22,7 +22,7 @@ class Version:
 
     @property
     def root(self):
-        return release.unpacked() if self.name == "released" else release.REPOSITORY
+        return release.unpacked(release.RELEASES[self.name]) if self.name in release.RELEASES else release.REPOSITORY
 
     def program(self, *arguments, clock=None):
         """The command that runs one of `child.py`'s actions, which refuses to run any other copy of the package."""
@@ -37,7 +37,7 @@ class Version:
         return done.stdout
 
 
-RELEASED, CURRENT = Version("released"), Version("current")
+FIRST, LATEST, CURRENT = Version("0.1.0"), Version("0.2.0"), Version("current")
 
 
 class ClockFile:
@@ -55,6 +55,10 @@ class ClockFile:
 
 
 class Died(Exception):
+    pass
+
+
+class Raised(Exception):
     pass
 
 
@@ -79,7 +83,8 @@ class Handler:
                 self.close()
                 raise Died(f"{self._log.stem} ended:\n{self._log.read_text()[-3000:]}")
         answer = json.loads(line)
-        assert "error" not in answer, f"{self._log.stem} raised:\n{answer['error']}"
+        if "error" in answer:
+            raise Raised(f"{self._log.stem} raised:\n{answer['error']}")
         return answer["result"]
 
     @contextmanager

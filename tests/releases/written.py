@@ -1,4 +1,4 @@
-"""Has the release write some of everything, and notes what it then shows."""
+"""Has a release write some of everything that 0.1.0 could, and notes what it then shows."""
 
 import re
 from collections import defaultdict
@@ -28,12 +28,14 @@ _LISTS = {
 class Written:
     receivers: dict = field(default_factory=dict)
     endpoints: dict = field(default_factory=dict)
+    events: dict = field(default_factory=dict)  # by endpoint, the ids of those emitted for it
     tokens: dict = field(default_factory=dict)
     order: dict = field(default_factory=dict)
     sent: dict = field(default_factory=dict)  # by receiver, the release's requests
     backlog: list = field(default_factory=list)  # ids of events that the release left unsent
     answers: dict = field(default_factory=dict)  # by tenant and path
     cursors: dict = field(default_factory=dict)  # likewise: a cursor, and the page that it led to
+    totals: dict = field(default_factory=dict)  # of the statistics, by tenant
     feed_end: str = ""
 
 
@@ -123,12 +125,16 @@ def note_answers(written, url, root_key, tenants):
     """Reads every admin route that the release's OpenAPI document gives, for everything that there is."""
     paths = Client(url).get("/openapi.json")["paths"]
     routes = [path for path in paths if "get" in paths[path] and path.startswith(("/api/admin/", "/api/v2/"))]
+    routes = [route for route in routes if not route.endswith("/routing")]  # an explanation, and not stored data
     routes.sort(key=lambda route: (route.count("{"), "{delivery_id}" in route))
     for tenant in tenants:
         api, ids, paged = Client(url, root_key, tenant), defaultdict(list), set()
         for route in routes:
             names = re.findall(r"{(\w+)}", route)
             for path in [route.format(**{name: each}) for name in names for each in ids[name]] if names else [route]:
+                if route == "/api/admin/stats":
+                    written.totals[tenant] = api.get(path)["totals"]  # the rest of it depends on the time
+                    continue
                 answer = written.answers[tenant, path] = api.get(path)
                 assert not answer.get("hasMore"), path
                 for name in (name for name, source in _LISTS.items() if source == route):

@@ -8,13 +8,14 @@ import tarfile
 import tempfile
 from pathlib import Path
 
-RELEASE = "e2af979"
+RELEASES = {"0.1.0": "e2af979", "0.2.0": "5ae5fc3"}
+RELEASE = RELEASES["0.2.0"]  # the latest
 REPOSITORY = Path(__file__).resolve().parents[2]
 
 
 @functools.cache
 def unpacked(commit: str = RELEASE) -> Path:
-    """The root of the release's tree, or another commit's. It is unpacked once, into a folder that git ignores."""
+    """The root of the latest release's tree, or another commit's. It is unpacked once, where git ignores it."""
     root = REPOSITORY / ".releases" / commit
     if not root.exists():
         root.parent.mkdir(exist_ok=True)

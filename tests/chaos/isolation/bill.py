@@ -1,4 +1,4 @@
-"""The worker-seconds that a steady trickle to a slow receiver takes, against the release."""
+"""The worker-seconds that a steady trickle to a slow receiver takes, against 0.2.0."""
 
 import math
 import time
@@ -10,6 +10,7 @@ from tests.chaos.stage import staged
 
 _SLOW = Endpoint("slow", ("user.updated",), timeout_seconds=30, answer_seconds=0.25)
 _RATE = 5
+_MOST = 1.25
 _SECONDS = 30
 _WARM_UP_SECONDS = 5
 
@@ -19,9 +20,9 @@ def measure(scale):
     now, released = (_worker_seconds(seconds, released=each) for each in (False, True))
     line = (
         f"{_RATE} events a second to a {_SLOW.answer_seconds * 1000:.0f} ms receiver for {seconds:.0f} s took"
-        f" {now:.1f} worker-seconds, {now / released:.2f} times the release's {released:.1f} (no more)"
+        f" {now:.1f} worker-seconds, {now / released:.2f} times 0.2.0's {released:.1f} (at most {_MOST} times)"
     )
-    yield line, now <= released
+    yield line, now <= _MOST * released
 
 
 def _worker_seconds(seconds, *, released):

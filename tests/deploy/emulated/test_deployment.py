@@ -1,6 +1,6 @@
 """`sam deploy` into the emulator, then the built functions from end to end.
 
-The tests share one stack, in order. It begins as the release, and is upgraded to this version before they use it.
+The tests share one stack, in order. It begins as the latest release, and is upgraded before they use it.
 """
 
 import json
@@ -168,7 +168,7 @@ def deployment(checkout, released, refusing_once):
     """Upgraded while the release's retry to `refusing_once` waits in the queue."""
     stack = released
     assert stack.describe()["StackStatus"] == "CREATE_COMPLETE"
-    assert stack.migrations()[-1] == "0006_hooks"
+    assert stack.migrations()[-1] == "0028_collation"
     endpoint = stack.endpoint(refusing_once, "user.created")
     stack.api.post("/api/admin/users", {"email": "early@example.com"})
     wait_until(lambda: stack.sql("SELECT status FROM authwire.deliveries") == ["retrying"], seconds=180)

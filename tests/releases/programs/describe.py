@@ -69,6 +69,7 @@ surface = {
     "commands": commands(typer.main.get_command(import_module("authwire.cli.main").app)),
     "python": {f"authwire.{name}": public(getattr(authwire, name)) for name in authwire.__all__},
     "settings": {"setting": settings()},
-    "reports": {name: asdict(getattr(authwire, name)()) for name in ("run_relay", "drain", "clean_up")},
 }
+if authwire.__version__ != "0.1.0":  # whose relay need not work on today's schema
+    surface["reports"] = {name: asdict(getattr(authwire, name)()) for name in ("run_relay", "drain", "clean_up")}
 print(json.dumps(surface))  # the last line, after any log lines
