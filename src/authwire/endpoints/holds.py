@@ -40,8 +40,13 @@ def ended(holds: TimestamptzMultirange, now: datetime) -> TimestamptzMultirange:
 def wake_worker(runtime: Runtime, db: Scope, endpoint_id: str) -> None:
     """Call it once a release has committed. Held deliveries keep no message, so they would wait for the relay."""
     due = db.all(
-        "SELECT event_id, tenant_id FROM authwire.deliveries"
-        " WHERE tenant_id = %(tenant)s AND target_id = %(id)s AND due_at <= %(now)s ORDER BY due_at LIMIT %(limit)s",
+        """
+        SELECT event_id, tenant_id FROM (
+            SELECT event_id, tenant_id FROM authwire.deliveries
+            WHERE target_id = %(id)s AND due_at IS NOT NULL AND greatest(due_at, lease_until) <= %(now)s
+            ORDER BY greatest(due_at, lease_until) LIMIT %(limit)s) AS front
+        WHERE tenant_id = %(tenant)s
+        """,
         id=endpoint_id,
         now=runtime.clock.now(),
         limit=_QUEUED_AT_ONCE,
