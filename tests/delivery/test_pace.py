@@ -9,7 +9,6 @@ import pytest
 
 from authwire.delivery import requeue
 from authwire.delivery.claims import Attempt, Outcome
-from authwire.delivery.exchange import Room
 from authwire.delivery.policy import Done
 from authwire.endpoints.targets import Endpoint
 from authwire.wire.reply import Reply
@@ -140,14 +139,14 @@ def test_turns_taken_while_kms_is_slow_are_not_sent_together(system, receiver, m
     assert [len(each["attempts"]) for each in system.deliveries(endpoint)] == [1] * 5
 
 
-def test_nothing_is_reserved_ahead_of_its_turn(system, receiver):
+def test_nothing_is_claimed_ahead_at_a_rate_limit(system, receiver):
     endpoint = system.endpoint(receiver(), rateLimit=100, maxConcurrency=1)
     event = backlog(system, 50)
     system.clock.freeze()
     worker = BareWorker(system.runtimes[0])
     assert len(worker.claim(event["id"], slots=50)) == 1
     system.skip(0.2)
-    assert not worker.exchange((), reserve=Room(20, 1 << 20), reserve_target=endpoint["id"], seconds=100).claims
+    assert not worker.claim(ahead=[endpoint["id"]])
 
 
 def test_a_higher_rate_counts_from_the_last_request(system, receiver):

@@ -1,8 +1,7 @@
 """Filters are applied before an event is routed, so one that doesn't match never has a delivery."""
 
+
 from authwire.delivery import screening
-from authwire.delivery.exchange import Room
-from tests.support.workers import BareWorker
 
 PRO, FREE = ({"data": {"plan": [plan]}} for plan in ("pro", "free"))
 
@@ -42,25 +41,3 @@ def test_when_time_allows_only_one_event_at_once_an_ordered_endpoint_still_gets_
         system.emit(aggregate_id="a", data={"plan": "pro", "n": number})
     system.work()
     assert [body["data"]["n"] for body in app.bodies] == list(range(8))
-
-
-def test_a_verdict_on_a_filter_that_has_changed_is_not_used(system, receiver):
-    endpoint = system.endpoint(receiver(), filter=FREE)
-    event = system.emit(data={"plan": "pro"})
-    worker, db = BareWorker(system.runtimes[0]), system.runtimes[0].db
-    offer = {"quick": Room(10, 1 << 20), "seconds": 100}
-    verdicts = screening.screen(db, worker.exchange([event["id"]], **offer).unscreened)
-    system.api.patch(f"/api/admin/webhooks/{endpoint['id']}", {"filter": PRO})
-    answer = worker.exchange((), verdicts=verdicts, **offer)
-    assert not answer.claims
-    assert len(worker.exchange((), verdicts=screening.screen(db, answer.unscreened), **offer).claims) == 1
-
-
-def test_a_worker_that_dies_while_screening_loses_nothing(system, receiver):
-    app = receiver()
-    system.endpoint(app, filter=PRO)
-    event = system.emit(data={"plan": "pro"})
-    assert BareWorker(system.runtimes[0]).exchange([event["id"]]).unscreened
-    system.purge()
-    system.advance(120, step=60)
-    assert plans(app) == ["pro"]

@@ -4,6 +4,7 @@ import hmac
 from standardwebhooks import Webhook
 
 import authwire
+from authwire.delivery import messages
 from authwire.delivery.claims import Outcome
 from authwire.delivery.policy import Done
 from tests.support.system import SECRET
@@ -147,5 +148,6 @@ def test_plans_made_on_empty_tables_do_not_read_the_history(system, receiver):
         before = runtime.db.one(read)["rows"]
         worker = BareWorker(runtime)
         (claim,) = worker.claim(event["id"])
-        assert worker.exchange([event["id"]], outcomes=[Outcome(claim, Done())]).waiting == []
+        worker.record(Outcome(claim, Done()))
+        assert not messages.read_progress(runtime.db, [event["id"]], system.clock.now()).unfinished
         assert runtime.db.one(read)["rows"] - before < 50

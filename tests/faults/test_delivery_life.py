@@ -5,7 +5,6 @@ import os
 import sys
 from collections import Counter
 from contextlib import suppress
-from dataclasses import replace
 from datetime import timedelta
 from functools import partial
 from unittest.mock import patch
@@ -23,8 +22,8 @@ from hypothesis.stateful import (
 )
 from standardwebhooks import Webhook, WebhookVerificationError
 
-from authwire.delivery import exchange
-from authwire.delivery.exchange import NO_ROOM
+from authwire.delivery import messages
+from authwire.delivery.store import Store
 from authwire.infra.clock import iso
 from authwire.wire import secrets
 from tests.faults.delivery_model import TIMEOUT, Model
@@ -92,21 +91,25 @@ class Life(RuleBasedStateMachine):
     @rule(status=statuses, after_sending=st.booleans())
     def crash(self, status, after_sending):
         self._wake(self.model.next_wait(), status)
-        real_exchange, taken, calls = exchange.exchange, [], []
+        real_claim, taken, calls = Store.claim, [], []
 
-        def dying(runtime, offer):
-            if offer.outcomes:
-                calls.append((runtime, replace(offer, quick=NO_ROOM, slow=NO_ROOM, is_idle=True)))
-            if not offer.is_first and offer.is_idle:
+        def claim(store, *arguments):
+            claimed = real_claim(store, *arguments)
+            taken.extend(claimed.claims)
+            if not after_sending:
                 raise Killed
-            # It never covers for others, who would leave work to it for a second after its death.
-            answer = real_exchange(runtime, replace(offer, outcomes=(), is_fresh=False))
-            taken.extend(answer.claims)
-            if not after_sending or answer.waiting is not None:
-                raise Killed
-            return answer
+            return claimed
 
-        with patch.object(exchange, "exchange", dying):
+        def record(store, outcomes):
+            calls.append((store, list(outcomes)))
+            return set()
+
+        def killed(*_, **__):
+            raise Killed
+
+        # It never covers for others, who would leave work to it for a second after its death.
+        dying = {"claim": claim, "record": record, "check_in": lambda *_, **__: None}
+        with patch.multiple(Store, **dying), patch.object(messages, "plan", killed):
             while records := self.system.poller.receive():
                 with suppress(Killed):
                     self.system.poller.dispatch(records)
@@ -122,7 +125,7 @@ class Life(RuleBasedStateMachine):
     def a_worker_thought_dead_records_after_all(self):
         calls, attempts, status = self.unrecorded.pop(0)
         for call in calls:
-            exchange.exchange(*call)
+            Store.record(*call)
         for attempt in attempts:
             self.model.record(attempt, status)
         self.model.lose_messages()

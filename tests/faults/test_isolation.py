@@ -32,7 +32,7 @@ def overdue_age(system, capsys):
 
 
 def mark_slow(system, *endpoints):
-    BareWorker(system.runtimes[0]).exchange((), slow_targets=[each["id"] for each in endpoints])
+    BareWorker(system.runtimes[0]).note_speeds([each["id"] for each in endpoints], [])
 
 
 @pytest.mark.parametrize(("fields", "limit"), [({"maxConcurrency": 3}, 3), ({}, 5 * WORKERS)], ids=["set", "default"])
@@ -138,9 +138,7 @@ def test_slots_go_in_turns_to_tenants_and_then_to_their_endpoints(system):
     system.tenant("small", f"{app.url}/c", maxConcurrency=200)
     system.write(110, "big")
     system.skip(1)
-    BareWorker(system.runtimes[0]).exchange(
-        [row["id"] for row in system.sql("SELECT id FROM authwire.outbound_events")]
-    )
+    BareWorker(system.runtimes[0]).route(*[row["id"] for row in system.sql("SELECT id FROM authwire.outbound_events")])
     system.emit_many(110, "small")
     system.start()
     app.wait_for(QUICK_SLOTS)
@@ -274,9 +272,7 @@ def test_a_tenant_with_many_endpoints_gets_no_more_than_its_turn(system):
     system.tenant("small", f"{app.url}/small", maxConcurrency=200)
     system.write(20, "big")
     system.emit_many(110, "small")
-    BareWorker(system.runtimes[0]).exchange(
-        [row["id"] for row in system.sql("SELECT id FROM authwire.outbound_events")]
-    )
+    BareWorker(system.runtimes[0]).route(*[row["id"] for row in system.sql("SELECT id FROM authwire.outbound_events")])
     system.start()
     app.wait_for(200)
     assert app.paths() == {"big": 100, "small": 100}

@@ -61,7 +61,7 @@ def test_a_newcomer_leaves_its_event_to_a_colleague_who_finds_it_even_while_leav
     colleague.cover()
     system.emit()
     system.work()
-    assert (app.requests, system.outcomes(endpoint), len(system.queue)) == ([], {("pending", 0): 1}, 1)
+    assert (app.requests, system.outcomes(endpoint), len(system.queue)) == ([], {}, 1)
     assert [claim.event.id for claim in colleague.leave()] == [each["id"] for each in system.events()]
 
 
@@ -114,7 +114,7 @@ def test_a_worker_that_ends_with_work_left_keeps_a_spare_message_for_it(system, 
 
 
 @pytest.mark.parametrize("status", [200, 500])
-def test_repeating_an_exchange_stores_nothing_twice(system, receiver, status):
+def test_repeating_a_record_stores_nothing_twice(system, receiver, status):
     system.endpoint(receiver())
     system.emit()
     worker, now = BareWorker(system.runtimes[0]), system.clock.now()

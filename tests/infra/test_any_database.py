@@ -8,7 +8,7 @@ from functools import partial
 import psycopg
 import pytest
 
-from authwire.infra import ground_rules, migrations, routines
+from authwire.infra import migrations
 from authwire.infra.database import Database, connect
 from tests.support.hostile import make_hostile
 from tests.support.pooler import pgbouncer  # noqa: F401
@@ -62,14 +62,6 @@ def test_statements_alone_and_in_transactions_mean_the_same(new_database, reach)
             assert db.one(query, **given) == expected
         assert db.one(query, **given)["at"].tzinfo is UTC
         db.run("SELECT pg_sleep(1.1)")  # longer than the database's own limit
-
-
-def test_the_exchange_sets_all_that_is_left_to_it(system):
-    (row,) = system.sql("SELECT proconfig FROM pg_proc WHERE oid = %s::regproc", routines.name("exchange"))
-    own = dict(each.split("=") for each in row["proconfig"])
-    differing = {name: own.get(name) for name, value in ground_rules.SETTINGS.items() if own.get(name) != value}
-    assert differing.pop("plan_cache_mode") == "force_generic_plan"
-    assert differing == {f"enable_{plan}": "off" for plan in ("seqscan", "bitmapscan", "hashjoin", "mergejoin")}
 
 
 def test_nothing_is_left_on_the_session(new_database):

@@ -33,7 +33,7 @@ def test_a_release_goes_on_delivering_beside_the_next(system, receiver, deploy):
 
 
 def test_only_the_last_five_releases_keep_their_functions(system, deploy):
-    ours = routines.name("exchange").rpartition("_")[2]
+    ours = routines.name("claim").rpartition("_")[2]
     oldest, *kept = [deploy(number) for number in range(6)]
     assert [call() for call in kept] == [1, 2, 3, 4, 5]
     with pytest.raises(psycopg.errors.UndefinedFunction):

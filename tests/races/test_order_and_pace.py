@@ -64,3 +64,12 @@ def test_a_turn_is_taken_once(system, race, receiver, workers):
     claims = (lambda each=each: each.claim(system.emit()["id"]) for each in workers)
     first, second, _ = race.overlap(race.before("commit", "INSERT", "paces"), *claims)
     assert (len(first), second, workers[1].claim()) == (1, [], [])
+
+
+def test_another_endpoints_lock_does_not_delay_a_free_aggregate(system, receiver, workers):
+    system.endpoint(receiver(), ordered=True, maxConcurrency=2)
+    other = system.endpoint(receiver())
+    events = [system.emit(aggregate_id=each)["id"] for each in "aaaaaab"]
+    with system.connect() as holder:
+        holder.execute("SELECT pg_advisory_xact_lock(hashtextextended('authwire:target:' || %s, 0))", [other["id"]])
+        assert {each.event.id for each in workers[0].claim(*events)} == {events[0], events[-1]}

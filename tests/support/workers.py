@@ -1,39 +1,34 @@
-"""A worker's statement on its own, to play one that claims and then dies, stalls or comes back late."""
+"""A worker's steps on their own, to play one that claims and then dies, stalls or comes back late."""
 
-from datetime import UTC, datetime
-
-from authwire.delivery.exchange import Offer, Room, exchange
-from authwire.infra.models import new_id
+from authwire.delivery.claims import Room
+from authwire.delivery.store import Store
 
 _BYTES = 1 << 20
 
 
-class BareWorker:
-    def __init__(self, runtime):
-        self._runtime = runtime
-        self._identity = {"worker": new_id(), "started": datetime.now(UTC)}
+class BareWorker(Store):
+    def route(self, *event_ids):
+        """Route these events, or else the oldest few."""
+        super().route(0 if event_ids else 200, event_ids)
 
-    def claim(self, *event_ids, slots=10):
-        """It never offers to cover for others, so real workers don't leave work to it."""
-        room = Room(slots, _BYTES)
-        return self.exchange(event_ids, quick=room, slow=room, seconds=100, has_returned=True, is_fresh=False).claims
+    def claim(self, *event_ids, slots=10, ahead=()):
+        super().route(slots, event_ids)
+        lines, room = self.due_lines(self._runtime.clock.now()), Room(slots, _BYTES, frozenset(ahead))
+        quick, slow = ([each for each in lines if each.is_slow == wanted] for wanted in (False, True))
+        claims = super().claim(quick, room).claims if quick else []
+        return claims + (super().claim(slow, room).claims if slow and self.may_serve_slow() else [])
 
     def record(self, *outcomes):
-        return self.exchange((), outcomes=outcomes)
-
-    def exchange(self, event_ids, **fields):
-        fields.setdefault("is_first", bool(event_ids))
-        return exchange(self._runtime, Offer(**self._identity, events=event_ids, **fields))
+        return super().record(outcomes)
 
     def cover(self):
-        """Show as awake with room to spare, so that workers that start later leave their events to it."""
-        room = Room(200, _BYTES)
-        return self.exchange((), quick=room, slow=room, seconds=100, is_idle=False).claims
+        """Show as awake with room to spare, so that other workers leave their events to it."""
+        self.check_in(has_room=True, holds_slow=False)
 
     def leave(self):
         """Its last look for work, with nothing under way."""
-        room = Room(200, _BYTES)
-        return self.exchange((), quick=room, slow=room, seconds=100).claims
+        self.check_out()
+        return self.claim(slots=200)
 
 
 def keep_workers_in_sight(system):

@@ -3,6 +3,7 @@
 import asyncio
 import random
 import time
+from collections import Counter
 from collections.abc import Sequence
 
 from authwire.delivery import policy
@@ -18,37 +19,35 @@ from authwire.wire.transports import NotTaken
 
 # An attempt that starts later than this after its claim could outlive its lease.
 READY_SECONDS = 8
-_TURN_SECONDS = 0.3  # how long KMS may hold up a request to an endpoint that has a rate limit
+_PACED_READY_SECONDS = 0.3  # the same for KMS's part, at an endpoint that has a rate limit
 
 
 class Unrenderable(Exception):
     """The event can't be put in the endpoint's format. No retry would help, so the delivery is given up at once."""
 
 
-class TurnMissed(Exception):
+class TokenExpired(Exception):
     """A rate-limited request was held up for so long that it would go out together with later ones."""
 
 
 class Attempts:
-    """Makes the attempts for what one exchange has claimed, and decrypts each endpoint's secrets only once."""
+    """Makes the attempts for the deliveries of one claim, and decrypts each endpoint's secrets only once."""
 
     def __init__(self, runtime: Runtime) -> None:
         """Create it just before claiming, because the time to get ready counts from now."""
         self._runtime = runtime
         self._ready_by = time.monotonic() + READY_SECONDS
-        # The key is the endpoint with all of its settings, since a delivery in the reserve may carry older ones.
-        self._targets: dict[Endpoint, Target | asyncio.Future[Target]] = {}
+        self._targets: dict[str, Target | asyncio.Future[Target]] = {}
 
-    async def make(self, claim: Claim) -> Outcome | None:
-        """Returns None if the delivery is to be handed back, as if it had never been claimed."""
+    async def make(self, claim: Claim) -> Outcome:
         clock = self._runtime.clock
         if policy.is_crash_loop(claim.crashes, since=claim.fault_since, now=clock.now(), scale=clock.scaled):
             cause = f"The worker crashed or timed out {claim.crashes} times in a row while it held this delivery"
             return Outcome(claim, policy.GiveUp(), error=cause)
         try:
             attempt = await self._send(claim)
-        except TurnMissed:
-            return None
+        except TokenExpired:
+            return Outcome(claim, policy.HandBack())
         except Unrenderable as error:
             return Outcome(claim, policy.GiveUp(), error=f"The event could not be rendered: {error}")
         except Exception as error:
@@ -56,7 +55,7 @@ class Attempts:
         if isinstance(attempt.reply, NotTaken):
             return self._postpone(claim, str(attempt.reply.error))
         if attempt.reply.declined:
-            return Outcome(claim, None)
+            return Outcome(claim, policy.Discard())
 
         reply = attempt.reply
         step = policy.next_step(
@@ -93,14 +92,14 @@ class Attempts:
         return Attempt(at, reply, round((time.monotonic() - started) * 1000))
 
     async def _target(self, endpoint: Endpoint) -> Target:
-        if (target := self._targets.get(endpoint)) is None:
-            target = self._targets[endpoint] = self._open(endpoint)
+        if (target := self._targets.get(endpoint.owner.id)) is None:
+            target = self._targets[endpoint.owner.id] = self._open(endpoint)
         if isinstance(target, Target):
             return target
         asked = time.monotonic()
         opened = await target
-        if endpoint.is_rate_limited and time.monotonic() - asked > _TURN_SECONDS:
-            raise TurnMissed
+        if endpoint.is_rate_limited and time.monotonic() - asked > _PACED_READY_SECONDS:
+            raise TokenExpired
         return opened
 
     def _open(self, endpoint: Endpoint) -> Target | asyncio.Future[Target]:
@@ -137,3 +136,15 @@ def log_fields(claim: Claim) -> Json:
         "eventId": event.id,
         "eventType": event.type,
     }
+
+
+def count(counts: Counter[str], outcomes: Sequence[Outcome], dead: set[str]) -> None:
+    """Add recorded outcomes to the worker's metrics, and log the new dead letters."""
+    for claim, _, attempt, error in outcomes:
+        if attempt:
+            counts["AttemptsSucceeded" if attempt.reply.ok else "AttemptsFailed"] += 1
+        elif error:
+            counts["OwnFaults"] += 1
+        if claim.id in dead:
+            counts["PermanentFailures"] += 1
+            logger.error("delivery-failed", **log_fields(claim), error=error)

@@ -1,109 +1,118 @@
--- Leases due deliveries from the lines of these heads. Each next slot goes to the tenant that has the fewest requests
--- under way, and within it to the target that has the fewest.
---
--- The main statement goes in these steps. `target` reads each locked target's limits, and `startable` keeps those that
--- this worker can serve. `offered` takes from the front of each line what the limits allow, and `chosen` shares the
--- slots among those. `weighed` and `held` apply the limit on bytes, and lock the rows. `cancelled` ends the deliveries
--- of endpoints that have been paused, `updated` leases the others, and `paced` records the turns that they use.
+-- The step `claim`: it leases due deliveries from the lines of p_targets, as many as the worker has room for.
 CREATE FUNCTION routine.claim(
-    p_heads authwire.deliveries[], p_worker uuid, p_now timestamptz,
-    p_slots integer, p_bytes integer,  -- the worker's room
-    p_seconds double precision,        -- an attempt that may take longer would not finish in this invocation
-    p_default_concurrency integer, p_destination_timeout integer, p_lease_margin interval,
-    -- They start only as this worker's requests finish, so `maxConcurrency` is no limit.
-    p_in_reserve boolean,
-    OUT leased authwire.deliveries[],
-    OUT contended boolean              -- another try in a moment may get more, as when a colleague held one of these targets
+    p_worker uuid, p_targets uuid[], p_slots integer, p_bytes integer,
+    p_ahead uuid[],  -- the targets for which it may claim twice the deliveries that it may send at once
+    p_now timestamptz, p_default_concurrency integer, p_destination_timeout integer, p_lease_margin integer,
+    OUT deliveries json, OUT data bytea[], OUT snapshots text[], OUT targets json,
+    OUT next_at timestamptz  -- when these lines next have work
 ) LANGUAGE plpgsql AS $$
 DECLARE
-    most_locks CONSTANT integer := 300;  -- Postgres has room for only some thousands, over all connections
-    locked     authwire.deliveries[];
-    under_way  jsonb;
+    lines  authwire.next_work[];
+    chosen record;
+    leased authwire.deliveries[];
 BEGIN
-    IF cardinality(p_heads) > most_locks THEN
-        p_heads := ARRAY(
-            SELECT h FROM unnest(p_heads) AS h
-            ORDER BY row_number() OVER (PARTITION BY h.tenant_id ORDER BY random()) LIMIT most_locks);
+    -- 1. Lock the lines, or two workers could both take a target's last place. One that is locked is left to its worker.
+    lines := ARRAY(
+        SELECT line.n FROM unnest(p_targets) AS t (id),
+            LATERAL (SELECT n FROM authwire.next_work n WHERE n.target_id = t.id LIMIT 1) AS line
+        WHERE pg_try_advisory_xact_lock(hashtextextended('authwire:target:' || t.id, 0)));
+
+    -- 2. At ordered endpoints, move the deliveries that must wait for earlier ones out of the way.
+    PERFORM routine.park(w.id, least(p_slots, 2 * coalesce(w.max_concurrency, p_default_concurrency)), p_now)
+    FROM unnest(lines) AS l JOIN authwire.endpoints w ON w.id = l.target_id WHERE w.ordered AND NOT w.is_held;
+
+    -- 3. Choose, and lock what is chosen. A delivery that someone else is changing is left for the next claim.
+    SELECT array_agg(id) FILTER (WHERE is_wanted) AS ids, array_agg(lease_until) FILTER (WHERE is_wanted) AS lease_ends,
+           array_agg(id) FILTER (WHERE NOT is_wanted) AS unwanted, jsonb_object_agg(target_id, places) AS places,
+           array_agg(id) FILTER (WHERE is_wanted AND has_rate_limit) AS rate_limited
+    INTO chosen FROM (
+        SELECT c.*, p_now + make_interval(secs => coalesce(c.timeout_seconds, p_destination_timeout) + p_lease_margin) AS lease_until
+        FROM routine.choose(lines, p_worker, p_slots, p_bytes, p_ahead, p_now, p_default_concurrency) AS c
+        JOIN authwire.deliveries d ON d.id = c.id WHERE routine.ready_at(d) <= p_now
+        FOR NO KEY UPDATE OF d SKIP LOCKED) AS locked;
+
+    -- 4. Lease those, or cancel them if their endpoint has been turned off.
+    PERFORM routine.spend_tokens(chosen.rate_limited, p_now), routine.cancel(chosen.unwanted);
+    IF chosen.ids IS NOT NULL THEN
+        leased := ARRAY(SELECT d FROM routine.lease(chosen.ids, chosen.lease_ends, p_worker, p_now) AS d);
+        SELECT * INTO deliveries, data, snapshots, targets FROM routine.payloads(leased, chosen.places, p_now);
     END IF;
-    -- Leases are counted only once the target is locked, or two workers could both take its last place.
-    locked := ARRAY(
-        SELECT h FROM unnest(p_heads) AS h
-        WHERE pg_try_advisory_xact_lock(hashtextextended('authwire:target:' || h.target_id, 0)));
-    contended := cardinality(locked) < cardinality(p_heads);
-    under_way := routine.under_way(ARRAY(SELECT DISTINCT h.tenant_id FROM unnest(locked) AS h), p_now);
 
-    -- At ordered endpoints, move the deliveries that must wait for earlier ones out of the way.
-    contended := contended OR 0 < (
-        SELECT count(*) FROM unnest(locked) AS h JOIN authwire.endpoints w ON w.id = h.target_id
-        WHERE CASE WHEN w.ordered THEN NOT routine.park(
-            w.id, least(p_slots, CASE WHEN NOT p_in_reserve THEN coalesce(w.max_concurrency, p_default_concurrency) END), p_now
-        ) END);
+    -- 5. Note when each line next has work.
+    PERFORM routine.reschedule(lines, p_now, p_default_concurrency);
+    next_at := (SELECT min(n.at) FROM (SELECT * FROM authwire.next_work WHERE target_id = ANY (p_targets) OFFSET 0) AS n);
+END $$;
 
-    WITH target AS MATERIALIZED (
-        SELECT h.tenant_id, h.target_id, w AS endpoint,
-               coalesce(w.timeout_seconds, p_destination_timeout) AS timeout,
-               CASE WHEN p_in_reserve THEN 2147483647 ELSE coalesce(w.max_concurrency, p_default_concurrency) END AS places,
-               coalesce((under_way -> h.target_id::text)::integer, 0) AS taken,
-               CASE WHEN w.rate_limit IS NOT NULL THEN routine.first_turn(h, w.rate_limit, p_now) END AS first_turn,
-               w.rate_limit, coalesce(w.ordered, false) AS ordered,
-               -- What a pause has yet to cancel must not stand in the way of new events.
-               greatest(routine.ready_at(h), CASE WHEN w.is_active THEN w.cancel_before END) AS line_starts
-        FROM unnest(locked) AS h LEFT JOIN authwire.endpoints w ON w.id = h.target_id
-    ), startable AS (
-        SELECT t.*, sum(t.taken) OVER (PARTITION BY t.tenant_id) AS tenant_taken,
-               count(*) FILTER (WHERE t.taken < t.places) OVER (PARTITION BY t.tenant_id)
-                   * (SELECT count(DISTINCT o.tenant_id) FROM target o WHERE o.taken < o.places) AS rivals
-        FROM target t
-        WHERE t.timeout <= p_seconds
-          AND NOT (p_in_reserve AND t.rate_limit IS NOT NULL)  -- a reserved delivery would start after its turn
-    ), offered AS (
-        SELECT t.tenant_id, t.tenant_taken, t.timeout, due.*,
-               t.taken + row_number() OVER (PARTITION BY t.target_id ORDER BY due.ready_at, due.event_seq) AS target_turn
-        FROM startable t, LATERAL (
-            SELECT d.ctid, d.event_id, d.event_seq, routine.ready_at(d) AS ready_at,
-                   routine.is_wanted(d, t.endpoint) AS is_wanted,
-                   t.ordered AND EXISTS (SELECT FROM routine.blocker(d)) AS is_blocked
+-- Shares p_slots among these lines. Each next slot goes to the tenant that has the fewest requests under way, and within
+-- it to the target that has the fewest. `places` is how many requests this worker may have under way to the target.
+CREATE FUNCTION routine.choose(
+    p_lines authwire.next_work[], p_worker uuid, p_slots integer, p_bytes integer, p_ahead uuid[],
+    p_now timestamptz, p_default_concurrency integer
+) RETURNS TABLE (id uuid, target_id uuid, places integer, timeout_seconds integer, has_rate_limit boolean, is_wanted boolean)
+LANGUAGE sql STABLE AS $$
+    WITH line AS MATERIALIZED (  -- how many deliveries each line's limits allow
+        SELECT l.*, sum(l.leases) OVER (PARTITION BY l.tenant_id) AS tenant_leases, mine.places, CASE
+            WHEN (l.endpoint).rate_limit IS NOT NULL
+                THEN least(mine.places - l.own_leases, routine.tokens(l.endpoint, l.first_ready_at, p_now))
+            WHEN l.target_id = ANY (p_ahead) THEN 2 * mine.places - l.own_leases
+            ELSE mine.places - l.own_leases END AS allowance
+        FROM routine.describe_lines(p_lines, p_now, p_default_concurrency, p_worker) AS l,
+             LATERAL (SELECT l.max_concurrency - (l.leases - l.own_leases) AS places) AS mine
+        WHERE l.first_ready_at <= p_now
+    ), open_line AS (  -- and among how many it shares the slots
+        SELECT *, count(*) OVER (PARTITION BY tenant_id) * (SELECT count(DISTINCT tenant_id) FROM line WHERE allowance > 0) AS rivals
+        FROM line WHERE allowance > 0
+    ), offered AS (  -- the front of each line. Twice an equal share is enough, since other lines may be too short for theirs
+        SELECT l.tenant_id, l.tenant_leases, l.target_id, l.places, (l.endpoint).timeout_seconds, (l.endpoint).rate_limit, front.*,
+               l.leases + row_number() OVER (PARTITION BY l.target_id ORDER BY front.ready_at, front.event_seq) AS rank_in_line
+        FROM open_line l, LATERAL (
+            SELECT d.id, d.event_id, d.event_seq, routine.ready_at(d) AS ready_at, routine.is_wanted(d, l.endpoint) AS is_wanted,
+                   (l.endpoint).ordered AND EXISTS (SELECT FROM routine.blocker(d)) AS is_blocked
             FROM authwire.deliveries d
-            WHERE d.target_id = t.target_id AND d.due_at IS NOT NULL AND routine.ready_at(d) BETWEEN t.line_starts AND p_now
+            WHERE d.target_id = l.target_id AND d.due_at IS NOT NULL AND routine.ready_at(d) BETWEEN l.first_ready_at AND p_now
               AND d.lease_owner IS DISTINCT FROM p_worker  -- if the clock has jumped, its request may still be out
-            ORDER BY routine.ready_at(d), d.event_seq
-            LIMIT greatest(0, least(
-                t.places - t.taken, p_slots,
-                1 + 2 * p_slots / greatest(t.rivals, 1),  -- twice an equal share, as other lines may be too short for theirs
-                CASE WHEN t.rate_limit IS NOT NULL THEN routine.turns(t.first_turn, t.rate_limit, p_now) END))) AS due
-        WHERE NOT due.is_blocked
-    ), chosen AS (
-        SELECT o.*, o.tenant_taken + row_number() OVER (PARTITION BY o.tenant_id ORDER BY o.target_turn, o.ready_at) AS turn
-        FROM offered o ORDER BY turn, o.ready_at LIMIT p_slots
-    ), weighed AS (
-        SELECT c.*, sum((
+            ORDER BY routine.ready_at(d), d.event_seq LIMIT least(l.allowance, p_slots, 1 + 2 * p_slots / l.rivals)) AS front
+        WHERE front.is_blocked IS NOT TRUE
+    ), ranked AS (  -- as many as there are slots
+        SELECT *, tenant_leases + row_number() OVER (PARTITION BY tenant_id ORDER BY rank_in_line, ready_at) AS rank
+        FROM offered ORDER BY rank, ready_at LIMIT p_slots
+    ), weighed AS (  -- and as fit in the worker's memory
+        SELECT *, sum((
             SELECT octet_length(e.data::text) + coalesce(octet_length(e.snapshot::text), 0)
-            FROM authwire.outbound_events e WHERE e.id = c.event_id
-        )) OVER (ORDER BY c.turn, c.ready_at ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING) AS bytes_before
-        FROM chosen c
-    ), held AS MATERIALIZED (
-        -- A row that has changed since it was read has another ctid, and is left for the next claim.
-        SELECT d.ctid, c.is_wanted, p_now + make_interval(secs => c.timeout) + p_lease_margin AS lease_until
-        FROM weighed c JOIN authwire.deliveries d ON d.ctid = c.ctid
-        WHERE coalesce(c.bytes_before, 0) < p_bytes FOR NO KEY UPDATE OF d SKIP LOCKED
-    ), cancelled AS (
-        UPDATE authwire.deliveries d
-        SET status = 'cancelled', due_at = NULL, relay_at = NULL, lease_owner = NULL, leased_at = NULL, lease_until = NULL
-        FROM held WHERE d.ctid = held.ctid AND NOT held.is_wanted
-    ), updated AS (
-        -- A lease that is still on the row ran out with nothing recorded, so its worker crashed.
-        UPDATE authwire.deliveries d
-        SET crashes = d.crashes + (d.lease_owner IS NOT NULL)::integer,
-            fault_since = coalesce(d.fault_since, CASE WHEN d.lease_owner IS NOT NULL THEN p_now END),
-            lease_owner = p_worker, leased_at = p_now, lease_until = held.lease_until, relay_at = held.lease_until
-        FROM held WHERE d.ctid = held.ctid AND held.is_wanted
-        RETURNING d
-    ), paced AS (
-        INSERT INTO authwire.paces
-        SELECT t.target_id, t.first_turn + make_interval(secs => (used.turns - 1) / t.rate_limit)
-        FROM target t, LATERAL (SELECT count(*) AS turns FROM updated u WHERE (u.d).target_id = t.target_id) AS used
-        WHERE t.rate_limit IS NOT NULL AND used.turns > 0
-        ON CONFLICT (target_id) DO UPDATE SET last_at = excluded.last_at
+            FROM authwire.outbound_events e WHERE e.id = event_id
+        )) OVER (ORDER BY rank, ready_at ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING) AS bytes_before
+        FROM ranked
     )
-    SELECT coalesce(array_agg(updated.d), '{}') INTO leased FROM updated;
+    SELECT id, target_id, places, timeout_seconds, rate_limit IS NOT NULL, is_wanted
+    FROM weighed WHERE coalesce(bytes_before, 0) < p_bytes
+$$;
+
+-- What the worker needs to send these deliveries. The events' data and snapshots stay out of the JSON, where they would
+-- have to be escaped, and come as arrays in the same order.
+CREATE FUNCTION routine.payloads(
+    p_leased authwire.deliveries[], p_places jsonb, p_now timestamptz,
+    OUT deliveries json, OUT data bytea[], OUT snapshots text[], OUT targets json
+) LANGUAGE plpgsql STABLE AS $$
+BEGIN
+    SELECT json_agg(fields), array_agg(convert_to(e.data::text, 'UTF8')), array_agg(e.snapshot::text)
+    INTO deliveries, data, snapshots
+    FROM unnest(p_leased) AS d JOIN authwire.outbound_events e ON e.id = d.event_id, LATERAL (
+        SELECT d.id, d.target_id, d.destination, d.attempt_count, d.round, d.round_attempts, d.crashes,
+               routine.later_by_holds(d.round_started_at, d.target_id, p_now) AS round_started_at,
+               routine.later_by_holds(d.fault_since, d.target_id, p_now) AS fault_since,
+               d.event_id, e.seq, e.tenant_id, e.event_type, e.aggregate_id, e.occurred_at, e.context::text) AS fields;
+
+    SELECT json_object_agg(target.id, json_build_object('places', target.places, 'endpoint', w, 'base_url', t.settings -> 'base_url'))
+    INTO targets FROM jsonb_each(p_places) AS target (id, places)
+    LEFT JOIN authwire.endpoints w ON w.id = target.id::uuid LEFT JOIN authwire.tenants t ON t.id = w.tenant_id;
+END $$;
+
+-- A moment, moved on by as long as the endpoint has been held since. So a hold takes nothing from a time limit.
+CREATE FUNCTION routine.later_by_holds(p_moment timestamptz, p_target uuid, p_now timestamptz) RETURNS timestamptz
+LANGUAGE plpgsql STABLE STRICT AS $$
+BEGIN
+    RETURN p_moment + (
+        SELECT coalesce(sum(upper(held) - lower(held)), '0') FROM authwire.endpoints w,
+            unnest(w.holds * tstzmultirange(tstzrange(least(p_moment, p_now), p_now))) AS held
+        WHERE w.id = p_target);
 END $$;

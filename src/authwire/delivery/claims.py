@@ -1,7 +1,7 @@
 """A leased delivery, and what came of it."""
 
 from datetime import datetime
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from authwire.delivery.policy import Step
 from authwire.endpoints.targets import Endpoint
@@ -12,11 +12,20 @@ from authwire.wire.reply import Reply
 LEASE_MARGIN_SECONDS = 14
 
 
+class Room(NamedTuple):
+    """How much more a worker can take on."""
+
+    slots: int
+    bytes: int  # the size of the events' data and snapshots
+    ahead: frozenset[str] = frozenset()  # the targets whose next deliveries it wants before their places are free
+
+
 class Claim(NamedTuple):
     id: str
     event: Event
     endpoint: Endpoint
-    pool: Literal["quick", "slow", "reserve"]  # which of the worker's slots it was claimed for
+    is_slow: bool  # its target was slow when it was claimed
+    places: int  # how many requests this worker may have under way to its target
     attempt_count: int
     round: int
     round_attempts: int  # those that were made since the retry schedule last began
@@ -41,6 +50,6 @@ class Attempt(NamedTuple):
 
 class Outcome(NamedTuple):
     claim: Claim
-    step: Step | None  # None if a destination did not want the event, and the delivery is to be dropped
+    step: Step
     attempt: Attempt | None = None
     error: str | None = None

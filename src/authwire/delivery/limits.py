@@ -11,6 +11,6 @@ def default_concurrency(settings: Settings) -> int:
     return 5 * settings.worker_concurrency
 
 
-def carriers(settings: Settings) -> int:
+def max_slow_workers(settings: Settings) -> int:
     """How many workers at once may have requests to slow targets under way."""
     return max(1, settings.worker_concurrency // 4)

@@ -1,81 +1,87 @@
--- A target's unfinished deliveries stand in a line, in the order in which they can be claimed. The first is its head.
+-- A target's unfinished deliveries stand in a line, in the order in which they can be claimed.
+--
+-- The table `next_work` says when to look at each line. Its times may be too early, but never too late: triggers add a
+-- row whenever a write brings work forward, and each claim replaces its lines' rows with the true times. So a line
+-- that waits for a retry, a rate limit, a free place or the end of a hold costs nothing meanwhile.
 
 CREATE FUNCTION routine.ready_at(delivery authwire.deliveries) RETURNS timestamptz LANGUAGE sql IMMUTABLE AS $$
     SELECT greatest(delivery.due_at, delivery.lease_until)
 $$;
 
--- The heads of up to p_count lines, in the order of their targets' ids. It reads one row of each, however long the line.
-CREATE FUNCTION routine.heads(p_after uuid, p_count integer) RETURNS authwire.deliveries[]
-LANGUAGE plpgsql STABLE SET enable_seqscan = off SET enable_sort = off SET jit = off AS $$
-DECLARE
-    heads authwire.deliveries[] := '{}';
-    head  authwire.deliveries;
-BEGIN
-    FOR counted IN 1..p_count LOOP
-        SELECT * INTO head FROM authwire.deliveries d
-        WHERE d.due_at IS NOT NULL AND d.target_id > coalesce(p_after, '00000000-0000-0000-0000-000000000000')
-        ORDER BY d.target_id, routine.ready_at(d) LIMIT 1;
-        EXIT WHEN NOT FOUND;
-        heads := heads || head;
-        p_after := head.target_id;
-    END LOOP;
-    RETURN heads;
-END $$;
+-- Where a line begins. What a turning off has yet to cancel must not stand in the way of new events.
+CREATE FUNCTION routine.line_start(endpoint authwire.endpoints) RETURNS timestamptz LANGUAGE sql IMMUTABLE AS $$
+    SELECT coalesce(CASE WHEN endpoint.is_active THEN endpoint.cancel_before END, '-infinity')
+$$;
 
--- The heads that are due, of quick and of slow targets. One call looks at a limited number of lines, from p_after on,
--- and gives the `last_target` to go on from. It also looks at the lines of p_events and p_targets, wherever they are.
-CREATE FUNCTION routine.due_lines(
-    p_after uuid, p_events uuid[], p_targets uuid[], p_now timestamptz,
-    OUT quick authwire.deliveries[], OUT slow authwire.deliveries[], OUT last_target uuid, OUT are_all boolean,
-    OUT next_retry timestamptz,  -- the earliest retry that may have no message
-    OUT next_turn timestamptz,   -- the earliest turn of the lines that wait only for their rate limit
-    OUT is_turn_near boolean     -- one of those lines has turns so close together that a worker stays awake
-) LANGUAGE plpgsql STABLE AS $$
-DECLARE
-    most_lines CONSTANT integer := 300;
-    heads authwire.deliveries[] := routine.heads(p_after, most_lines);
-BEGIN
-    last_target := (heads[most_lines]).target_id;
-    are_all := p_after IS NULL AND last_target IS NULL;
-    IF NOT are_all THEN
-        heads := heads || ARRAY(
-            SELECT head.d FROM (
-                SELECT unnest(p_targets) AS target_id
-                UNION SELECT d.target_id FROM authwire.deliveries d
-                WHERE d.event_id = ANY (p_events) AND d.status IN ('pending', 'retrying')
-                EXCEPT SELECT h.target_id FROM unnest(heads) AS h
-            ) AS t, LATERAL (
-                SELECT d FROM authwire.deliveries d WHERE d.due_at IS NOT NULL AND d.target_id = t.target_id
-                ORDER BY routine.ready_at(d) LIMIT 1) AS head);
-    END IF;
-    SELECT coalesce(array_agg(line.head) FILTER (WHERE NOT line.is_slow AND turn.at IS NULL), '{}'),
-           coalesce(array_agg(line.head) FILTER (WHERE line.is_slow AND turn.at IS NULL), '{}'),
-           min(line.unqueued_retry), min(turn.at), coalesce(bool_or(turn.is_brisk), false)
-    INTO quick, slow, next_retry, next_turn, is_turn_near
-    FROM (
-        SELECT h AS head, routine.ready_at(h) <= p_now AS is_due,
-               CASE WHEN routine.ready_at(h) <= p_now THEN routine.is_slow(h.target_id, p_now) END AS is_slow,  -- if due
-               CASE WHEN h.due_at > p_now AND h.relay_at < h.due_at THEN h.due_at END AS unqueued_retry
-        FROM unnest(heads) AS h OFFSET 0
-    ) AS line LEFT JOIN LATERAL (
-        SELECT * FROM routine.next_turn((line.head).target_id) AS t WHERE line.is_due AND t.at > p_now OFFSET 0
-    ) AS turn ON true;
-END $$;
-
--- How many requests each target of these tenants has under way, as an object keyed by the target's id.
-CREATE FUNCTION routine.under_way(p_tenants text[], p_now timestamptz) RETURNS jsonb LANGUAGE plpgsql STABLE AS $$
+-- When the first delivery in a target's line is ready. It is null if there is none, or if the endpoint is held.
+CREATE FUNCTION routine.first_ready_at(p_target uuid, p_endpoint authwire.endpoints) RETURNS timestamptz
+LANGUAGE plpgsql STABLE AS $$
 BEGIN
     RETURN (
-        SELECT coalesce(jsonb_object_agg(target_id, count), '{}') FROM (
-            SELECT d.target_id, count(*) FROM authwire.deliveries d
-            WHERE d.tenant_id = ANY (p_tenants) AND d.lease_until > p_now GROUP BY 1) AS leases);
+        SELECT nullif(routine.ready_at(d), authwire.parked()) FROM authwire.deliveries d
+        WHERE d.target_id = p_target AND d.due_at IS NOT NULL AND routine.ready_at(d) >= routine.line_start(p_endpoint)
+          AND p_endpoint.is_held IS NOT TRUE
+        ORDER BY routine.ready_at(d) LIMIT 1);
 END $$;
 
--- Whether one of its limits explains why a target's due deliveries wait.
-CREATE FUNCTION routine.is_held_back(p_target uuid, p_under_way jsonb, p_default_concurrency integer, p_now timestamptz)
-RETURNS boolean LANGUAGE plpgsql STABLE AS $$
+-- The lines to look at by p_until. Tenants take turns, and so do each one's quick and slow targets.
+CREATE FUNCTION routine.due_lines(p_until timestamptz, p_now timestamptz, p_destination_timeout integer)
+RETURNS TABLE (target_id uuid, at timestamptz, is_slow boolean, timeout_seconds integer) LANGUAGE plpgsql STABLE AS $$
+DECLARE
+    most_lines CONSTANT integer := 300;  -- a claim locks each, and Postgres has room for only some thousands of locks
 BEGIN
-    RETURN routine.is_slow(p_target, p_now) OR routine.is_paced(p_target, p_now)
-        OR coalesce((p_under_way -> p_target::text)::integer, 0) >= coalesce(
-            (SELECT w.max_concurrency FROM authwire.endpoints w WHERE w.id = p_target), p_default_concurrency);
+    RETURN QUERY
+    SELECT line.target_id, line.at, line.is_slow,
+           coalesce((SELECT w.timeout_seconds FROM authwire.endpoints w WHERE w.id = line.target_id), p_destination_timeout)
+    FROM (
+        SELECT * FROM (
+            SELECT n.target_id, n.tenant_id, min(n.at) AS at, n.target_id IN (SELECT * FROM routine.slow_targets(p_now)) AS is_slow
+            FROM (SELECT * FROM authwire.next_work n WHERE n.at <= p_until ORDER BY n.at) AS n GROUP BY 1, 2) AS due
+        ORDER BY row_number() OVER (PARTITION BY due.tenant_id, due.is_slow ORDER BY due.at), due.at LIMIT most_lines
+    ) AS line;
+END $$;
+
+-- These lines, each with its endpoint if it has one, and with the leases that count against its `maxConcurrency`.
+CREATE FUNCTION routine.describe_lines(
+    p_lines authwire.next_work[], p_now timestamptz, p_default_concurrency integer, p_worker uuid DEFAULT NULL
+) RETURNS TABLE (
+    target_id uuid, tenant_id text, endpoint authwire.endpoints, first_ready_at timestamptz,
+    max_concurrency integer, leases integer, own_leases integer, first_lease_end timestamptz
+) LANGUAGE plpgsql STABLE AS $$
+DECLARE
+    leases_by_target CONSTANT jsonb := (
+        SELECT jsonb_object_agg(counted.target_id, counted) FROM (
+            SELECT d.target_id, count(*) AS total, count(*) FILTER (WHERE d.lease_owner = p_worker) AS own,
+                   min(d.lease_until) AS first_end
+            FROM authwire.deliveries d
+            WHERE d.tenant_id = ANY (ARRAY(SELECT DISTINCT l.tenant_id FROM unnest(p_lines) AS l)) AND d.lease_until > p_now
+            GROUP BY 1) AS counted);
+BEGIN
+    RETURN QUERY
+    SELECT l.target_id, l.tenant_id, w, routine.first_ready_at(l.target_id, w),
+           coalesce(w.max_concurrency, p_default_concurrency), coalesce(counted.total, 0), coalesce(counted.own, 0), counted.first_end
+    FROM unnest(p_lines) AS l LEFT JOIN authwire.endpoints w ON w.id = l.target_id,
+         jsonb_to_record(leases_by_target -> l.target_id::text) AS counted (total integer, own integer, first_end timestamptz);
+END $$;
+
+-- When a request could next start on each of these lines that has any to make.
+CREATE FUNCTION routine.next_starts(p_lines authwire.next_work[], p_now timestamptz, p_default_concurrency integer)
+RETURNS TABLE (target_id uuid, tenant_id text, at timestamptz, first_ready_at timestamptz) LANGUAGE sql STABLE AS $$
+    SELECT l.target_id, l.tenant_id, greatest(
+        p_now, l.first_ready_at,
+        CASE WHEN l.leases >= l.max_concurrency THEN l.first_lease_end END,
+        CASE WHEN (l.endpoint).rate_limit IS NOT NULL THEN routine.next_token_at(l.endpoint) END), l.first_ready_at
+    FROM routine.describe_lines(p_lines, p_now, p_default_concurrency) AS l WHERE l.first_ready_at IS NOT NULL
+$$;
+
+-- Replaces these lines' rows in `next_work`. It must be two statements: a writer that counted on a deleted row has
+-- committed by the time of the second, which therefore sees its deliveries.
+CREATE FUNCTION routine.reschedule(p_lines authwire.next_work[], p_now timestamptz, p_default_concurrency integer)
+RETURNS void LANGUAGE plpgsql AS $$
+BEGIN
+    DELETE FROM authwire.next_work WHERE ctid = ANY (ARRAY(
+        SELECT n.ctid FROM authwire.next_work n WHERE n.target_id = ANY (ARRAY(SELECT target_id FROM unnest(p_lines)))
+        FOR UPDATE SKIP LOCKED));
+    INSERT INTO authwire.next_work
+    SELECT target_id, tenant_id, at FROM routine.next_starts(p_lines, p_now, p_default_concurrency);
 END $$;

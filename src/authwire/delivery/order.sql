@@ -1,7 +1,7 @@
 -- At an `ordered` endpoint, a delivery waits until all earlier ones of its aggregate have ended.
 --
--- route.sql sees to it that the earlier ones exist by then. A blocked delivery is parked: it is due in the far future,
--- so no worker, message or relay looks at it again. The trigger `unpark_next` brings it back.
+-- route.sql sees to it that the earlier ones exist by then. A blocked delivery is parked by `wait_for_earlier`, so that
+-- no worker, message or relay looks at it again until the earlier one has ended.
 
 -- The earliest unfinished delivery that this one must wait for, if there is one.
 CREATE FUNCTION routine.blocker(delivery authwire.deliveries) RETURNS SETOF uuid LANGUAGE sql STABLE AS $$
@@ -11,9 +11,9 @@ CREATE FUNCTION routine.blocker(delivery authwire.deliveries) RETURNS SETOF uuid
     ORDER BY earlier.event_seq LIMIT 1
 $$;
 
--- Parks blocked deliveries until p_wanted free ones lead the target's line. Returns false if some blocked ones are left
--- among those. Call it with the target locked.
-CREATE FUNCTION routine.park(p_target uuid, p_wanted integer, p_now timestamptz) RETURNS boolean LANGUAGE plpgsql AS $$
+-- Parks blocked deliveries until p_wanted free ones lead the target's line, or it has looked deep enough for one claim.
+-- Call it with the line locked.
+CREATE FUNCTION routine.park(p_target uuid, p_wanted integer, p_now timestamptz) RETURNS void LANGUAGE plpgsql AS $$
 DECLARE
     deepest CONSTANT integer := 1000;
     depth   integer := p_wanted;
@@ -26,7 +26,7 @@ BEGIN
                 WHERE d.target_id = p_target AND d.due_at IS NOT NULL AND routine.ready_at(d) <= p_now
                 ORDER BY routine.ready_at(d), d.event_seq LIMIT depth
             ) AS line LEFT JOIN LATERAL routine.blocker(line.d) AS blocker (id) ON true
-        ), held AS MATERIALIZED (
+        ), locked AS MATERIALIZED (
             -- A blocker that is locked here can't end before this commits, so `unpark_next` will see what is parked
             -- behind it.
             SELECT d.id, d.status FROM authwire.deliveries d
@@ -34,24 +34,14 @@ BEGIN
             FOR NO KEY UPDATE SKIP LOCKED
         ), pair AS MATERIALIZED (
             SELECT f.id, f.blocker FROM front f
-            WHERE f.id IN (SELECT id FROM held WHERE status IN ('pending', 'retrying') OFFSET 0) IS TRUE
-              AND f.blocker IN (SELECT id FROM held WHERE status IN ('pending', 'retrying') OFFSET 0) IS TRUE
-        ), awaited AS (
-            UPDATE authwire.deliveries SET is_awaited = true
-            WHERE id = ANY (ARRAY(SELECT blocker FROM pair)) AND NOT is_awaited
-        ), parked AS (
-            UPDATE authwire.deliveries SET due_at = authwire.parked(), relay_at = authwire.parked()
-            WHERE id = ANY (ARRAY(SELECT id FROM pair))
+            WHERE f.id IN (SELECT id FROM locked WHERE status IN ('pending', 'retrying') OFFSET 0) IS TRUE
+              AND f.blocker IN (SELECT id FROM locked WHERE status IN ('pending', 'retrying') OFFSET 0) IS TRUE
         )
-        SELECT count(*) AS rows, count(blocker) AS blocked, (SELECT count(*) FROM pair) AS parked INTO seen FROM front;
+        SELECT (SELECT count(*) FROM front) AS rows, (SELECT count(*) FROM front WHERE blocker IS NULL) AS free,
+               array_agg(id) AS blocked, array_agg(blocker) AS blockers INTO seen FROM pair;
 
-        IF seen.parked < seen.blocked THEN
-            RETURN false;
-        ELSIF seen.rows < depth OR seen.rows - seen.blocked >= p_wanted THEN
-            RETURN true;
-        ELSIF depth >= deepest THEN
-            RETURN false;
-        END IF;
+        PERFORM routine.wait_for_earlier(seen.blocked, seen.blockers);
+        EXIT WHEN seen.rows < depth OR seen.free >= p_wanted OR depth >= deepest;
         depth := least(depth * 4, deepest);
     END LOOP;
 END $$;

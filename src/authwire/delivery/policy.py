@@ -35,7 +35,17 @@ class GiveUp:
     pass
 
 
-Step = Done | RetryAt | GiveUp
+@dataclass(frozen=True)
+class HandBack:
+    """The claim was not used, and the delivery has spent nothing."""
+
+
+@dataclass(frozen=True)
+class Discard:
+    """A destination in the deployer's code did not want the event."""
+
+
+Step = Done | RetryAt | GiveUp | HandBack | Discard
 
 
 def next_step(

@@ -1,6 +1,6 @@
 """Puts a message on the queue for deliveries that have none coming."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import datetime
 
 from authwire.delivery import limits
@@ -11,41 +11,30 @@ from authwire.runtime import Runtime
 _LINES_AT_ONCE = 100
 _MESSAGES_PER_LINE = 200  # in one pass. More would not help, as any of them wakes a worker for the whole line
 
-_CLAIM = """
-    UPDATE authwire.deliveries SET relay_at = %(again)s WHERE id = ANY (ARRAY(
-        SELECT id FROM authwire.deliveries WHERE id = ANY (%(ids)s::uuid[]) AND relay_at <= %(due_by)s
-        FOR NO KEY UPDATE SKIP LOCKED))
-    RETURNING id, event_id, tenant_id
-"""
-
 
 class DueDeliveries:
-    """One relay pass over every target's line, for the deliveries that fall due before the next pass."""
+    """One relay pass over the lines that have work before the next pass."""
 
     def __init__(self, runtime: Runtime, started: datetime) -> None:
         self._runtime = runtime
         self._started = started
-        self._after: str | None = None
+        self._turns = self._queue_in_turns()
 
     def queue_next(self, limit: int) -> int:
-        runtime, queued = self._runtime, 0
-        while queued < limit:
-            lines = runtime.db.all(
-                f"SELECT * FROM {routines.name('unqueued')}(%(after)s, %(lines)s, %(most)s, %(started)s, %(ahead)s)",
-                after=self._after,
-                lines=_LINES_AT_ONCE,
-                most=_MESSAGES_PER_LINE,
-                started=self._started,
-                ahead=runtime.clock.grace(limits.GRACE_SECONDS),
-            )
-            if not lines:
-                break
-            for line in lines:
-                self._after = line["target_id"]
-                queued += _queue(runtime, line["delivery_ids"], due_by=line["due_by"])
-                if queued >= limit:
-                    break
+        queued = 0
+        while queued < limit and (more := next(self._turns, None)) is not None:
+            queued += more
         return queued
+
+    def _queue_in_turns(self) -> Iterator[int]:
+        db, ahead = self._runtime.db, self._runtime.clock.grace(limits.GRACE_SECONDS)
+        targets = [row["target_id"] for row in routines.call(db, "lines_due_by", until=self._started + ahead)]
+        for first in range(0, len(targets), _LINES_AT_ONCE):
+            some = targets[first : first + _LINES_AT_ONCE]
+            for line in routines.call(
+                db, "unqueued", targets=some, most=_MESSAGES_PER_LINE, now=self._started, ahead=ahead
+            ):
+                yield _queue(self._runtime, line["delivery_ids"], due_by=line["due_by"])
 
 
 def queue_now(runtime: Runtime, delivery_ids: Sequence[str]) -> None:
@@ -55,18 +44,17 @@ def queue_now(runtime: Runtime, delivery_ids: Sequence[str]) -> None:
 
 def forget_messages(db: Database, now: datetime) -> None:
     """For when the queue is known to be empty: the relay's next pass queues everything unfinished."""
-    db.run("UPDATE authwire.deliveries SET relay_at = %(now)s WHERE relay_at > %(now)s", now=now)
+    later = "SELECT id FROM authwire.deliveries WHERE relay_at > %(now)s FOR NO KEY UPDATE"
+    db.run(f"SELECT count(*) FROM {routines.name('set_relay_time')}(ARRAY({later}), %(now)s)", now=now)
     db.run("DELETE FROM authwire.spare_message")
 
 
 def oldest_due(runtime: Runtime, now: datetime) -> datetime | None:
     """Since when a delivery has been waiting for a worker, leaving out those that their target's limits hold back."""
-    (row,) = runtime.db.all(
-        f"SELECT {routines.name('oldest_due')}(%(now)s, %(concurrency)s) AS at",
-        now=now,
-        concurrency=limits.default_concurrency(runtime.settings),
-    )
-    oldest: datetime | None = row["at"]
+    concurrency = limits.default_concurrency(runtime.settings)
+    oldest: datetime | None = routines.call(runtime.db, "oldest_due", now=now, default_concurrency=concurrency)[0][
+        "result"
+    ]
     return oldest
 
 
@@ -74,21 +62,22 @@ def _queue(runtime: Runtime, delivery_ids: Sequence[str], *, due_by: datetime) -
     if not delivery_ids:
         return 0
     again = runtime.clock.now() + runtime.clock.grace(2 * limits.GRACE_SECONDS)
-    rows = runtime.db.all(_CLAIM, ids=list(delivery_ids), due_by=due_by, again=again)
-    _send(runtime, rows)
+    rows = _move_relay_time(runtime.db, delivery_ids, no_later_than=due_by, to=again)
+    sent = runtime.queue.send({row["event_id"]: row["tenant_id"] for row in rows})
+    if unsent := [row["id"] for row in rows if row["event_id"] not in sent]:
+        _move_relay_time(runtime.db, unsent, no_later_than=again, to=runtime.clock.now())
+        raise ConnectionError(f"SQS did not take the messages of {len(unsent)} deliveries")
     return len(rows)
 
 
-def _send(runtime: Runtime, rows: list[Row]) -> None:
-    sent = runtime.queue.send({row["event_id"]: row["tenant_id"] for row in rows})
-    if unsent := [row["id"] for row in rows if row["event_id"] not in sent]:
-        runtime.db.run(
-            """
-            UPDATE authwire.deliveries SET relay_at = %(now)s WHERE id = ANY (ARRAY(
-                SELECT id FROM authwire.deliveries WHERE id = ANY (%(ids)s::uuid[]) AND relay_at IS NOT NULL
-                FOR NO KEY UPDATE SKIP LOCKED))
-            """,
-            now=runtime.clock.now(),
-            ids=unsent,
-        )
-        raise ConnectionError(f"SQS did not take the messages of {len(unsent)} deliveries")
+def _move_relay_time(db: Database, ids: Sequence[str], *, no_later_than: datetime, to: datetime) -> list[Row]:
+    return db.all(
+        f"""
+        SELECT id, event_id, tenant_id FROM {routines.name("set_relay_time")}(ARRAY(
+            SELECT id FROM authwire.deliveries WHERE id = ANY (%(ids)s::uuid[]) AND relay_at <= %(no_later_than)s
+            FOR NO KEY UPDATE SKIP LOCKED), %(to)s)
+        """,
+        ids=list(ids),
+        no_later_than=no_later_than,
+        to=to,
+    )

@@ -5,9 +5,14 @@
 -- missing, as {filter: [event id]}. All is one statement, so that it sees one state of the endpoints.
 CREATE FUNCTION routine.route(
     p_events uuid[], p_verdicts jsonb,  -- {filter: {event id: whether it matches}}
-    p_destinations text[], p_now timestamptz, p_grace interval, OUT unscreened json
+    p_destinations text[], p_now timestamptz, p_grace interval, OUT unscreened json, OUT routed integer
 ) LANGUAGE plpgsql AS $$
+DECLARE
+    result record;
 BEGIN
+    IF p_events = '{}' THEN
+        RETURN;
+    END IF;
     WITH held AS MATERIALIZED (
         SELECT event_id FROM authwire.unrouted_events WHERE event_id = ANY (p_events) FOR UPDATE SKIP LOCKED
     ), event AS MATERIALIZED (
@@ -35,21 +40,24 @@ BEGIN
         SELECT * FROM event WHERE open_filters IS NULL AND id NOT IN (SELECT id FROM overtaking)
     ), routed AS (
         DELETE FROM authwire.unrouted_events WHERE event_id = ANY (ARRAY(SELECT id FROM ready))
-    ), created AS (
-        INSERT INTO authwire.deliveries
-            (tenant_id, event_id, event_seq, aggregate_id, target_id, destination, created_at, due_at, relay_at)
-        SELECT e.tenant_id, e.id, e.seq, e.aggregate_id, target.id, target.destination, p_now, p_now, p_now + p_grace
+    ), owed AS (
+        SELECT array_agg(e.id) AS events, array_agg(target.id) AS targets, array_agg(target.destination) AS destinations
         FROM ready e, LATERAL (
             SELECT id, NULL::text AS destination FROM unnest(e.endpoints) AS id
             UNION ALL
             SELECT encode(substr(sha256(convert_to(e.tenant_id || ':' || name, 'UTF8')), 1, 16), 'hex')::uuid, name
             FROM unnest(p_destinations) AS name
         ) AS target
-        ORDER BY e.seq
-        ON CONFLICT (event_id, target_id) DO NOTHING  -- a recovery got there first
     )
-    SELECT json_object_agg(pattern, ids) INTO unscreened FROM (
-        SELECT pattern, array_agg(DISTINCT e.id) AS ids FROM event e, unnest(e.open_filters) AS pattern GROUP BY 1) AS each;
+    SELECT owed.*, (SELECT count(*) FROM ready) AS routed, (
+        SELECT json_object_agg(pattern, ids) FROM (
+            SELECT pattern, array_agg(DISTINCT e.id) AS ids FROM event e, unnest(e.open_filters) AS pattern GROUP BY 1) AS each
+    ) AS unscreened INTO result FROM owed;
+    unscreened := result.unscreened;
+    routed := result.routed;
+    IF result.events IS NOT NULL THEN
+        PERFORM routine.create_deliveries(result.events, result.targets, result.destinations, p_now, p_now + p_grace);
+    END IF;
 END $$;
 
 -- About p_count events to route, whoever holds their messages: each tenant's oldest, in equal shares.

@@ -1,69 +1,102 @@
 """A worker's requests under way, and the room that they leave.
 
 Requests to slow targets have slots of their own. One that turns out slow moves there, and so frees a quick slot.
+
+While answers come fast, the worker claims more than it can start, so that no slot stands empty while results are being
+recorded. Those claims wait here for a slot and for one of their target's places.
 """
 
 import asyncio
 import time
-from collections.abc import Awaitable, Callable
+from collections import Counter, deque
+from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
-from authwire.delivery.claims import Claim, Outcome
-from authwire.delivery.exchange import NO_ROOM, Room
-from authwire.delivery.reserve import Reserve
+from authwire.delivery.claims import Claim, Outcome, Room
+from authwire.delivery.policy import HandBack
 
 SLOW_SECONDS = 5.0
 _MIB = 1024 * 1024
 _QUICK = Room(slots=200, bytes=12 * _MIB)
 _SLOW = Room(slots=150, bytes=8 * _MIB)
 _ALL = Room(slots=400, bytes=24 * _MIB)  # a Lambda process has 1,024 descriptors, and idle connections need some
-_RESERVE_BYTES = 4 * _MIB  # it reserves only while its quick requests and its reserve come to less
+_FAST_MS = 500  # beside slower answers, the wait for the next claim is too short to matter
+_LONGEST_WAIT_SECONDS = 1.0  # for a slot. A claim's endpoint settings may be this far out of date
 _POLL_SECONDS = 0.1  # how often a worker whose requests are all still out looks for new work
 _LINGER_SECONDS = 0.01  # how long a result waits for others to be recorded with
 _WORTHWHILE_BATCH = 50
 
+Make = Callable[[Claim], Awaitable[Outcome]]
 
-Make = Callable[[Claim], Awaitable[Outcome | None]]
 
-
-class Load(NamedTuple):
-    quick: Room
-    slow: Room
-    spare_bytes: int  # how many bytes of events the reserve may still take
-    holds_slow: bool
-    stuck_targets: set[str]  # those with a request that has been out for too long
+class _Job(NamedTuple):
+    claim: Claim
+    make: Make
+    since: float  # when it began to wait, or was started
 
 
 class Slots:
     def __init__(self) -> None:
-        self.reserve = Reserve()
-        self._under_way: dict[str, tuple[Claim, float]] = {}  # by delivery, with when it started
-        self._tasks: set[asyncio.Task[None]] = set()
-        self._make: Make
+        self._waiting: dict[str, deque[_Job]] = {}  # by target, in the order of their turns
+        self._running: dict[asyncio.Task[None], _Job] = {}
+        self._slow: set[asyncio.Task[None]] = set()  # those of the running that are in slow slots
+        self._places: dict[str, int] = {}  # by target, as its latest claim gave them
+        self._places_taken: Counter[str] = Counter()
+        self._fast_answers: Counter[str] = Counter()  # by target, among the results that were last collected
         self._finished: list[Outcome] = []
-        self._unused: list[Claim] = []
         self._some_finished = asyncio.Event()
         self._enough_finished = asyncio.Event()
 
-    def __len__(self) -> int:
-        return len(self._under_way)
+    @property
+    def is_busy(self) -> bool:
+        return bool(self._running or self._finished)
 
-    def start(self, claims: list[Claim], make: Make) -> None:
-        self._make, now = make, time.monotonic()
-        placed = [each for each in claims if each.pool != "reserve"]
-        for claim in placed + self.reserve.add([each for each in claims if each.pool == "reserve"]):
-            self._under_way[claim.id] = (claim, now)
-            task = asyncio.create_task(self._occupy(claim))
-            self._tasks.add(task)
-            task.add_done_callback(self._tasks.discard)
+    @property
+    def holds_slow(self) -> bool:
+        return any(self._running[task].claim.is_slow for task in self._slow)
 
-    def collect(self) -> tuple[list[Outcome], list[Claim]]:
-        """The results since the last call, and the claims that can't be used."""
-        finished, unused, self._finished, self._unused = self._finished, self._unused, [], []
+    def start(self, claims: Sequence[Claim], make: Make) -> None:
+        for claim in claims:
+            job = _Job(claim, make, time.monotonic())
+            self._places[claim.target_id] = claim.places
+            if claim.is_slow:
+                self._slow.add(self._run(job))
+            else:
+                self._waiting.setdefault(claim.target_id, deque()).append(job)
+        self._fill()
+
+    def collect(self) -> list[Outcome]:
+        """The results since the last call."""
+        for target in list(self._waiting):
+            self._hand_back_stale(target)
+        finished, self._finished = self._finished, []
         self._some_finished.clear()
         self._enough_finished.clear()
-        return finished, unused + self.reserve.settle(is_idle=not self._under_way)
+        self._fast_answers = Counter(
+            claim.target_id for claim, _, attempt, _ in finished if attempt and attempt.duration_ms < _FAST_MS
+        )
+        return finished
+
+    def move_stuck(self) -> set[str]:
+        """Move the requests that have been out for too long to slow slots, and return their targets."""
+        long_ago = time.monotonic() - SLOW_SECONDS
+        stuck = {task: job for task, job in self._running.items() if job.since < long_ago}
+        self._slow.update(stuck)
+        return {job.claim.target_id for job in stuck.values()}
+
+    def quick_room(self) -> Room:
+        waiting = [job for jobs in self._waiting.values() for job in jobs]
+        size = sum(job.claim.size for job in (*self._running.values(), *waiting))
+        ahead = min(self._fast_answers.total(), _QUICK.slots - len(waiting))
+        return Room(
+            self._free_slots() + ahead,
+            min(_QUICK.bytes + self._slow_size(), _ALL.bytes) - size,
+            frozenset(self._fast_answers),
+        )
+
+    def slow_room(self) -> Room:
+        return Room(_SLOW.slots - len(self._slow), _SLOW.bytes - self._slow_size())
 
     async def wait(self) -> None:
         """Until there are results worth recording, or it is time to look for new work anyway."""
@@ -74,52 +107,58 @@ class Slots:
                 async with asyncio.timeout(_LINGER_SECONDS):
                     await self._enough_finished.wait()
 
-    def load(self) -> Load:
-        long_ago = time.monotonic() - SLOW_SECONDS
-        requests = self._under_way.values()
-        slow = [claim for claim, started in requests if claim.pool == "slow" or started < long_ago]
-        in_all = Room(len(requests), sum(claim.size for claim, _ in requests) + self.reserve.size())
-        in_slow = Room(len(slow), sum(claim.size for claim in slow))
-        in_quick = Room(in_all.slots - in_slow.slots, in_all.bytes - in_slow.bytes)
-        return Load(
-            quick=_room((_QUICK, in_quick), (_ALL, in_all)),
-            slow=_room((_SLOW, in_slow)),
-            spare_bytes=_RESERVE_BYTES - in_quick.bytes,
-            holds_slow=bool(slow),
-            stuck_targets={claim.target_id for claim, started in requests if started < long_ago},
-        )
-
     async def abandon(self) -> None:
         """Leave no request to go on in a later invocation, when its lease may have run out."""
-        if self._under_way:
-            for task in self._tasks:
-                task.cancel()
-            await asyncio.gather(*self._tasks, return_exceptions=True)
+        self._waiting.clear()
+        for task in self._running:
+            task.cancel()
+        await asyncio.gather(*self._running, return_exceptions=True)
 
-    async def _occupy(self, first: Claim) -> None:
-        claim: Claim | None = first
-        while claim:
-            self._under_way[claim.id] = (claim, time.monotonic())
+    def _free_slots(self) -> int:
+        return min(_QUICK.slots + len(self._slow), _ALL.slots) - len(self._running)
+
+    def _slow_size(self) -> int:
+        return sum(self._running[task].claim.size for task in self._slow)
+
+    def _fill(self) -> None:
+        """Start waiting claims, one of each target in turn, as far as slots and places allow."""
+        while self._waiting and self._free_slots() > 0:
+            target = next((each for each in self._waiting if self._places_taken[each] < self._places[each]), None)
+            if target is None:
+                return
+            self._hand_back_stale(target)
+            if jobs := self._waiting.pop(target, None):
+                self._run(jobs.popleft())
+                if jobs:
+                    self._waiting[target] = jobs
+
+    def _hand_back_stale(self, target: str) -> None:
+        jobs, long_ago = self._waiting[target], time.monotonic() - _LONGEST_WAIT_SECONDS
+        while jobs and jobs[0].since < long_ago:
+            self._finished.append(Outcome(jobs.popleft().claim, HandBack()))
+        if not jobs:
+            del self._waiting[target]
+
+    def _run(self, job: _Job) -> asyncio.Task[None]:
+        async def occupy() -> None:
             try:
-                outcome = await self._make(claim)
+                outcome = await job.make(job.claim)
             finally:
-                self._under_way.pop(claim.id, None)
-            if outcome:
-                self._finished.append(outcome)
-            else:
-                self._unused.append(claim)
+                del self._running[task]
+                self._slow.discard(task)
+                self._places_taken[job.claim.target_id] -= 1
+            self._finished.append(outcome)
             self._some_finished.set()
-            if len(self._finished) >= min(len(self._under_way), _WORTHWHILE_BATCH):
+            if len(self._finished) >= min(len(self._running), _WORTHWHILE_BATCH):
                 self._enough_finished.set()
-            claim = self.reserve.successor(claim)
+            self._fill()
+
+        task = asyncio.create_task(occupy())
+        self._running[task] = _Job(job.claim, job.make, time.monotonic())
+        self._places_taken[job.claim.target_id] += 1
+        return task
 
 
 def was_slow(outcome: Outcome) -> bool:
     attempt = outcome.attempt
     return attempt is not None and (attempt.reply.timed_out or attempt.duration_ms > SLOW_SECONDS * 1000)
-
-
-def _room(*limits_and_use: tuple[Room, Room]) -> Room:
-    slots = min(limit.slots - used.slots for limit, used in limits_and_use)
-    size = min(limit.bytes - used.bytes for limit, used in limits_and_use)
-    return Room(slots, size) if slots > 0 and size > 0 else NO_ROOM

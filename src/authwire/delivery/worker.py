@@ -1,8 +1,6 @@
-"""One invocation of the worker: SQS records in, and for each the decision to delete it or to have it back."""
+"""The adapter between SQS and the engine: records in, and for each the decision to delete it or to have it back."""
 
 import json
-import math
-from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
@@ -10,9 +8,9 @@ from uuid import UUID
 
 import psycopg
 
-from authwire.delivery import wakeups
+from authwire.delivery import messages
 from authwire.delivery.claims import Outcome
-from authwire.delivery.shift import Shift
+from authwire.delivery.loop import Engine
 from authwire.infra.aws import AWS_ERRORS
 from authwire.infra.errors import describe
 from authwire.infra.telemetry import logger, put_metrics
@@ -20,10 +18,6 @@ from authwire.runtime import Runtime
 
 _RECEIVES_TO_SPARE = 10
 _FAULT_WAIT_SECONDS = 30
-# How long the spare message is hidden. The first is for a worker that has been sending and leaves work behind, and the
-# second for one that could send nothing, as when limits hold the work back.
-_HANDOVER_SECONDS = 1
-_HELD_BACK_SECONDS = 5
 
 # It is called with the ids of events whose deliveries may all have finished, each with its type if that is known.
 OnFinished = Callable[[Runtime, Mapping[str, str | None]], None]
@@ -52,103 +46,93 @@ def process(
     runtime: Runtime, records: Sequence[Mapping[str, Any]], seconds_left: float, on_finished: OnFinished
 ) -> list[str]:
     """Returns the ids of the messages that must come back, having set when they will."""
-    messages = [Message.of(record) for record in records]
+    batch = [Message.of(record) for record in records]
     # One message is enough to wake an event, so a second in the same batch is deleted.
-    invocation = _Invocation(runtime, {each.event_id: each for each in messages if each.event_id}, on_finished)
+    invocation = _Invocation(runtime, {each.event_id: each for each in batch if each.event_id}, on_finished)
     fault_wait = max(1, round(runtime.clock.scaled(_FAULT_WAIT_SECONDS).total_seconds()))
     try:
-        hidden = invocation.deliver(seconds_left) if invocation.messages else {}
+        hidden = invocation.deliver(seconds_left) if invocation.held else {}
     except (psycopg.Error, *AWS_ERRORS) as error:
         logger.error("batch-postponed", error=describe(error))
-        put_metrics({"OwnFaults": len(invocation.messages)})
+        put_metrics({"OwnFaults": len(invocation.held)})
         # A worn-out message is deleted even now. That loses nothing, since the relay finds all unfinished work.
         hidden = dict.fromkeys(invocation.reusable(), fault_wait)
     # Unreadable messages keep coming back, until SQS moves them to the dead-letter queue.
-    hidden |= {each: fault_wait for each in messages if not each.event_id}
+    hidden |= {each: fault_wait for each in batch if not each.event_id}
     runtime.queue.hide({each.receipt: seconds for each, seconds in hidden.items()})
     return [each.id for each in (*hidden, *invocation.released)]
 
 
 class _Invocation:
-    def __init__(self, runtime: Runtime, messages: dict[str, Message], on_finished: OnFinished) -> None:
-        self.messages = messages  # those that it still holds, by event
+    def __init__(self, runtime: Runtime, held: dict[str, Message], on_finished: OnFinished) -> None:
+        self.held = held  # the messages that it still has, by event
         self.released: list[Message] = []
         self._reported: set[str] = set()
         self._runtime = runtime
         self._on_finished = on_finished
 
     def deliver(self, seconds_left: float) -> dict[Message, int]:
-        """Work, then say for how many seconds to hide each message that is still needed."""
-        shift = Shift(
-            self._runtime,
-            list(self.messages),
-            seconds_left,
-            has_returned=any(each.receive_count > 1 for each in self.messages.values()),
-            wake_another=self._release_one,
-            on_recorded=self._report_acknowledged,
-        )
-        try:
-            last = self._runtime.sender.run(shift.run())
-        finally:
-            put_metrics(shift.counts)
-        waiting = defaultdict(list)
-        for delivery in last.waiting or ():
-            waiting[delivery.event_id].append(delivery)
-        finished = self.messages.keys() - waiting.keys() - last.being_routed - self._reported
-        self._on_finished(self._runtime, {key: self.messages[key].event_type for key in finished})
+        """Work if that is called for, then say for how many seconds to hide each message that is still needed."""
+        progress = self._read_progress()
+        # A message that has come back may be the spare. Any other is often for an event that has been sent already.
+        has_returned = any(each.receive_count > 1 for each in self.held.values())
+        is_needed = has_returned or bool(progress.unfinished_events())
+        # Work gathers in as few workers as can carry it. But what a colleague has left once is not left to it again.
+        can_leave_it = progress.has_colleague and not (has_returned and progress.is_any_due(self._runtime.clock.now()))
+        has_sent = False
+        if is_needed and not can_leave_it:
+            has_sent = self._work(seconds_left, list(progress.unrouted))
+            progress = self._read_progress()
 
-        hidden = self._plan(waiting)
-        hidden |= {each: _HANDOVER_SECONDS for each in self.reusable() if each.event_id in last.being_routed}
-        waits = []
-        if last.found_due or last.look_again:
-            waits.append(_HANDOVER_SECONDS if shift.counts else _HELD_BACK_SECONDS)
-        if last.next_due:
-            waits.append(max(1, math.ceil((last.next_due - self._runtime.clock.now()).total_seconds())))
-        if waits:
-            self._keep_a_spare(hidden, min(waits))
-        return hidden
+        finished = self.held.keys() - progress.unfinished_events() - self._reported
+        self._on_finished(self._runtime, {key: self.held[key].event_type for key in finished})
+        return self._hide(progress, has_sent) if is_needed else {}
 
     def reusable(self) -> list[Message]:
         """The messages that may be hidden and received again."""
-        return [each for each in self.messages.values() if not self._is_worn_out(each)]
+        return [each for each in self.held.values() if not self._is_worn_out(each)]
 
-    def _plan(self, waiting: Mapping[str, Sequence[wakeups.Waiting]]) -> dict[Message, int]:
-        clock = self._runtime.clock
-        now = clock.now()
+    def _work(self, seconds_left: float, new_events: Sequence[str]) -> bool:
+        engine = Engine(
+            self._runtime, seconds_left, on_recorded=self._report_acknowledged, on_short_of_time=self._release_one
+        )
+        try:
+            self._runtime.sender.run(engine.deliver_due(new_events))
+        finally:
+            put_metrics(engine.counts)
+        return bool(engine.counts)
+
+    def _hide(self, progress: messages.Progress, has_sent: bool) -> dict[Message, int]:
+        db, clock, now = self._runtime.db, self._runtime.clock, self._runtime.clock.now()
         plans = {
-            message: wakeups.plan(waiting[key], worn_out=self._is_worn_out(message), now=now, clock=clock)
-            for key, message in self.messages.items()
-            if key in waiting
+            message: messages.plan(key, progress, is_worn_out=self._is_worn_out(message), now=now, clock=clock)
+            for key, message in self.held.items()
         }
         if relay_times := [change for plan in plans.values() for change in plan.relay_times]:
-            wakeups.set_relay_times(self._runtime.db, relay_times)
-        return {message: plan.hide_seconds for message, plan in plans.items() if plan.hide_seconds}
+            messages.set_relay_times(db, relay_times)
+        hidden = {message: plan.hide_seconds for message, plan in plans.items() if plan.hide_seconds}
 
-    def _keep_a_spare(self, hidden: dict[Message, int], seconds: int) -> None:
-        """Make sure that some message wakes a worker within `seconds`, for due work that may have no message.
+        seconds = messages.spare_seconds(progress, has_sent=has_sent, now=now, clock=clock)
+        if seconds and self.reusable() and all(each > seconds for each in hidden.values()):
+            spare = min(self.reusable(), key=lambda each: (each in hidden, each.receive_count))
+            if messages.must_keep_spare(db, now=now, seconds=seconds, receives=spare.receive_count):
+                hidden[spare] = seconds
+        return hidden
 
-        A worker may not send to its own queue, so it keeps one of the messages that it holds.
-        """
-        if not (reusable := self.reusable()) or min(hidden.values(), default=seconds + 1) <= seconds:
-            return
-        spare, now = min(reusable, key=lambda each: (each in hidden, each.receive_count)), self._runtime.clock.now()
-        if wakeups.needs_spare_message(self._runtime.db, now=now, seconds=seconds, receives=spare.receive_count):
-            hidden[spare] = seconds
+    def _read_progress(self) -> messages.Progress:
+        return messages.read_progress(self._runtime.db, list(self.held), self._runtime.clock.now())
 
     def _release_one(self) -> None:
-        """Show a message again at once. The worker that gets it takes over its event too."""
-        for message in self.reusable()[:1]:
-            self.released.append(self.messages.pop(message.event_id or ""))
-            self._runtime.queue.hide({message.receipt: 0})
+        """Wake a fresh worker, by showing one message again at once. That worker takes over its event too."""
+        if not self.released and (reusable := self.reusable()):
+            self.released.append(self.held.pop(reusable[0].event_id or ""))
+            self._runtime.queue.hide({reusable[0].receipt: 0})
 
     def _report_acknowledged(self, outcomes: Sequence[Outcome]) -> None:
         """Report these now and not at the end: their messages may be gone, and this worker may stay awake for long."""
         types = {each.claim.event.id: each.claim.event.type for each in outcomes if not each.error}
-        try:
-            self._on_finished(self._runtime, types)
-            self._reported |= {key for key in types if key in self.messages}
-        except psycopg.Error as error:  # the exchange before it has committed, and its claims must still be sent
-            logger.warning("database-failed", error=describe(error))
+        self._on_finished(self._runtime, types)
+        self._reported |= self.held.keys() & types.keys()
 
     def _is_worn_out(self, message: Message) -> bool:
         return message.receive_count >= self._runtime.settings.max_receive_count - _RECEIVES_TO_SPARE

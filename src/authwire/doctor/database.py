@@ -20,7 +20,7 @@ def writable(runtime: Runtime) -> str:
 def migrated(runtime: Runtime) -> str:
     applied = {row["name"] for row in runtime.db.all("SELECT name FROM authwire.migrations")}
     missing = [name for name in migrations.available() if name not in applied]
-    if not runtime.db.one("SELECT 1 WHERE to_regproc(%(name)s) IS NOT NULL", name=routines.name("exchange")):
+    if not runtime.db.one("SELECT 1 WHERE to_regproc(%(name)s) IS NOT NULL", name=routines.name("claim")):
         missing.append("the worker's functions")
     if missing:
         raise Unwell(f"The database lacks {', '.join(missing)}. Deploy again, or run `authwire migrate`.")

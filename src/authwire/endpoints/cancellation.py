@@ -5,26 +5,26 @@ turned on again at once. An attempt under way is left to finish. Its worker then
 """
 
 from authwire import jobs
+from authwire.infra import routines
 from authwire.operation import Commit
 from authwire.runtime import Runtime
 
 # The index sorts statuses by name, so from "pending" on it holds just the pending and the retrying.
-_CANCEL_NEXT = """
+_CANCEL_NEXT = f"""
     WITH waiting AS MATERIALIZED (
         SELECT id, status, seq FROM authwire.deliveries
         WHERE target_id = %(id)s AND status <> 'succeeded' AND (status, seq) > (%(status)s, %(seq)s)
         ORDER BY status, seq LIMIT %(limit)s
-    ), cancelled AS (
-        UPDATE authwire.deliveries d
-        SET status = 'cancelled', due_at = NULL, relay_at = NULL,
-            lease_owner = NULL, leased_at = NULL, lease_until = NULL
-        WHERE d.id = ANY (ARRAY(SELECT id FROM waiting)) AND (
+    ), unwanted AS (
+        SELECT d.id FROM authwire.deliveries d WHERE d.id = ANY (ARRAY(SELECT id FROM waiting)) AND (
             -- A subquery, so that the planner can't prefer an index on one of these columns to the ids.
             SELECT d.due_at IS NOT NULL AND coalesce(d.lease_until <= %(now)s, true)
                AND (NOT w.is_active OR coalesce(d.restarted_at, d.created_at) <= w.cancel_before)
             FROM authwire.endpoints w WHERE w.tenant_id = %(tenant)s AND w.id = %(id)s)
+        FOR NO KEY UPDATE
     )
-    SELECT status, seq, count(*) OVER () AS rows FROM waiting ORDER BY status DESC, seq DESC LIMIT 1
+    SELECT last.* FROM (SELECT status, seq, count(*) OVER () AS rows FROM waiting ORDER BY 1 DESC, 2 DESC LIMIT 1) last,
+        {routines.name("cancel")}(ARRAY(SELECT id FROM unwanted))
 """
 
 

@@ -64,10 +64,8 @@ def _restart(tx: Commit, state: Plan, ids: list[str]) -> list[str]:
     The lock on the endpoint makes a pause come wholly before the slice or after it. The lock on the event keeps
     retention and erasure from removing it meanwhile.
     """
-    rows = tx.all(
-        f"""
-        UPDATE authwire.deliveries d SET {restarts.ASSIGNMENTS}
-        WHERE d.id = ANY (%(ids)s::uuid[]) AND (
+    chosen = f"""
+        SELECT d.id FROM authwire.deliveries d WHERE d.id = ANY (%(ids)s::uuid[]) AND (
             -- A subquery, so that the planner can't prefer an index on one of these columns to the ids.
             SELECT d.tenant_id = %(tenant)s AND d.status = ANY (%(statuses)s)
                AND d.target_id = coalesce(%(webhook_id)s::uuid, d.target_id)
@@ -79,8 +77,10 @@ def _restart(tx: Commit, state: Plan, ids: list[str]) -> list[str]:
                    SELECT FROM authwire.outbound_events e WHERE e.id = d.event_id AND {erased.can_be_sent()}
                      AND (cardinality(%(types)s::text[]) = 0 OR e.event_type = ANY (%(types)s::text[]))
                    OFFSET 0 FOR KEY SHARE))
-        RETURNING d.id
-        """,
+        FOR NO KEY UPDATE
+    """
+    rows = tx.all(
+        restarts.statement(chosen),
         ids=ids,
         statuses=state.statuses,
         webhook_id=state.webhook_id,

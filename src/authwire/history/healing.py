@@ -35,7 +35,7 @@ def probe(runtime: Runtime, tx: Commit, endpoint_id: str, since: datetime, cance
             **outage,
         )
         if oldest:
-            restarted = _restart(runtime, tx, [oldest[0]["id"]], "probe_round = d.round + 1", "true", **outage)
+            restarted = _restart(runtime, tx, [oldest[0]["id"]], "p_is_probe => true", "true", **outage)
             return next(iter(restarted), None)
     return None
 
@@ -55,29 +55,24 @@ def _advance(runtime: Runtime, tx: Commit, job: jobs.Job, limit: int) -> jobs.Pr
     # An event that the receiver always rejects must not come back after every success. So one that was restarted
     # before is restarted again only with proof that the outage was real: a probe ended it, or it led to disabling.
     once = "(d.healed_at IS NULL OR (%(repeats)s AND d.healed_at < %(ended_at)s::timestamptz))"
-    marked = "healed_at = greatest(%(now)s, %(ended_at)s::timestamptz)"
+    marked = "p_healed_at => greatest(%(now)s, %(ended_at)s::timestamptz)"
     _restart(runtime, tx, [row["id"] for row in rows], marked, once, **job.state)
     return jobs.Progress(len(rows), job.state | {"reached": rows[-1]["event_seq"]} if len(rows) == limit else None)
 
 
-def _restart(runtime: Runtime, tx: Commit, ids: list[str], also: str, which: str, **outage: object) -> list[str]:
+def _restart(runtime: Runtime, tx: Commit, ids: list[str], option: str, which: str, **outage: object) -> list[str]:
     """Restart those of `ids` that the outage cost the endpoint, and that meet the SQL condition `which`.
 
-    `also` is a further SQL assignment for them. The lock on their events keeps retention from removing those meanwhile.
+    The lock on their events keeps retention from removing those meanwhile.
     """
-    rows = tx.all(
-        f"""
-        UPDATE authwire.deliveries d SET {restarts.ASSIGNMENTS}, {also}
-        WHERE d.id = ANY (%(ids)s::uuid[]) AND (
+    chosen = f"""
+        SELECT d.id FROM authwire.deliveries d WHERE d.id = ANY (%(ids)s::uuid[]) AND (
             -- A subquery, so that the planner can't prefer an index on one of these columns to the ids.
             SELECT d.tenant_id = %(tenant)s AND {_IS_LOST} AND {which}
                AND {restarts.is_owed("FOR KEY SHARE OF e")})
-        RETURNING d.id
-        """,
-        **outage,
-        ids=ids,
-        now=tx.now,
-    )
+        FOR NO KEY UPDATE
+    """
+    rows = tx.all(restarts.statement(chosen, option), **outage, ids=ids, now=tx.now)
     restarted = [row["id"] for row in rows]
     restarts.wake_worker(runtime, tx, restarted)
     return restarted

@@ -20,6 +20,21 @@ FILTER_SLICE_BYTES = 4 * 1024 * 1024
 FILTER_SLICE_SECONDS = 1.0
 _READ_AT_ONCE = 32  # events, so at most 8 MiB
 
+_CREATE = f"""
+    SELECT created.id FROM authwire.endpoints w, {routines.name("create_deliveries")}(
+        %(events)s::uuid[], array_fill(w.id, ARRAY[cardinality(%(events)s::uuid[])]), NULL, %(now)s, %(now)s,
+        p_restarted_at => {routines.name("restart_time")}(w.id, %(now)s)) AS created (id)
+    WHERE w.tenant_id = %(tenant)s AND w.id = %(id)s
+"""
+_EXISTING = """
+    SELECT d.id FROM unnest(%(events)s::uuid[]) AS event (id), LATERAL (
+        SELECT * FROM authwire.deliveries WHERE event_id = event.id AND target_id = %(id)s
+          AND id NOT IN (SELECT unnest(%(created)s::uuid[])) FOR NO KEY UPDATE) AS d
+    WHERE d.tenant_id = %(tenant)s AND d.status <> 'succeeded' AND (
+        d.status = 'cancelled' OR d.restarted_at IS NULL OR d.restarted_at <= greatest(
+            %(asked_at)s::timestamptz, (SELECT cancel_before FROM authwire.endpoints WHERE id = %(id)s)))
+"""
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -165,26 +180,17 @@ def _restart(tx: Commit, job: jobs.Job, state: Plan, events: list[int]) -> list[
     disagree about which came first.
     """
     rows = tx.all(
-        f"""
-        INSERT INTO authwire.deliveries AS d
-            (tenant_id, event_id, event_seq, aggregate_id, target_id, created_at, due_at, relay_at, restarted_at)
-        SELECT %(tenant)s, e.id, e.seq, e.aggregate_id, w.id, %(now)s, %(now)s, %(now)s, {restarts.time_for("%(id)s")}
-        {_from_missed()}
-        ON CONFLICT (event_id, target_id) DO UPDATE SET {restarts.ASSIGNMENTS}
-        WHERE d.status <> 'succeeded' AND (
-            d.status = 'cancelled' OR d.restarted_at IS NULL OR d.restarted_at <= greatest(
-                %(asked_at)s::timestamptz, (SELECT cancel_before FROM authwire.endpoints WHERE id = %(id)s)))
-        RETURNING d.id
-        """,
+        f"SELECT e.id {_from_missed()}",
         id=job.endpoint_id,
         events=events,
         since=state.since,
         until=state.until,
         only_existing=state.only_existing,
-        asked_at=state.asked_at,
-        now=tx.now,
     )
-    return [row["id"] for row in rows]
+    params = {"id": job.endpoint_id, "events": [row["id"] for row in rows], "now": tx.now}
+    created = [row["id"] for row in tx.all(_CREATE, **params)]
+    restarted = tx.all(restarts.statement(_EXISTING), **params, created=created, asked_at=state.asked_at)
+    return created + [row["id"] for row in restarted]
 
 
 KIND = jobs.Kind("recovery", _advance)

@@ -44,13 +44,8 @@ def replay_delivery(op: Operation, delivery_id: str, only: str | None = None) ->
         if not row:
             raise NotFound("There is no such delivery")
         _hold_to_send(tx, row["event_id"])
-        if not _restart(op, tx, row["event_id"], "d.id = %(id)s", id=delivery_id):
+        if not _restart(op, tx, row["event_id"], "d.id = %(id)s", "p_must_resend => true", id=delivery_id):
             raise Conflict("The delivery's endpoint is inactive or deleted")
-        # A replay must send a new request, so the answer to an attempt that is already under way does not end it.
-        tx.run(
-            "UPDATE authwire.deliveries SET resend_round = round WHERE tenant_id = %(tenant)s AND id = %(id)s",
-            id=delivery_id,
-        )
 
 
 def retry_event(op: Operation, event_id: str) -> None:
@@ -101,18 +96,13 @@ def recover(op: Operation, endpoint_id: str, span: Span, *, only_existing: bool 
 
 def restart_recent_dead_letters(runtime: Runtime, *, started: datetime, limit: int) -> int:
     """The scheduled replay, across tenants. The relay's next step queues what this restarts."""
-    return runtime.db.run(
-        f"""
-        UPDATE authwire.deliveries d SET {restarts.ASSIGNMENTS} WHERE d.id = ANY (ARRAY(
-            SELECT d.id FROM authwire.deliveries d JOIN authwire.outbound_events e ON e.id = d.event_id
-            WHERE d.status = 'failed' AND d.first_failed_at >= %(since)s AND d.failed_at < %(now)s
-              AND {_HAS_TARGET} AND {erased.can_be_sent()}
-            LIMIT %(limit)s FOR NO KEY UPDATE OF d SKIP LOCKED FOR KEY SHARE OF e SKIP LOCKED))
-        """,
-        since=started - _SCHEDULED_WINDOW,
-        now=started,
-        limit=limit,
-    )
+    recent = f"""
+        SELECT d.id FROM authwire.deliveries d JOIN authwire.outbound_events e ON e.id = d.event_id
+        WHERE d.status = 'failed' AND d.first_failed_at >= %(since)s AND d.failed_at < %(now)s
+          AND {_HAS_TARGET} AND {erased.can_be_sent()}
+        LIMIT %(limit)s FOR NO KEY UPDATE OF d SKIP LOCKED FOR KEY SHARE OF e SKIP LOCKED
+    """
+    return runtime.db.run(restarts.statement(recent), since=started - _SCHEDULED_WINDOW, now=started, limit=limit)
 
 
 def _hold(tx: Commit, event_id: str) -> bool | None:
@@ -133,18 +123,13 @@ def _hold_to_send(tx: Commit, event_id: str) -> None:
         raise Conflict("The event has been erased, so it can't be sent again")
 
 
-def _restart(op: Operation, tx: Commit, event_id: str, which: str, **params: Any) -> int:
+def _restart(op: Operation, tx: Commit, event_id: str, which: str, *options: str, **params: Any) -> int:
     """Call it with the event held."""
-    rows: list[Row] = tx.all(
-        f"""
-        UPDATE authwire.deliveries d SET {restarts.ASSIGNMENTS}
-        WHERE d.tenant_id = %(tenant)s AND d.event_id = %(event_id)s AND {which} AND {_HAS_TARGET}
-        RETURNING d.id
-        """,
-        event_id=event_id,
-        now=tx.now,
-        **params,
-    )
+    chosen = f"""
+        SELECT d.id FROM authwire.deliveries d
+        WHERE d.tenant_id = %(tenant)s AND d.event_id = %(event_id)s AND {which} AND {_HAS_TARGET} FOR NO KEY UPDATE
+    """
+    rows = tx.all(restarts.statement(chosen, *options), event_id=event_id, now=tx.now, **params)
     restarts.wake_worker(op.runtime, tx, [row["id"] for row in rows])
     return len(rows)
 

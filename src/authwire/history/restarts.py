@@ -11,19 +11,12 @@ from authwire.runtime import Runtime
 _QUEUED_AT_ONCE = 12  # a worker that is awake finds the rest in Postgres
 
 
-def time_for(target_id: str) -> str:
-    """SQL for `restarted_at`. It is later than any pause still being cancelled, or that would cancel the restart."""
-    return f"""greatest(%(now)s, (
-        SELECT cancel_before + interval '1 microsecond' FROM authwire.endpoints WHERE id = {target_id}))"""
+def statement(chosen: str, *options: str) -> str:
+    """SQL that restarts deliveries at `%(now)s`, and returns each one's `id`.
 
-
-# The SET clause that restarts the delivery `d`. Its attempts are kept. So is its lease, if it has one: the worker that
-# holds it records its attempt, sees that the round has changed, and leaves the restart standing.
-ASSIGNMENTS = f"""
-    status = 'pending', due_at = %(now)s, relay_at = %(now)s, round = d.round + 1, round_attempts = 0,
-    round_started_at = NULL, fault_since = NULL, failed_at = NULL, restarted_at = {time_for("d.target_id")},
-    aggregate_id = coalesce(d.aggregate_id, (SELECT aggregate_id FROM authwire.outbound_events WHERE id = d.event_id))
-"""
+    `chosen` is a query that gives their ids and locks them. `options` are those of `restart` in transitions.sql.
+    """
+    return f"SELECT id FROM {routines.name('restart')}({', '.join([f'ARRAY({chosen})', '%(now)s', *options])}) AS id"
 
 
 def is_owed(locking: str = "") -> str:

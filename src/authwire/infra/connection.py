@@ -38,12 +38,12 @@ class Connection(psycopg.Connection[Row]):
     # It is set only for a connection to RDS Proxy, which needs `SET LOCAL` commands in place of one statement.
     corrections: ground_rules.Corrections | None = None
 
-    def rules(self, seconds: float, has_own_settings: bool) -> Sequence[bytes]:
+    def rules(self, seconds: float, by_index: bool) -> Sequence[bytes]:
         """The statements that set the ground rules for one transaction."""
         version = self.pgconn.server_version
         if self.corrections is None:
-            return [ground_rules.statement(seconds, version, has_own_settings)]
-        return ground_rules.commands(seconds, version, has_own_settings, self.corrections)
+            return [ground_rules.statement(seconds, version, by_index)]
+        return ground_rules.commands(seconds, version, by_index, self.corrections)
 
     def send(
         self, sql: str, params: Row | None = None, *, before: Sequence[bytes] = (), after: Sequence[bytes] = ()

@@ -58,11 +58,8 @@ class Database:
         return self.execute(sql, params).rowcount
 
     def call(self, sql: str, /, **params: Any) -> list[Row]:
-        """Like `all`, but only outside a transaction, and for a SQL function that sets `ground_rules.SETTINGS` itself.
-
-        A function's SET clauses cost Postgres less than the statement that would otherwise set them.
-        """
-        return self._begin(STATEMENT_SECONDS, sql, params, has_own_settings=True).rows
+        """Like `all`, but only outside a transaction, and with the planner held to `ground_rules.BY_INDEX`."""
+        return self._begin(STATEMENT_SECONDS, sql, params, by_index=True).rows
 
     @contextmanager
     def transaction(self, *, statement_seconds: float | None = None) -> Iterator[None]:
@@ -93,19 +90,17 @@ class Database:
             raise
         connection.send("RELEASE SAVEPOINT nested" if is_nested else "COMMIT")
 
-    def _begin(
-        self, seconds: float, sql: str, params: Row, *, commit: bool = True, has_own_settings: bool = False
-    ) -> Result:
+    def _begin(self, seconds: float, sql: str, params: Row, *, commit: bool = True, by_index: bool = False) -> Result:
         """Begin a transaction with this statement. On a standby nothing has run, so a new connection gets a try."""
         try:
-            return self._try_to_begin(seconds, sql, params, commit, has_own_settings)
+            return self._try_to_begin(seconds, sql, params, commit, by_index)
         except ReadOnlyServer:
-            return self._try_to_begin(seconds, sql, params, commit, has_own_settings)
+            return self._try_to_begin(seconds, sql, params, commit, by_index)
 
-    def _try_to_begin(self, seconds: float, sql: str, params: Row, commit: bool, has_own_settings: bool) -> Result:
+    def _try_to_begin(self, seconds: float, sql: str, params: Row, commit: bool, by_index: bool) -> Result:
         connection = self._live()
         connection.statement_seconds = seconds
-        rules = connection.rules(seconds, has_own_settings)
+        rules = connection.rules(seconds, by_index)
         if not _is_idle(connection):
             return connection.send(sql, params, before=rules)
         try:

@@ -27,12 +27,15 @@ SETTINGS = {
     **{f"enable_{plan}": "on" for plan in _PLANS},
     "plan_cache_mode": "auto",  # a list's best index depends on the values in its filters
     "jit": "off",
-}
-# These can't be left to a function's own SET clauses.
-_AROUND_A_FUNCTION = {
     "idle_in_transaction_session_timeout": "60s",  # so that a frozen Lambda function's locks are released
     "exit_on_error": "off",
     "plpgsql.extra_errors": "none",
+}
+# For the worker's functions. They keep their plans for the life of a connection, and one made while the tables are
+# empty must suit them when full.
+BY_INDEX = {
+    **{f"enable_{plan}": "off" for plan in ("seqscan", "bitmapscan", "hashjoin", "mergejoin")},
+    "plan_cache_mode": "force_generic_plan",
 }
 
 # `synchronous_commit = off` could lose a committed event, so it is turned on. Any other level is left as it is.
@@ -44,18 +47,18 @@ _WITH_FOREIGN_KEYS = """CASE WHEN pg_catalog.texteq(pg_catalog.current_setting('
 
 
 @cache
-def statement(seconds: float, server_version: int, has_own_settings: bool = False) -> bytes:
+def statement(seconds: float, server_version: int, by_index: bool = False) -> bytes:
     """Sets them until the transaction ends, and gives each later statement so many seconds."""
-    settings = _settings(seconds, server_version, has_own_settings)
+    settings = _settings(seconds, server_version, by_index)
     values = {name: f"'{value}'" for name, value in settings.items()} | {"synchronous_commit": _DURABLE}
     calls = [f"pg_catalog.set_config('{name}', {value}, true)" for name, value in values.items()]
     return f"SELECT pg_catalog.num_nulls({', '.join(calls)}, {_WITH_FOREIGN_KEYS})".encode()
 
 
 @cache
-def commands(seconds: float, server_version: int, has_own_settings: bool, corrections: Corrections) -> list[bytes]:
+def commands(seconds: float, server_version: int, by_index: bool, corrections: Corrections) -> list[bytes]:
     """What `statement` does, as `SET LOCAL` commands, since RDS Proxy pins a connection that calls `set_config`."""
-    settings = _settings(seconds, server_version, has_own_settings) | dict(corrections)
+    settings = _settings(seconds, server_version, by_index) | dict(corrections)
     return [
         (f"SET LOCAL {name} = {value}" if name == "search_path" else f"SET LOCAL {name} = '{value}'").encode()
         for name, value in settings.items()
@@ -71,10 +74,8 @@ def corrections(current: Callable[[str], str]) -> Corrections:
     return tuple((name, right) for name, wrong, right in choices if current(name) == wrong)
 
 
-def _settings(seconds: float, server_version: int, has_own_settings: bool) -> dict[str, str]:
-    settings = {"statement_timeout": f"{round(seconds * 1000)}", **_AROUND_A_FUNCTION}
-    if not has_own_settings:
-        settings |= SETTINGS
+def _settings(seconds: float, server_version: int, by_index: bool) -> dict[str, str]:
+    settings = {"statement_timeout": f"{round(seconds * 1000)}", **SETTINGS, **(BY_INDEX if by_index else {})}
     if server_version >= 170000:
         settings["transaction_timeout"] = "0"
     return settings

@@ -9,8 +9,9 @@ import hashlib
 import re
 from functools import cache
 from pathlib import Path
+from typing import Any
 
-from authwire.infra.database import Database
+from authwire.infra.database import Database, Row
 
 _PACKAGE = Path(__file__).parents[1]
 _FOLDERS = ("endpoints", "delivery", "history", "outbox")
@@ -19,6 +20,12 @@ _VERSIONS_KEPT = 5
 
 def name(routine: str) -> str:
     return f"authwire.{routine}_{_version()}"
+
+
+def call(db: Database, routine: str, /, **arguments: Any) -> list[Row]:
+    """Call one in a transaction of its own. The argument `x` is its `p_x`, and a lone value comes back as `result`."""
+    named = ", ".join(f"p_{each} => %({each})s" for each in arguments)
+    return db.call(f"SELECT * FROM {name(routine)}({named}) AS result", **arguments)
 
 
 def install(db: Database) -> None:

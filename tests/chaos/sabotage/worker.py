@@ -1,8 +1,8 @@
 """A worker whose leases have run out as soon as it takes them."""
 
-from authwire.delivery import claims
+from authwire.delivery import store
 from authwire.handlers.worker import handler
 
 __all__ = ["handler"]
 
-claims.LEASE_MARGIN_SECONDS = -60
+store.LEASE_MARGIN_SECONDS = -60
