@@ -1,6 +1,5 @@
 """Filters are applied before an event is routed, so one that doesn't match never has a delivery."""
 
-
 from authwire.delivery import screening
 
 PRO, FREE = ({"data": {"plan": [plan]}} for plan in ("pro", "free"))

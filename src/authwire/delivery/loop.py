@@ -99,8 +99,9 @@ class Engine:
         if not self._slots.is_busy:
             self._store.check_out()
             return
-        room = self._slots.quick_room()
-        has_room = room.slots >= _SPARE_SLOTS and room.bytes > 0 and self._seconds_left() >= LONGEST_TIMEOUT_SECONDS
+        rooms = (self._slots.quick_room(), self._slots.slow_room())
+        has_time = self._seconds_left() >= LONGEST_TIMEOUT_SECONDS
+        has_room = has_time and all(each.slots >= _SPARE_SLOTS and each.bytes > 0 for each in rooms)
         await self._blocking(partial(self._store.check_in, has_room=has_room, holds_slow=self._slots.holds_slow))
 
     async def _route(self, new_events: Sequence[str]) -> bool:
