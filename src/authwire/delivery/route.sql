@@ -1,90 +1,129 @@
--- Routing turns an event that no worker has seen into a delivery for each target that is owed it.
+-- Routing turns an event that no worker has seen into a delivery for each target that is owed it. Whoever deletes the
+-- event's row in `unrouted_events` creates its deliveries, so that happens once. If a filter applies to the event, it
+-- stays unrouted until it has been matched, which match.sql describes.
 
--- Whoever deletes an event's row in `unrouted_events` creates its deliveries, so that happens once. An event stays
--- unrouted until each filter that applies to it has a verdict, which screening.py gives. It returns the verdicts that are
--- missing, as {filter: [event id]}. All is one statement, so that it sees one state of the endpoints.
+-- Routes p_first, and about p_limit more events: each tenant's oldest, in equal shares. When there are too many tenants
+-- for one call, the next goes on from `resume_after`.
 CREATE FUNCTION routine.route(
-    p_events uuid[], p_verdicts jsonb,  -- {filter: {event id: whether it matches}}
-    p_destinations text[], p_now timestamptz, p_grace interval, OUT unscreened json, OUT routed integer
+    p_first uuid[], p_limit integer, p_after text, p_destinations text[], p_now timestamptz, p_relay_at timestamptz,
+    OUT resume_after text, OUT has_more boolean, OUT tenants_to_match text[]
 ) LANGUAGE plpgsql AS $$
 DECLARE
-    result record;
+    most_tenants CONSTANT integer := 100;
+    deadline     CONSTANT timestamptz := clock_timestamp() + interval '50 milliseconds';
+    tenants      text[];
+    tenant       text;
+    share        integer;
+    oldest       uuid[];
+    result       record;
 BEGIN
-    IF p_events = '{}' THEN
-        RETURN;
+    resume_after := '';
+    has_more := p_after <> '';
+    tenants_to_match := '{}';
+    IF p_first <> '{}' THEN
+        PERFORM routine.route_events(p_first, p_destinations, p_now, p_relay_at);
     END IF;
-    WITH held AS MATERIALIZED (
-        SELECT event_id FROM authwire.unrouted_events WHERE event_id = ANY (p_events) FOR UPDATE SKIP LOCKED
-    ), event AS MATERIALIZED (
-        SELECT e.tenant_id, e.id, e.seq, e.aggregate_id, owed.*
-        FROM held JOIN authwire.outbound_events e ON e.id = held.event_id, LATERAL (
-            SELECT array_agg(w.id) FILTER (WHERE w.filter IS NULL OR screened.matches) AS endpoints,
-                   array_agg(w.filter) FILTER (WHERE w.filter IS NOT NULL AND screened.matches IS NULL) AS open_filters,
-                   bool_or(w.ordered) AS is_ordered
-            FROM authwire.endpoints w, LATERAL (
-                SELECT (p_verdicts #> ARRAY[w.filter, e.id::text])::boolean AS matches) AS screened
-            WHERE w.tenant_id = e.tenant_id AND w.is_active AND routine.is_owed(w, e.event_type, e.aggregate_id)) AS owed
-    ), overtaking AS MATERIALIZED (
+
+    tenant := p_after;
+    FOR place IN 1..most_tenants LOOP
+        SELECT u.tenant_id INTO tenant FROM authwire.unrouted_events u
+        WHERE u.tenant_id > tenant AND routine.is_free(u, p_now) ORDER BY u.tenant_id, u.event_seq LIMIT 1;
+        EXIT WHEN NOT FOUND OR p_limit = 0;
+        tenants := tenants || tenant;
+    END LOOP;
+
+    share := greatest(p_limit / cardinality(tenants), 1);
+    FOREACH tenant IN ARRAY coalesce(tenants, '{}') LOOP
+        oldest := ARRAY(
+            SELECT u.event_id FROM authwire.unrouted_events u WHERE u.tenant_id = tenant AND routine.is_free(u, p_now)
+            ORDER BY u.event_seq LIMIT share FOR UPDATE SKIP LOCKED);
+        result := routine.route_events(oldest, p_destinations, p_now, p_relay_at);
+        has_more := has_more OR (result.routed > 0 AND (result.routed < cardinality(oldest) OR result.routed = share));
+        IF result.unmatched > 0 THEN
+            tenants_to_match := tenants_to_match || tenant;
+        END IF;
+        IF tenant = tenants[most_tenants] OR (clock_timestamp() > deadline AND tenant <> tenants[cardinality(tenants)]) THEN
+            resume_after := tenant;
+            has_more := true;
+            RETURN;
+        END IF;
+    END LOOP;
+END $$;
+
+-- Routes those of these events that are ready, oldest first, and stops early if they are a lot of work.
+CREATE FUNCTION routine.route_events(
+    p_events uuid[], p_destinations text[], p_now timestamptz, p_relay_at timestamptz,
+    OUT routed integer, OUT unmatched integer
+) LANGUAGE plpgsql AS $$
+DECLARE
+    most_deliveries CONSTANT integer := 1000;
+    most_unmatched  CONSTANT integer := 10;
+    deadline        CONSTANT timestamptz := clock_timestamp() + interval '25 milliseconds';
+    event           record;
+    owed            record;
+    name            text;
+    events          uuid[] := '{}';  -- these three run side by side, one place for each delivery
+    targets         uuid[] := '{}';
+    destinations    text[] := '{}';
+BEGIN
+    routed := 0;
+    unmatched := 0;
+    FOR event IN
+        SELECT e.id, e.seq, e.tenant_id, e.event_type, e.aggregate_id, u.is_matched, u.wanted_by FROM (
+            SELECT * FROM authwire.unrouted_events WHERE event_id = ANY (p_events) FOR UPDATE SKIP LOCKED
+        ) AS u, LATERAL (SELECT * FROM authwire.outbound_events WHERE id = u.event_id OFFSET 0) AS e
+        ORDER BY e.seq
+    LOOP
+        EXIT WHEN cardinality(events) >= most_deliveries OR unmatched >= most_unmatched
+            OR (routed + unmatched > 0 AND clock_timestamp() > deadline);
+
+        IF event.is_matched THEN
+            SELECT array_agg(w.id) AS ids, bool_or(w.ordered) AS is_ordered INTO owed
+            FROM unnest(event.wanted_by) AS wanted (seq), LATERAL (
+                SELECT * FROM routine.recipients(event.tenant_id, event.event_type, event.aggregate_id)
+                WHERE seq = wanted.seq OFFSET 0) AS w;
+        ELSE
+            -- One statement, so that no endpoint can gain a filter between the check and the list.
+            SELECT array_agg(w.id) AS ids, bool_or(w.ordered) AS is_ordered INTO owed
+            FROM routine.recipients(event.tenant_id, event.event_type, event.aggregate_id) AS w
+            HAVING NOT EXISTS (
+                SELECT FROM routine.recipients(event.tenant_id, event.event_type, event.aggregate_id) WHERE filter IS NOT NULL);
+            IF NOT FOUND THEN
+                unmatched := unmatched + 1;
+                CONTINUE;
+            END IF;
+        END IF;
+
         -- An ordered endpoint's delivery can only wait for deliveries that exist. So its event is not routed ahead of an
         -- earlier one of the same aggregate.
-        SELECT later.id FROM (
-            SELECT tenant_id, aggregate_id, array_agg(id) AS ids, array_agg(seq) AS seqs FROM event WHERE is_ordered GROUP BY 1, 2
-        ) AS a, LATERAL (
-            SELECT u.event_seq FROM authwire.unrouted_events u
-            WHERE u.tenant_id = a.tenant_id AND u.aggregate_id = a.aggregate_id COLLATE "C"
-              AND u.event_id NOT IN (SELECT id FROM event WHERE open_filters IS NULL)
-            ORDER BY u.event_seq LIMIT 1
-        ) AS first_left, unnest(a.ids, a.seqs) AS later (id, seq)
-        WHERE later.seq > first_left.event_seq
-    ), ready AS MATERIALIZED (
-        SELECT * FROM event WHERE open_filters IS NULL AND id NOT IN (SELECT id FROM overtaking)
-    ), routed AS (
-        DELETE FROM authwire.unrouted_events WHERE event_id = ANY (ARRAY(SELECT id FROM ready))
-    ), owed AS (
-        SELECT array_agg(e.id) AS events, array_agg(target.id) AS targets, array_agg(target.destination) AS destinations
-        FROM ready e, LATERAL (
-            SELECT id, NULL::text AS destination FROM unnest(e.endpoints) AS id
-            UNION ALL
-            SELECT encode(substr(sha256(convert_to(e.tenant_id || ':' || name, 'UTF8')), 1, 16), 'hex')::uuid, name
-            FROM unnest(p_destinations) AS name
-        ) AS target
-    )
-    SELECT owed.*, (SELECT count(*) FROM ready) AS routed, (
-        SELECT json_object_agg(pattern, ids) FROM (
-            SELECT pattern, array_agg(DISTINCT e.id) AS ids FROM event e, unnest(e.open_filters) AS pattern GROUP BY 1) AS each
-    ) AS unscreened INTO result FROM owed;
-    unscreened := result.unscreened;
-    routed := result.routed;
-    IF result.events IS NOT NULL THEN
-        PERFORM routine.create_deliveries(result.events, result.targets, result.destinations, p_now, p_now + p_grace);
+        IF owed.is_ordered THEN
+            PERFORM FROM authwire.unrouted_events u
+            WHERE u.tenant_id = event.tenant_id AND u.aggregate_id = event.aggregate_id COLLATE "C"
+              AND u.event_seq < event.seq
+            ORDER BY u.aggregate_id, u.event_seq LIMIT 1;
+            CONTINUE WHEN FOUND;
+        END IF;
+
+        DELETE FROM authwire.unrouted_events WHERE event_id = event.id;
+        routed := routed + 1;
+        IF owed.ids IS NOT NULL THEN
+            events := events || array_fill(event.id, ARRAY[cardinality(owed.ids)]);
+            targets := targets || owed.ids;
+            destinations := destinations || array_fill(NULL::text, ARRAY[cardinality(owed.ids)]);
+        END IF;
+        FOREACH name IN ARRAY p_destinations LOOP
+            events := events || event.id;
+            targets := targets || encode(substr(sha256(convert_to(event.tenant_id || ':' || name, 'UTF8')), 1, 16), 'hex')::uuid;
+            destinations := destinations || name;
+        END LOOP;
+    END LOOP;
+    IF events <> '{}' THEN
+        PERFORM routine.create_deliveries(events, targets, destinations, p_now, p_relay_at);
     END IF;
 END $$;
 
--- About p_count events to route, whoever holds their messages: each tenant's oldest, in equal shares.
-CREATE FUNCTION routine.unseen(p_count integer) RETURNS uuid[] LANGUAGE plpgsql AS $$
-DECLARE
-    most_tenants    CONSTANT integer := 200;
-    most_deliveries CONSTANT integer := 2000;  -- a tenant with many endpoints has fewer events routed at a time
-BEGIN
-    IF NOT EXISTS (SELECT FROM authwire.unrouted_events) THEN
-        RETURN '{}';
-    END IF;
-    RETURN ARRAY(
-        WITH RECURSIVE oldest AS (
-            (SELECT u.tenant_id, u.event_seq FROM authwire.unrouted_events u ORDER BY 1, 2 LIMIT 1)
-            UNION ALL
-            SELECT following.* FROM oldest, LATERAL (
-                SELECT u.tenant_id, u.event_seq FROM authwire.unrouted_events u
-                WHERE u.tenant_id > oldest.tenant_id ORDER BY 1, 2 LIMIT 1) AS following
-        ), tenant AS (
-            SELECT t.*, count(*) OVER () AS tenants, (
-                SELECT count(*) FROM authwire.endpoints w WHERE w.tenant_id = t.tenant_id AND w.deleted_at IS NULL
-            ) AS endpoints
-            FROM (SELECT * FROM oldest LIMIT most_tenants) AS t
-        )
-        SELECT taken.event_id FROM tenant t, LATERAL (
-            SELECT u.event_id FROM authwire.unrouted_events u
-            WHERE u.tenant_id = t.tenant_id AND u.event_seq >= t.event_seq ORDER BY u.event_seq
-            LIMIT greatest(least(p_count, most_deliveries / greatest(t.endpoints, 1)) / t.tenants, 1)
-            FOR UPDATE SKIP LOCKED) AS taken);
-END $$;
+-- The endpoints that get such an event, filters aside. Routing and matching find endpoints nowhere else.
+CREATE FUNCTION routine.recipients(p_tenant text, p_type text, p_aggregate text) RETURNS SETOF authwire.endpoints
+LANGUAGE sql STABLE AS $$
+    SELECT * FROM authwire.endpoints w WHERE w.tenant_id = p_tenant AND w.is_active AND routine.is_owed(w, p_type, p_aggregate)
+$$;

@@ -18,7 +18,7 @@ _FEW_VALUES = 8  # quicker to try than to search
 
 @dataclass(frozen=True)
 class Constant:
-    value: object  # `None`, `(True,)` or `(False,)`
+    value: object  # a string, a `Decimal`, `None`, `(True,)` or `(False,)`
 
 
 @dataclass(frozen=True)
@@ -120,24 +120,30 @@ class Index:
                     ranges[check.of].append((check, bits))
         self._texts = [_Texts(each, ignores_case) for ignores_case, each in texts.items()]
         self._ranges = {of: _Ranges(each) for of, each in ranges.items()}
+        self._is_plain = not (self._always or self._negations or self._wildcards or texts or ranges)
 
     def accepting_any(self, values: Values) -> int:
         found = 0
         for value in values.all if len(values.all) <= _FEW_VALUES else self._telling(values):
-            found |= self.accepting(value)
+            found |= self._constants.get(value, 0) if self._is_plain else self.accepting(value)
         return found
 
     def _telling(self, values: Values) -> list[object]:
         """Some of the values, which between them are accepted by every operator that accepts any."""
         numbers, texts = values.numbers, values.texts
         telling = [*values.constants, *numbers[:1], *texts[:1]]
-        for bound in self._ranges["numbers"].bounds if "numbers" in self._ranges else ():
+        bounds = self._ranges["numbers"].bounds if "numbers" in self._ranges else []
+        for bound in bounds + [each for each in self._constants if isinstance(each, Decimal)]:
             at, above = bisect_left(numbers, bound), bisect_right(numbers, bound)
             telling += numbers[at : at + 1] + numbers[above : above + 1]
         if self._wildcards or self._negations or "addresses" in self._ranges:
             return telling + texts
-        for each in self._texts:
-            telling += each.telling(texts)
+        if any(each.ignores_case or each.ends for each in self._texts):
+            return telling + texts
+        starts = [start for each in self._texts for start in each.starts]
+        for text in starts + [each for each in self._constants if isinstance(each, str)]:
+            at = bisect_left(texts, text)
+            telling += texts[at : at + 1]
         return telling
 
     def accepting(self, value: object) -> int:
@@ -149,11 +155,10 @@ class Index:
         return found
 
     def _passed(self, value: object) -> int:
-        if isinstance(value, Decimal):
-            return numbers.holding(value) if (numbers := self._ranges.get("numbers")) else 0
+        passed = self._constants.get(value, 0)
         if not isinstance(value, str):
-            return self._constants.get(value, 0)
-        passed = 0
+            numbers = self._ranges.get("numbers")
+            return passed | numbers.holding(value) if numbers and isinstance(value, Decimal) else passed
         for texts in self._texts:
             passed |= texts.fitting(value)
         for wildcard, bits in self._wildcards:
@@ -166,30 +171,23 @@ class Index:
 
 class _Texts:
     def __init__(self, checks: Iterable[tuple[Text, int]], ignores_case: bool) -> None:
-        self._ignores_case = ignores_case
+        self.ignores_case = ignores_case
         self._whole: dict[str, int] = {}
-        self._starts: dict[str, int] = {}
-        self._ends: dict[str, int] = {}
+        self.starts: dict[str, int] = {}
+        self.ends: dict[str, int] = {}
         for check, bits in checks:
-            table = {"whole": self._whole, "start": self._starts, "end": self._ends}[check.part]
+            table = {"whole": self._whole, "start": self.starts, "end": self.ends}[check.part]
             text = check.text.casefold() if ignores_case else check.text
             table[text] = table.get(text, 0) | bits
-        self._lengths = sorted({len(text) for text in (*self._starts, *self._ends)})
-
-    def telling(self, texts: list[str]) -> list[str]:
-        """Of these sorted texts, the first that could equal or start with each of ours. Other checks need them all."""
-        if self._ignores_case or self._ends:
-            return texts
-        places = (bisect_left(texts, text) for text in (*self._whole, *self._starts))
-        return [texts[place] for place in places if place < len(texts)]
+        self._lengths = sorted({len(text) for text in (*self.starts, *self.ends)})
 
     def fitting(self, text: str) -> int:
-        text = text.casefold() if self._ignores_case else text
+        text = text.casefold() if self.ignores_case else text
         found = self._whole.get(text, 0)
         for length in self._lengths:
             if length > len(text):
                 break
-            found |= self._starts.get(text[:length], 0) | self._ends.get(text[len(text) - length :], 0)
+            found |= self.starts.get(text[:length], 0) | self.ends.get(text[len(text) - length :], 0)
         return found
 
 

@@ -19,7 +19,7 @@ def read(entry: object, place: str) -> Operator | None:
     if isinstance(entry, list):
         raise refusal(place, "must be a string, a number, true, false, null or an operator, not a list")
     if not isinstance(entry, dict):
-        return Operator([_equal_to(comparable(entry))])
+        return Operator([Constant(comparable(entry))])
     name, operand = _named(entry, [*_CHECKS, "anything-but", "exists"], place)
     place = f"{place}.{name}"
     if name == "anything-but":
@@ -62,12 +62,6 @@ def _string(operand: object, place: str) -> str:
     return operand
 
 
-def _equal_to(value: object) -> Check:
-    if isinstance(value, Decimal):
-        return Range("numbers", value, value)
-    return Text("whole", value) if isinstance(value, str) else Constant(value)
-
-
 def _equals_ignore_case(operand: object, place: str) -> Check:
     return Text("whole", _string(operand, place), ignores_case=True)
 
@@ -90,7 +84,7 @@ def _wildcard(operand: object, place: str) -> Check:
             raise refusal(place, "may have a backslash only before * or another backslash")
         else:
             pieces[-1] += token.removeprefix("\\")
-    return Wildcard(pieces[0], pieces[1:-1], pieces[-1]) if len(pieces) > 1 else Text("whole", pieces[0])
+    return Wildcard(pieces[0], pieces[1:-1], pieces[-1]) if len(pieces) > 1 else Constant(pieces[0])
 
 
 def _excluded(operand: object, place: str) -> list[Check]:
@@ -102,11 +96,13 @@ def _excluded(operand: object, place: str) -> list[Check]:
                 raise refusal(at, "must not be empty")
             checks.append(_CHECKS[name](each, at))
         return checks
+    kinds = set()
     for each, at in _one_or_more(operand, place):
         if not isinstance(literal := comparable(each), str | Decimal):
             raise refusal(at, "must be a string or a number")
-        checks.append(_equal_to(literal))
-    if len({type(check) for check in checks}) > 1:
+        checks.append(Constant(literal))
+        kinds.add(isinstance(literal, str))
+    if len(kinds) > 1:
         raise refusal(place, "must hold only strings or only numbers")
     return checks
 

@@ -49,6 +49,8 @@ class Pattern:
             unmet = asked.asking & ~asked.index.accepting_any(values)
             possible &= ~(unmet & asked.need_value)
             if not possible:
+                if asked is not self._asked[0][1]:  # what turned this event away is likely to turn the next away too
+                    self._asked = list({path: asked, **dict(self._asked)}.items())
                 return False
             if values.all:
                 disturbed |= unmet
