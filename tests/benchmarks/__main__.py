@@ -8,6 +8,8 @@ import sys
 from functools import partial
 
 from tests.benchmarks import (
+    crowds,
+    fan_out,
     footprint,
     importing,
     large_jobs,
@@ -18,7 +20,7 @@ from tests.benchmarks import (
     scale,
     speeds,
     throughput,
-    warm,
+    transactions,
     watch,
 )
 from tests.support.release import REPOSITORY
@@ -31,8 +33,12 @@ MEASUREMENTS = {
     "relay": relay.publishing,
     "retention": relay.retention,
     "million": large_jobs.a_million,
-    "round-trips": warm.round_trips,
-    "fan-out": warm.fan_out,
+    "fan-out": fan_out.ten_times_the_endpoints,
+    "filters": crowds.filtered,
+    "waiting": crowds.waiting,
+    "secrets": crowds.secrets,
+    "uncommitted": transactions.uncommitted,
+    "snapshot": transactions.old_snapshot,
     "imports": footprint.cold_imports,
     "memory": footprint.peak_memory,
     "outbox": latency.outbox_cost,

@@ -140,11 +140,11 @@ class Deployment:
     def relay(self):
         return self.process(wiring.RELAY)
 
-    def call(self, method, path, body=None, **query):
+    def call(self, method, path, body=None, *, tenant="default", **query):
         answer = self.api.invoke(
             {
                 "rawPath": path,
-                "headers": {"authorization": f"Bearer {self.rig.secrets.root_key}"},
+                "headers": {"authorization": f"Bearer {self.rig.secrets.root_key}", "x-tenant-id": tenant},
                 "queryStringParameters": query,
                 "requestContext": {"http": {"method": method, "path": path}, "stage": "$default"},
                 "body": json.dumps(body) if body else None,
@@ -153,11 +153,24 @@ class Deployment:
         assert answer["statusCode"] < 300, answer
         return json.loads(answer["body"])
 
-    def endpoint(self, path="0", events=("user.updated",), **fields):
-        body = {"url": f"{self.rig.receiver_url}/{path}", "events": list(events), "secret": SECRET, **fields}
-        return self.call("POST", "/api/admin/webhooks", body)
+    def tenant(self, name):
+        return self.call("POST", "/api/admin/tenants", {"id": name})["id"]
 
-    def commit(self, count, types=("user.updated",), data=DATA, *, published=True, age=timedelta(), per_aggregate=1):
+    def endpoint(self, path="0", events=("user.updated",), tenant="default", **fields):
+        body = {"url": f"{self.rig.receiver_url}/{path}", "events": list(events), "secret": SECRET, **fields}
+        return self.call("POST", "/api/admin/webhooks", body, tenant=tenant)
+
+    def commit(
+        self,
+        count,
+        types=("user.updated",),
+        data=DATA,
+        *,
+        published=True,
+        age=timedelta(),
+        per_aggregate=1,
+        tenant="default",
+    ):
         """Commit this many events, of each type in turn, and return their ids and types.
 
         An aggregate's events come one after another.
@@ -169,9 +182,9 @@ class Deployment:
                     SELECT gen_random_uuid() AS id, (%s::text[])[1 + n %% %s] AS type,
                            md5(%s || (n - 1) / %s)::uuid::text AS aggregate
                     FROM generate_series(1, %s) AS n
-                ) AS new, LATERAL authwire.append_event(id, 'default', type, aggregate, %s, %s, %s, now() - %s, now())
+                ) AS new, LATERAL authwire.append_event(id, %s, type, aggregate, %s, %s, %s, now() - %s, now())
                 """,
-                (list(types), len(types), uuid4().hex, per_aggregate, count, data, SNAPSHOT, CONTEXT, age),
+                (list(types), len(types), uuid4().hex, per_aggregate, count, tenant, data, SNAPSHOT, CONTEXT, age),
             ).fetchall()
             if published:
                 self.db.execute(
@@ -181,23 +194,34 @@ class Deployment:
                 )
         return dict(events)
 
-    def deliver(self, events):
-        """Queue these events' messages, and invoke one worker until none is left. Gives the start and the end."""
-        worker, queue = self.worker, Queue()
-        self.rig.cloud.queue = queue
+    def enqueue(self, events, tenant="default"):
+        """Start a new queue with these events' messages."""
+        self.rig.cloud.queue = Queue()
         for event_id, event_type in events.items():
-            queue.send(_message(event_id, event_type))
-        started = time.monotonic()
+            self.rig.cloud.queue.send(_message(event_id, event_type, tenant))
+
+    def work_once(self):
+        queue = self.rig.cloud.queue
+        if receipts := queue.receive(wiring.BATCH_SIZE, wait=1):
+            queue.settle(receipts, self.worker.invoke({"Records": [each.record for each in receipts]}))
+
+    def work(self):
+        """Invoke one worker until no message is left. Gives the start and the end."""
+        self.worker.warm()
+        queue, started = self.rig.cloud.queue, time.monotonic()
         while len(queue):
             assert time.monotonic() < started + _PATIENCE_SECONDS, f"{len(queue)} messages are still there"
-            if receipts := queue.receive(wiring.BATCH_SIZE, wait=1):
-                queue.settle(receipts, worker.invoke({"Records": [each.record for each in receipts]}))
+            self.work_once()
         return started, time.monotonic()
 
-    def drain(self, events, *, copies=1):
-        """The same, checking what the receiver had and what was recorded."""
+    def deliver(self, events, tenant="default"):
+        self.enqueue(events, tenant)
+        return self.work()
+
+    def drain(self, events, *, copies=1, tenant="default"):
+        """Deliver them, checking what the receiver had and what was recorded."""
         self.rig.tally()
-        drain = self.rig.drained(events, *self.deliver(events), copies=copies)
+        drain = self.rig.drained(events, *self.deliver(events, tenant), copies=copies)
         (recorded,) = self.db.execute(
             "SELECT count(*) FROM authwire.deliveries d JOIN authwire.attempts a ON a.delivery_id = d.id"
             " WHERE d.event_id = ANY (%s::uuid[]) AND d.status = 'succeeded'",
@@ -207,9 +231,9 @@ class Deployment:
         return drain
 
 
-def _message(event_id, event_type):
+def _message(event_id, event_type, tenant):
     message = {"eventType": event_type, "aggregateId": event_id, "eventId": event_id, "data": json.loads(DATA)}
-    return json.dumps({**message, "tenantId": "default", "timestamp": "2026-01-01T00:00:00.000Z"})
+    return json.dumps({**message, "tenantId": tenant, "timestamp": "2026-01-01T00:00:00.000Z"})
 
 
 @contextmanager

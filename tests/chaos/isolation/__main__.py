@@ -1,15 +1,16 @@
-"""Measure what hanging endpoints and backlogs cost their neighbours, and what a slow receiver costs the bill."""
+"""Measure what hanging endpoints, backlogs and a huge event cost their neighbours, and what waiting costs the bill."""
 
 import argparse
 import sys
 from functools import partial
 
-from tests.chaos.isolation import backlog, bill, hanging
+from tests.chaos.isolation import backlog, bill, hanging, matching
 
 CASES = {
     "hanging": hanging.measure,
     "unpublished": partial(backlog.measure, published=False),
     "published": partial(backlog.measure, published=True),
+    "matching": matching.measure,
     "bill": bill.measure,
 }
 
