@@ -1,5 +1,5 @@
 AWSTemplateFormatVersion: "2010-09-09"
-Description: Authwire's alarms and dashboard. docs/alarms.md says what to do about each alarm.
+Description: Authwire's alarms and dashboard. docs/reference/alarms.md says what to do about each alarm.
 
 Parameters:
   Service:

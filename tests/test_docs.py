@@ -25,7 +25,7 @@ from tests.support.receiver import Answer, wait_until
 from tests.support.system import OTHER_SECRET, SECRET
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def page(name):
@@ -157,21 +157,21 @@ def test_the_extensions_module(system, receiver, configure, tmp_path, monkeypatc
 
 
 def test_the_tables_say_what_the_code_does():
-    catalog = {row[0][0]: row[2] for row in rows("events.md") if len(row) == 4}
+    catalog = {row[0][0]: row[2] for row in rows("reference/events.md") if len(row) == 4}
     assert catalog == {name: list(data.example()) for name, data in CATALOG.items()}
 
     theirs = [all_formats()[name].names for name in ("authgear", "skygear", "authhero")]
-    names = {row[0][0]: row[1:] for row in rows("formats.md") if row[0][0] in BUILT_IN}
+    names = {row[0][0]: row[1:] for row in rows("reference/formats.md") if row[0][0] in BUILT_IN}
     for ours in BUILT_IN:
         assert names.get(ours, [[]] * 3) == [[each[ours]] if ours in each else [] for each in theirs]
-    triggers = {row[0][0]: row[1] for row in rows("hooks.md") if len(row) == 4}
+    triggers = {row[0][0]: row[1] for row in rows("directory/hooks.md") if len(row) == 4}
     assert triggers == {trigger: [each[trigger] for each in theirs if trigger in each] for trigger in Trigger}
 
-    documented = set(re.findall(r"^\| `AUTHWIRE_(\w+)", page("settings.md"), re.M))
+    documented = set(re.findall(r"^\| `AUTHWIRE_(\w+)", page("reference/settings.md"), re.M))
     assert documented == {name.upper() for name in Settings.model_fields}
 
 
-@pytest.mark.parametrize("source", PAGES, ids=lambda each: each.name)
+@pytest.mark.parametrize("source", PAGES, ids=lambda each: str(each.relative_to(ROOT)))
 def test_every_link_leads_somewhere(source):
     for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", source.read_text()):
         target = source.parent / path if path else source

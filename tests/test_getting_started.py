@@ -1,4 +1,4 @@
-"""Types the commands of docs/getting-started.md into one shell, while the test runs the worker and moves the clock."""
+"""Types the commands of docs/start/tutorial.md into one shell, while the test runs the worker and moves the clock."""
 
 import os
 import subprocess

@@ -1,1 +1,1 @@
-"""Real handler processes and real Postgres, among stand-ins that fail on purpose. See docs/faults.md."""
+"""Real handler processes and real Postgres, among stand-ins that fail on purpose. See docs/internals/faults.md."""

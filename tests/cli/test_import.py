@@ -32,7 +32,7 @@ def through(system, receiver):
 
 
 def test_the_manuals_example(system, cli):
-    page = (Path(__file__).parents[2] / "docs/importing-users.md").read_text()
+    page = (Path(__file__).parents[2] / "docs/directory/importing-users.md").read_text()
     file, printed = (re.search(rf"```{kind}\n(.*?)```", page, re.S)[1] for kind in ("csv", "text"))
     dry = cli("users", "import", "-", "--dry-run", stdin=file.encode(), expect=1)
     assert dry.out.endswith("Would create 2 users, skip 0 that exist, and refuse 1.\n") and not system.count("users")

@@ -198,7 +198,7 @@ def test_functions_leave_by_the_published_addresses_and_the_database_not_at_all(
 def test_every_alarm_notifies_and_is_in_the_manual_and_on_the_dashboard():
     monitoring = TEMPLATE.nested("Monitoring")
     alarms = monitoring.of_type("AWS::CloudWatch::Alarm")
-    documented = re.findall(r"^## `(.+)`$", (ROOT / "docs/alarms.md").read_text(), re.MULTILINE)
+    documented = re.findall(r"^## `(.+)`$", (ROOT / "docs/reference/alarms.md").read_text(), re.MULTILINE)
     shown = json.loads(monitoring["Dashboard"]["DashboardBody"])["widgets"][0]["properties"]["alarms"]
 
     assert [each["AlarmName"] for each in alarms.values()] == [f"authwire-{name}" for name in documented]
@@ -211,5 +211,5 @@ def test_every_alarm_notifies_and_is_in_the_manual_and_on_the_dashboard():
 
 
 def test_the_manual_lists_every_parameter_and_output():
-    manual = (ROOT / "docs/parameters.md").read_text()
+    manual = (ROOT / "docs/reference/parameters.md").read_text()
     assert [name for name in (*TEMPLATE.parameters, *TEMPLATE.outputs()) if f"`{name}`" not in manual] == []

@@ -64,7 +64,8 @@ def test_the_manuals_example_is_delivered(system, receiver):
     assert health == [True, [], []]
     system.endpoint(app, types)
     system.advance(60)
-    documented = {row[0][0]: json.loads(row[1][0]) for row in rows("watching-tables.md") if row[0][0] in types}
+    table = rows("webhooks/watching-tables.md")
+    documented = {row[0][0]: json.loads(row[1][0]) for row in table if row[0][0] in types}
     assert len(documented) == 3 and {body["eventType"]: body["data"] for body in app.bodies} == documented
 
 

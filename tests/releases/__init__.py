@@ -1,1 +1,1 @@
-"""Holds today's code to the two promises made to the release. See docs/releases.md."""
+"""Holds today's code to the two promises made to the release. See docs/operate/releases.md."""

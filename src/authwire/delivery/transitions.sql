@@ -1,4 +1,4 @@
--- Every change of a delivery's state, each under its name. docs/worker.md has the diagram.
+-- Every change of a delivery's state, each under its name. docs/internals/worker.md has the diagram.
 --
 -- Callers decide which deliveries change, and lock them as they choose them. Two triggers follow these writes, whichever
 -- release makes them: one keeps `next_work` up to date, and the other ends a wait for an earlier delivery.

@@ -6,7 +6,7 @@ linked, and Mallory's password would open Ada's account.
 
 So an identity is marked *unproven* while nothing shows that whoever set it up can read the user's mail. It works as
 usual until the mailbox's owner turns up, and is dropped then. The first half of this module sets the mark, and the
-second acts on it. docs/linking.md gives the rule as an application sees it.
+second acts on it. docs/directory/linking.md gives the rule as an application sees it.
 """
 
 from collections.abc import Iterable
