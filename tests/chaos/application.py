@@ -28,6 +28,7 @@ class Emitted:
     type: str
     id: str | None = None
     aggregate: str = "alone"
+    begun_at: float = 0  # when the application first tried to commit it
 
     @property
     def data(self):
@@ -122,6 +123,8 @@ class Application:
             raise
 
     def _see_through(self, writer, way, events):
+        for each in events:
+            each.begun_at = time.time()
         while not (self._post(*events) if way == "api" else self._transact(writer, way, events)):
             self._wait(0.1)
 

@@ -1,5 +1,6 @@
 """What the faults did, so that a run can't pass because one of them missed. Pure."""
 
+import math
 from collections import Counter
 
 # For each fault, the counts that must not be zero.
@@ -10,6 +11,8 @@ _SIGNS = {
     "messages": ("messages dropped",),
     "silence": ("connections silenced", "new connections silenced", "connections dead for good"),
     "read-only": ("writes refused",),
+    "holds": ("deliveries held back",),
+    "replays": ("deliveries replayed",),
     "upgrade": (
         "requests from the release",
         "invocations under way during the migration",
@@ -25,6 +28,9 @@ def counted(evidence, senders):
     counts["new connections silenced"] = sum(each.is_new for each in evidence.silences)
     counts["connections dead for good"] = sum(each.for_good for each in evidence.silences)
     counts["functions timed out"] = len(evidence.timeouts)
+    counts["holds"] = len(evidence.holds)
+    counts["deliveries held back"] = _held_back(evidence)
+    counts["deliveries replayed"] = sum(each.accepted < math.inf for each in evidence.replays)
     if evidence.migration:
         counts.update(_of_the_upgrade(evidence, senders))
     return +counts
@@ -32,6 +38,20 @@ def counted(evidence, senders):
 
 def missing(chosen, counts):
     return [f"{fault}: no {sign}" for fault in chosen for sign in _SIGNS[fault] if not counts[sign]]
+
+
+def _held_back(evidence):
+    """The deliveries of events that were emitted during a hold, and that arrived after it."""
+    return len(
+        {
+            (each.event_id, each.endpoint)
+            for hold in evidence.holds
+            for each in evidence.arrivals
+            if each.endpoint == hold.endpoint
+            and (event := evidence.committed.get(each.event_id))
+            and hold.started < event.begun_at < hold.ended <= each.at
+        }
+    )
 
 
 def _of_the_upgrade(evidence, senders):

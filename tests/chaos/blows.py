@@ -23,10 +23,11 @@ class Outage:
 
 
 class Blows:
-    def __init__(self, stage, seed, upgrade):
+    def __init__(self, stage, seed, upgrade, admin):
         self.outages = []
         self._stage = stage
         self._upgrade = upgrade
+        self._admin = admin
         self._mischief = stage.cloud.mischief
         self._chance = random.Random(f"{seed}:blows")
         # Some are over before a worker gives up on recording, and some outlast a lease.
@@ -42,11 +43,13 @@ class Blows:
             "calls": [(partial(self._take_down, service), 0.2) for service in ("sns", "sqs", "kms")],
             "silence": [(self._silence_the_network, 0.2)],
             "read-only": [(self._turn_read_only, 0.2)],
+            "holds": [(self._admin.hold, 0.4)],
+            "replays": [(self._replay, 0.6)],
         }
         # Past 10,000 events they thin out, or a long run would spend most of its time waiting for leases to end.
         thousands = min(events / 1000, math.sqrt(events / 100))
-        # A short run has only one of each of these, and it is today's code that they should try.
-        earliest = dict.fromkeys(("silence", "read-only"), _UPGRADED) if "upgrade" in kinds else {}
+        # The release knows no holds. A short run has only one of each of the others, which should try today's code.
+        earliest = dict.fromkeys(("holds", "silence", "read-only"), _UPGRADED) if "upgrade" in kinds else {}
         blows = [
             (self._chance.uniform(earliest.get(kind, 0), 1), blow)
             for kind, choices in per_thousand.items()
@@ -133,6 +136,10 @@ class Blows:
         self.outages.append(Outage(started, time.time(), "read-only"))
         self._mischief.count("read-only spells")
         self._mischief.count("writes refused", refusals())
+
+    def _replay(self):
+        self._at_an_arrival(lambda _: True)
+        self._admin.replay()
 
     def _migrate(self):
         self._at_an_arrival(lambda _: True)

@@ -15,19 +15,20 @@ import psycopg
 
 from authwire.local import wiring
 from tests.chaos import application, cast
+from tests.chaos.admin import Admin
 from tests.chaos.application import Application
 from tests.chaos.blows import Blows
 from tests.chaos.stage import staged
 from tests.chaos.upgrade import Upgrade
 from tests.chaos.verdict import Evidence
 
-FAULTS = ("kills", "postgres", "calls", "messages", "silence", "read-only", "upgrade")
+FAULTS = ("kills", "postgres", "calls", "messages", "silence", "read-only", "upgrade", "holds", "replays")
 SPEED = 60
 _REPORT_SECONDS = 30
 _UNFINISHED = """
     SELECT (SELECT count(*) FROM authwire.unrouted_events)
          + (SELECT count(*) FROM authwire.outbound_events WHERE publish_status <> 'published')
-         + (SELECT count(*) FROM authwire.deliveries WHERE relay_at IS NOT NULL)
+         + (SELECT count(*) FROM authwire.deliveries WHERE status IN ('pending', 'retrying'))
 """
 
 
@@ -41,11 +42,12 @@ def run(seed, *, events, faults, workers, pace, patience, minutes=math.inf, sabo
         started = time.monotonic()
         deadline = started + 600 + events / min(pace / 2, 15)
         app = Application(stage, transactions, pace=pace, deadline=deadline, released="upgrade" in faults)
-        mischief, upgrade = stage.cloud.mischief, Upgrade(stage, app)
-        blows = Blows(stage, seed, upgrade)
+        mischief, upgrade, admin = stage.cloud.mischief, Upgrade(stage, app), Admin(stage, app, seed)
+        blows = Blows(stage, seed, upgrade, admin)
         mischief.calls, mischief.messages = "calls" in faults, "messages" in faults
-        with closing(app), _reporting(stage, app):
+        with closing(app), closing(admin), _reporting(stage, app):
             broke_off = _emit_under(app, blows.plan(faults, events), minutes * 60)
+            admin.wait_for_release()
             at_rest = not broke_off and _wait_for_rest(stage, patience, deadline)
             if at_rest:
                 # A worker that is awake finds events whose message was dropped. Only the relay can find this last one.
@@ -66,6 +68,8 @@ def run(seed, *, events, faults, workers, pace, patience, minutes=math.inf, sabo
             silences=stage.network.silences(),
             timeouts=stage.workers.timeouts + stage.relays.timeouts + stage.api.timeouts,
             migration=upgrade.migration,
+            holds=admin.holds,
+            replays=admin.replays,
             chosen=tuple(faults),
             injected=mischief.counts.copy(),
             troubles={

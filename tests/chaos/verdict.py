@@ -10,6 +10,7 @@ from tests.chaos import bites, flow
 
 LEASE_MARGIN_SECONDS = 14
 RECORDING_SECONDS = 5  # a fault that comes later than this after an answer does not excuse its loss
+STARTING_SECONDS = 5  # a request that was claimed before a hold may arrive so long after it
 SILENT_SECONDS = 30  # a function gives a silent connection 25, and a busy machine may add to that
 
 
@@ -27,6 +28,8 @@ class Evidence:
     silences: list = field(default_factory=list)
     timeouts: list = field(default_factory=list)  # invocations of any function
     migration: tuple | None = None  # when it started and ended
+    holds: list = field(default_factory=list)
+    replays: list = field(default_factory=list)
     chosen: tuple = ()  # the kinds of fault
     injected: Counter = field(default_factory=Counter)
     troubles: dict = field(default_factory=dict)  # violations that the run saw for itself, by kind
@@ -98,6 +101,14 @@ def judge(evidence):
         if endpoint.ordered:
             _judge_order(verdict, endpoint, evidence.committed.values(), histories)
 
+    for hold in evidence.holds:
+        for each in received[hold.endpoint]:
+            if _breaks_hold(each, hold, senders, evidence.committed.get(each.event_id)):
+                violations["sent while held"].append(f"{each.event_id} at {hold.endpoint}")
+    replays = defaultdict(list)
+    for each in sorted(evidence.replays, key=lambda each: each.asked):
+        replays[each.event_id, each.endpoint].append(each)
+
     for event_id in evidence.committed.keys() - evidence.published:
         violations["never published"].append(event_id)
     for event_id in evidence.published - evidence.committed.keys():
@@ -109,21 +120,52 @@ def judge(evidence):
                 verdict.filtered_out += 1
                 continue
             verdict.expected[endpoint.name] += 1
-            history, where = histories[event_id, endpoint.name], f"{event_id} at {endpoint.name}"
-            given_up = endpoint.rejects(event.number) and len(history) >= endpoint.attempts
-            if not (given_up or any(each.acknowledged for each in history)):
-                violations["lost"].append(where)
-            if len({each.digest for each in history}) > 1:
-                violations["body changed"].append(where)
-            for earlier, later in pairwise(history):
-                if not earlier.acknowledged:
-                    if later.at - earlier.at < endpoint.shortest_wait / evidence.speed:
-                        violations["retried early"].append(where)
-                elif cause := _cause(earlier, later, endpoint, senders, evidence.outages):
-                    verdict.duplicates[cause] += 1
-                else:
-                    violations["unexplained duplicate"].append(where)
+            key = event_id, endpoint.name
+            _judge_delivery(verdict, event, endpoint, histories[key], replays[key], senders, evidence)
     return verdict
+
+
+def _judge_delivery(verdict, event, endpoint, history, replays, senders, evidence):
+    violations, where = verdict.violations, f"{event.id} at {endpoint.name}"
+    given_up = endpoint.rejects(event.number) and len(history) >= endpoint.attempts
+    if not (given_up or any(each.acknowledged for each in history)):
+        violations["lost"].append(where)
+    elif any(each.accepted < math.inf and history[-1].at < each.asked for each in replays):
+        violations["replay lost"].append(where)
+    if len({each.digest for each in history}) > 1:
+        violations["body changed"].append(where)
+    for earlier, later in pairwise(history):
+        if not earlier.acknowledged:
+            is_early = later.at - earlier.at < endpoint.shortest_wait / evidence.speed
+            if is_early and not _use_a_replay(replays, earlier, later, senders):
+                violations["retried early"].append(where)
+        elif cause := _cause(earlier, later, endpoint, senders, evidence.outages):
+            verdict.duplicates[cause] += 1
+        elif _use_a_replay(replays, earlier, later, senders):
+            verdict.duplicates["replay"] += 1
+        else:
+            violations["unexplained duplicate"].append(where)
+
+
+def _use_a_replay(replays, earlier, later, senders):
+    """Take from `replays` one that can have led to `later`, so that each explains only one request.
+
+    One that was stored before the sender of `earlier` even started has been served by that request.
+    """
+    started = sender.started if (sender := senders.of(earlier)) else earlier.sent
+    if found := next((each for each in replays if each.asked <= later.at and started <= each.accepted), None):
+        replays.remove(found)
+    return bool(found)
+
+
+def _breaks_hold(arrival, hold, senders, event):
+    """A request may arrive during a hold only if it can have been claimed before."""
+    if not hold.started < arrival.at < hold.ended:
+        return False
+    sender = senders.of(arrival)
+    if not sender or sender.started > hold.started or (event and event.begun_at > hold.started):
+        return True
+    return arrival.at > hold.started + STARTING_SECONDS and not senders.met_silence(sender, hold.started, arrival.at)
 
 
 def most_at_once(spans):

@@ -33,8 +33,9 @@ def test_nothing_is_lost_under_every_kind_of_fault():
         "connections dead for good",
         "writes refused",
         "requests from the release after the migration",
+        "deliveries held back",
     }
-    assert figures["duplicates"]["kill"]
+    assert figures["duplicates"]["kill"] and figures["duplicates"]["replay"]
     assert figures["mostAtOnce"]["narrow"] == 3
     assert set(figures["inOrder"]) == {"an acknowledgement", "a retry", "a dead letter"}
     assert figures["filteredOut"] and set(figures["busiestTenSeconds"]) == {"paced", "choosy"}

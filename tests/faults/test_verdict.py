@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import pytest
 
+from tests.chaos.admin import Hold, Replay
 from tests.chaos.application import Emitted, plan
 from tests.chaos.blows import Outage
 from tests.chaos.fleet import Invocation
@@ -101,6 +102,49 @@ def test_one_kill_explains_one_duplicate():
     assert (verdict.duplicates, list(verdict.violations)) == ({"kill": 1}, ["unexplained duplicate"])
 
 
+REPLAY = Replay("e", "app", asked=124, accepted=124.1)
+THIRD = replace(REPEAT, sent=126, at=126)
+
+
+@pytest.mark.parametrize(
+    ("arrivals", "replays", "duplicates", "kinds"),
+    [
+        ([FIRST, REPEAT], [REPLAY], 1, []),
+        ([FIRST, REPEAT], [Replay("e", "app", asked=124)], 1, []),  # its answer was lost
+        ([FIRST], [Replay("e", "app", asked=124)], 0, []),
+        ([FIRST], [REPLAY], 0, ["replay lost"]),
+        ([FIRST, REPEAT, THIRD], [REPLAY], 1, ["unexplained duplicate"]),
+        ([FIRST, REPEAT, THIRD], [REPLAY, REPLAY], 2, []),
+        ([FIRST, REPEAT], [Replay("e", "app", asked=125.5)], 0, ["unexplained duplicate"]),
+        ([FIRST, REPEAT], [replace(REPLAY, endpoint="other")], 0, ["unexplained duplicate"]),
+        ([FIRST, REPEAT], [Replay("e", "app", 100.45, 100.46)], 1, []),  # the first was under way
+        ([FIRST, REPEAT], [Replay("e", "app", 99, 99.1)], 0, ["unexplained duplicate"]),  # the first served it
+        ([replace(FIRST, acknowledged=False), replace(FIRST, at=101)], [Replay("e", "app", 100.7, 100.8)], 0, []),
+    ],
+)
+def test_a_replay_must_lead_to_a_request_and_explains_only_one(arrivals, replays, duplicates, kinds):
+    verdict = judge(replace(CLEAN, arrivals=arrivals, replays=replays))
+    assert (verdict.duplicates["replay"], list(verdict.violations)) == (duplicates, kinds)
+
+
+@pytest.mark.parametrize(
+    ("hold", "changes", "is_broken"),
+    [
+        (Hold("app", 110, 124), {}, False),
+        (Hold("app", 126, 140), {}, False),
+        (Hold("other", 110, 140), {}, False),
+        (Hold("app", 110, 140), {}, True),
+        (Hold("app", 110, 140), {"silences": [Silence("z", 109, 124)]}, False),  # the claim's answer came late
+        (Hold("app", 124, 140), {}, False),  # it may have been claimed just before
+        (Hold("app", 124, 140), {"invocations": [replace(REPEATER, started=124.5)]}, True),
+        (Hold("app", 124, 140), {"committed": {"e": replace(EVENT, begun_at=124.5)}}, True),
+    ],
+)
+def test_a_held_endpoint_gets_only_what_was_already_claimed(hold, changes, is_broken):
+    verdict = judge(replace(CLEAN, arrivals=[REPEAT], holds=[hold], **changes))
+    assert list(verdict.violations) == ["sent while held"] * is_broken
+
+
 OLD = replace(HOLDER, is_released=True, ended=130)
 UPGRADED = {
     "chosen": ("upgrade",),
@@ -119,6 +163,9 @@ UPGRADED = {
             {"chosen": ("silence",), "silences": [Silence("z", 1, 2)]},
             ["silence: no new connections silenced", "silence: no connections dead for good"],
         ),
+        ({"chosen": ("holds",), "holds": [Hold("app", 90, 99)]}, ["holds: no deliveries held back"]),
+        ({"chosen": ("holds",), "holds": [Hold("app", 90, 99)], "committed": {"e": replace(EVENT, begun_at=95)}}, []),
+        ({"chosen": ("replays",), "replays": [Replay("e", "app", 99)]}, ["replays: no deliveries replayed"]),
         (UPGRADED, []),
         (UPGRADED | {"migration": (90, 91)}, ["upgrade: no invocations under way during the migration"]),
         (UPGRADED | {"migration": (101, 102)}, ["upgrade: no requests from the release after the migration"]),
