@@ -5,6 +5,7 @@ from functools import partial
 import pytest
 
 from authwire import jobs, relay
+from authwire.delivery import requeue
 from authwire.history import rollups
 from tests.support.races import ALLOW
 from tests.support.workers import BareWorker
@@ -104,11 +105,17 @@ def test_a_pass_goes_by_what_another_holds(system, race, receiver, name):
     assert race.overlap(race.before("commit", write, table), step(race, name), step(race, name)) == (1, 0, False)
 
 
-@pytest.mark.parametrize("name", ["eventsPublished", "eventsQueued", "deliveriesQueued"])
+@pytest.mark.parametrize("name", ["eventsPublished", "eventsQueued"])
 def test_a_pass_leaves_what_another_did_after_it_looked(system, race, receiver, name):
     prepare, write, table = CLAIMS[name]
     prepare(system, receiver)
     assert race.overlap(race.before("statement", write, table), step(race, name), step(race, name)) == (0, 1, False)
+
+
+def test_a_pass_leaves_a_delivery_that_another_queued_after_it_looked(system, race, receiver):
+    unwoken(system, receiver)
+    race.during(requeue, "_move_relay_time", step(race, "deliveriesQueued"))
+    assert step(race, "deliveriesQueued")() == 0 and len(system.messages()) == 1
 
 
 def test_a_pass_queues_no_message_for_an_old_event_that_another_is_claiming(system, race, receiver):
