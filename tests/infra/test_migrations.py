@@ -37,7 +37,7 @@ def test_every_table_belongs_to_tenants(system):
     )
     assert {row["table_name"] for row in rows} == {
         *("tenants", "migrations", "routine_versions", "retention_sweeps", "installation", "relay_passes"),
-        *("next_work", "awake_workers", "slow_targets", "spare_message", "paces", "probe_sightings", "feed_origin"),
+        *("awake_workers", "slow_targets", "spare_message", "paces", "probe_sightings", "feed_origin"),
     }
 
 

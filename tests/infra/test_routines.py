@@ -1,10 +1,12 @@
 """Each release has its own SQL functions, and finds them during a deploy and after a rollback."""
 
+from contextlib import closing
+
 import psycopg
 import pytest
 
-from authwire.infra import routines
-from authwire.local import stack
+from authwire.infra import migrations, routines
+from authwire.infra.database import Database, connect
 
 
 @pytest.fixture
@@ -16,7 +18,8 @@ def deploy(system, monkeypatch):
         with monkeypatch.context() as patch:
             patch.setattr(routines, "_source", lambda: source)
             patch.setattr(routines, "_version", routines._version.__wrapped__)
-            stack.prepare_database(system.database_url)
+            with closing(Database(lambda: connect(system.database_url))) as db:
+                migrations.migrate(db)
             name = routines.name("release")
         return lambda: system.sql(f"SELECT {name}() AS number")[0]["number"]
 
