@@ -13,9 +13,9 @@ import pytest
 from argon2 import PasswordHasher
 from hypothesis import settings
 
+from authwire.aws.clients import Aws
 from authwire.delivery import attempts
 from authwire.identity import passwords
-from authwire.infra.aws import Aws
 from authwire.infra.telemetry import logger
 from authwire.local import stack
 from authwire.local.aws import create_messaging, environment

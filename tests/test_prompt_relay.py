@@ -9,12 +9,11 @@ import pytest
 
 import authwire
 from authwire import jobs, relay
-from authwire.history import retention
-from authwire.infra.database import Database
+from authwire.db.database import Database
 from authwire.infra.threads import detach
 from authwire.local import scheduler, wiring
 from authwire.outbox import publisher
-from authwire.relay import passes, prompt, watcher
+from authwire.relay import passes, prompt, retention, watcher
 from tests.support import pooler
 from tests.support.backlogs import miss, recover, statuses
 from tests.support.reads import rows_read

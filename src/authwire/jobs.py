@@ -11,9 +11,9 @@ from dataclasses import dataclass
 from psycopg.errors import LockNotAvailable
 from psycopg.types.json import Jsonb
 
-from authwire.infra import ground_rules
-from authwire.infra.database import Row
-from authwire.infra.plans import PLANS_OFF
+from authwire.db import session_settings
+from authwire.db.database import Row
+from authwire.db.plans import PLANS_OFF
 from authwire.infra.telemetry import logger
 from authwire.operation import Commit
 from authwire.runtime import Runtime
@@ -166,5 +166,5 @@ def _try_slice(runtime: Runtime, tx: Commit, kind: Kind, job: Job) -> Progress |
     except LockNotAvailable:
         runtime.db.execute("ROLLBACK TO SAVEPOINT slice")
         return None
-    runtime.db.execute("; ".join(f"SET LOCAL {name} = '{ground_rules.SETTINGS[name]}'" for name in _SLICE_SETTINGS))
+    runtime.db.execute("; ".join(f"SET LOCAL {name} = '{session_settings.SETTINGS[name]}'" for name in _SLICE_SETTINGS))
     return progress

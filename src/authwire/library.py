@@ -8,10 +8,10 @@ from typing import Any
 from uuid import UUID
 
 from authwire import relay
+from authwire.db.database import Database, Row
+from authwire.db.drivers import borrow
+from authwire.db.drivers.interface import Borrowed, Statement, literal, packed, unpack
 from authwire.infra import settings
-from authwire.infra.borrowed import borrow
-from authwire.infra.borrowed.interface import Borrowed, Statement, literal, packed, unpack
-from authwire.infra.database import Database, Row
 from authwire.infra.errors import ValidationError
 from authwire.infra.transactions import TransactionOpen
 from authwire.outbox import publisher

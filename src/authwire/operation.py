@@ -7,16 +7,16 @@ from datetime import datetime
 
 from pydantic.alias_generators import to_camel
 
+from authwire.db.database import Database, Scope
 from authwire.events import languages
 from authwire.events.model import Event, NewEvent, Origin
-from authwire.infra.database import Database, Scope
-from authwire.infra.models import Input, Json
 from authwire.infra.telemetry import logger
 from authwire.outbox import publisher, store
 from authwire.runtime import Runtime
 from authwire.tenants import audit
 from authwire.tenants.audit import Actor, LogType, Outcome
 from authwire.tenants.tenants import Tenant
+from authwire.values.models import Input, Json
 
 
 class Commit(Scope):

@@ -4,21 +4,21 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 from authwire import extensions
-from authwire.infra.aws import Aws
+from authwire.aws.clients import Aws
+from authwire.aws.queue import Queue
+from authwire.aws.signer import Signer
+from authwire.aws.vault import Owner, Vault
+from authwire.db.credentials import Credentials
+from authwire.db.database import Database
 from authwire.infra.clock import Clock
-from authwire.infra.credentials import Credentials
-from authwire.infra.database import Database
-from authwire.infra.queue import Queue
 from authwire.infra.settings import Settings
-from authwire.infra.signer import Signer
-from authwire.infra.vault import Owner, Vault
+from authwire.signing.key_pairs import PrivateKey
+from authwire.signing.secrets import Sealed
+from authwire.signing.service_tokens import ServiceTokens
 from authwire.wire import transports
 from authwire.wire.formats import all_formats
-from authwire.wire.key_pairs import PrivateKey
 from authwire.wire.request import Target
-from authwire.wire.secrets import Sealed
 from authwire.wire.sender import Sender
-from authwire.wire.service_tokens import ServiceTokens
 
 
 class Runtime:
@@ -39,8 +39,8 @@ class Runtime:
 
     @cached_property
     def sender(self) -> Sender:
-        means = transports.Means(self.settings, self.aws, self.extensions.destinations)
-        return Sender(means, self.extensions.invoker, self.service_tokens)
+        context = transports.TransportContext(self.settings, self.aws, self.extensions.destinations)
+        return Sender(context, self.extensions.invoker, self.service_tokens)
 
     def target(
         self,

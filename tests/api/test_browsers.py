@@ -4,7 +4,7 @@ import psycopg
 import pytest
 
 from authwire.api.routes import ROUTES
-from authwire.infra.database import Database
+from authwire.db.database import Database
 from tests.support.system import PASSWORD
 
 SETTINGS = "/api/admin/settings"

@@ -9,7 +9,7 @@ import pytest
 from pydantic import TypeAdapter
 from standardwebhooks import Webhook
 
-from authwire.infra.models import Timestamp
+from authwire.values.models import Timestamp
 
 EVENTS = "/api/admin/events"
 DIGITS = '{"n":123456789012345.123456,"p":1.10,"more":[1E3,-0.0,1e-400,{"id":18446744073709551617}],"s":"1.10"}'

@@ -16,7 +16,7 @@ from fnmatch import fnmatchcase
 from aiohttp import web
 from standardwebhooks import Webhook, WebhookAsymmetric, WebhookVerificationError
 
-from authwire.wire import secrets
+from authwire.signing import secrets
 
 
 def _anything(event):

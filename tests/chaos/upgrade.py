@@ -4,8 +4,8 @@ import time
 from contextlib import closing
 from functools import partial
 
-from authwire.infra.database import Database, connect
-from authwire.infra.migrations import migrate
+from authwire.db.database import Database, connect
+from authwire.db.migrations import migrate
 
 
 class Upgrade:

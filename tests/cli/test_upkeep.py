@@ -5,7 +5,7 @@ import os
 import psycopg
 
 import authwire
-from authwire.infra import migrations
+from authwire.db import migrations
 from tests.cli.processes import run
 
 

@@ -52,7 +52,8 @@ def test_an_attempt_elsewhere_is_checked_at_doubling_intervals_until_its_lease_e
 
 
 @pytest.mark.parametrize(
-    ("next_work", "has_sent", "seconds"), [(None, True, None), (0, True, 1), (0, False, 5), (19.5, False, 20), (61, True, None)]
+    ("next_work", "has_sent", "seconds"),
+    [(None, True, None), (0, True, 1), (0, False, 5), (19.5, False, 20), (61, True, None)],
 )
 def test_due_work_keeps_only_the_spare_message(next_work, has_sent, seconds):
     assert plan(delivery(0)) == (None, [])

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from authwire.infra.models import new_id
+from authwire.values.models import new_id
 from tests.support.system import at_once
 
 

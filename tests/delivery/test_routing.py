@@ -8,8 +8,8 @@ import pytest
 from authwire.delivery import matching, routing
 from authwire.endpoints import filters
 from authwire.infra import settings
-from authwire.infra.models import new_id
 from authwire.runtime import Runtime
+from authwire.values.models import new_id
 
 PRO, FREE = ({"data": {"plan": [plan]}} for plan in ("pro", "free"))
 

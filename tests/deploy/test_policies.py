@@ -11,7 +11,7 @@ import boto3
 import pytest
 from botocore import xform_name
 
-from authwire.infra.aws import Aws
+from authwire.aws.clients import Aws
 from authwire.local import wiring
 from authwire.local.aws import environment
 from tests.deploy.template import FUNCTIONS, KEY_ARN, MODES, ROOT, Template

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from authwire.events.pattern_document import Document
 from authwire.events.patterns import Pattern
 from authwire.infra.errors import ValidationError
-from authwire.infra.jsontext import loads_exact
+from authwire.values.jsontext import loads_exact
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=200)
 ABSENT = [{"exists": False}]

@@ -25,7 +25,7 @@ from standardwebhooks import Webhook, WebhookVerificationError
 from authwire.delivery import messages
 from authwire.delivery.store import Store
 from authwire.infra.clock import iso
-from authwire.wire import secrets
+from authwire.signing import secrets
 from tests.faults.delivery_model import TIMEOUT, Model
 
 EXAMPLES = int(os.environ.get("LIFE_EXAMPLES", 12))

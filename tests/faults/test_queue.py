@@ -9,7 +9,7 @@ import pytest
 from botocore.exceptions import ClientError
 from moto.sqs.models import sqs_backends
 
-from authwire.infra.aws import Aws
+from authwire.aws.clients import Aws
 from authwire.local import wiring
 from authwire.local.aws import Messaging, create_messaging, environment
 from tests.chaos.cloud import Cloud

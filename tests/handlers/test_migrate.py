@@ -6,7 +6,7 @@ from contextlib import closing
 import psycopg
 import pytest
 
-from authwire.infra import migrations
+from authwire.db import migrations
 from tests.deploy.template import ROOT
 from tests.handlers.cloudformation import CloudFormation
 

@@ -6,8 +6,8 @@ from contextlib import closing
 import psycopg
 import pytest
 
+from authwire.db import migrations
 from authwire.handlers import switching
-from authwire.infra import migrations
 from tests.deploy.template import SECRET_ARN, Template
 from tests.handlers.cloudformation import CloudFormation
 

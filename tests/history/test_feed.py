@@ -3,7 +3,7 @@ import random
 import pytest
 
 import authwire
-from authwire.infra.pages import encode_cursor
+from authwire.db.pages import encode_cursor
 
 FEED = "/api/admin/events"
 

@@ -2,7 +2,7 @@
 
 import psycopg
 
-from authwire.infra.pages import decode_cursor
+from authwire.db.pages import decode_cursor
 from tests.support.clusters import dump_and_restore, new_cluster  # noqa: F401
 
 FEED = "/api/admin/events"

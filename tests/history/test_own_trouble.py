@@ -9,9 +9,9 @@ import psycopg
 import pytest
 from psycopg.conninfo import make_conninfo
 
-from authwire.history import faults
-from authwire.infra import old_snapshots
-from authwire.infra.database import Database, connect
+from authwire.db import old_snapshots
+from authwire.db.database import Database, connect
+from authwire.stats import faults
 from tests.cli.processes import run
 from tests.support.doctor import examine, failures
 from tests.support.endpoints import change

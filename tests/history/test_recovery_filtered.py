@@ -1,7 +1,7 @@
 import pytest
 
 from authwire import jobs
-from authwire.history import recovery
+from authwire.resend import recovery
 from tests.support.backlogs import finish_jobs, miss, path, recover, statuses, turns
 
 

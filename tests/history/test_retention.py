@@ -3,7 +3,7 @@ from functools import partial
 import pytest
 
 from authwire import relay
-from authwire.history import retention
+from authwire.relay import retention
 from tests.support.races import race  # noqa: F401
 from tests.support.reads import rows_read
 from tests.support.system import at_once

@@ -4,9 +4,9 @@ from functools import partial
 
 import pytest
 
-from authwire.history import outstanding
-from authwire.infra import migrations
-from authwire.infra.database import Database, connect
+from authwire.db import migrations
+from authwire.db.database import Database, connect
+from authwire.stats import outstanding
 
 STATS = "/api/admin/stats"
 

@@ -3,8 +3,8 @@
 from authwire.endpoints import registry
 from authwire.endpoints.models import EndpointQuery
 from authwire.events.model import Origin
-from authwire.history import outstanding, rollups, statistics
 from authwire.operation import Operation
+from authwire.stats import outstanding, rollups, statistics
 from authwire.tenants import tenants
 from tests.support.reads import rows_read
 

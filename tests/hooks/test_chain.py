@@ -9,8 +9,8 @@ import pytest
 from standardwebhooks import Webhook
 
 from authwire.api.routes import ROUTES
+from authwire.db.database import Database
 from authwire.events.triggers import Trigger
-from authwire.infra.database import Database
 from tests.hooks.common import ALLOW, EMAIL, REFUSE, mutate
 from tests.support.system import PASSWORD, SECRET
 from tests.support.writes import World

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from authwire.infra.database import Database
+from authwire.db.database import Database
 from authwire.outbox import publisher, store
 from tests.support.system import PASSWORD
 from tests.support.users import add_sessions

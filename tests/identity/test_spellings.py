@@ -6,10 +6,10 @@ from functools import partial
 
 import pytest
 
+from authwire.db import migrations
+from authwire.db.database import Database, Scope, connect
 from authwire.identity import spellings, store, throttle
-from authwire.infra import migrations
-from authwire.infra.database import Database, Scope, connect
-from authwire.infra.names import comparable
+from authwire.values.names import comparable
 from tests.support.receiver import wait_until
 from tests.support.system import PASSWORD, at_once
 

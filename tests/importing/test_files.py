@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from authwire.cli.importing import columns, rows
 from authwire.cli.importing.lines import Unreadable
-from authwire.infra import jsontext
+from authwire.values import jsontext
 
 ADA = {"email": "ada@example.com"}
 UNICODE = [(name, mark) for name in ("utf-8", "utf-16-le", "utf-16-be", "utf-32-le") for mark in ("", "\ufeff")]

@@ -8,8 +8,8 @@ from functools import partial
 import psycopg
 import pytest
 
-from authwire.infra import migrations
-from authwire.infra.database import Database, connect
+from authwire.db import migrations
+from authwire.db.database import Database, connect
 from tests.support.hostile import make_hostile
 from tests.support.pooler import pgbouncer  # noqa: F401
 from tests.support.system import at_once

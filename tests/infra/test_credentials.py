@@ -11,9 +11,9 @@ from cryptography import x509
 from psycopg.conninfo import conninfo_to_dict
 from psycopg.sql import SQL, Identifier
 
-from authwire.infra import credentials
-from authwire.infra.aws import Aws
-from authwire.infra.credentials import Credentials
+from authwire.aws.clients import Aws
+from authwire.db import credentials
+from authwire.db.credentials import Credentials
 from authwire.infra.settings import Settings, SettingsError, load
 from tests.deploy.tls import TlsFront
 

@@ -7,8 +7,8 @@ import psycopg
 import pytest
 from psycopg.conninfo import make_conninfo
 
-from authwire.infra import connection, database
-from authwire.infra.database import Database, connect
+from authwire.db import connection, database
+from authwire.db.database import Database, connect
 from tests.support.clusters import Switch, new_cluster  # noqa: F401
 
 

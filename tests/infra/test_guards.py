@@ -2,9 +2,9 @@
 
 import pytest
 
+from authwire.db.database import Scope
 from authwire.identity import passwords
 from authwire.infra import settings
-from authwire.infra.database import Scope
 from authwire.infra.threads import detach
 from authwire.infra.transactions import TransactionOpen
 from authwire.runtime import Runtime

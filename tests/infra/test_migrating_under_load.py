@@ -7,8 +7,8 @@ from concurrent.futures import ThreadPoolExecutor
 import psycopg
 import pytest
 
+from authwire.db import migrations
 from authwire.delivery import requeue
-from authwire.infra import migrations
 from authwire.local.stack import prepare_database
 from tests.support.receiver import wait_until
 from tests.support.workers import BareWorker

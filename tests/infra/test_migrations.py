@@ -4,9 +4,9 @@ from functools import partial
 import psycopg
 import pytest
 
+from authwire.db import migrations
+from authwire.db.database import Database, connect
 from authwire.events.catalog import BUILT_IN
-from authwire.infra import migrations
-from authwire.infra.database import Database, connect
 from tests.support.system import at_once
 
 

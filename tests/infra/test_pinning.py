@@ -8,8 +8,8 @@ from contextlib import suppress
 import pytest
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
 
-from authwire.infra import ground_rules
-from authwire.infra.database import Database, connect
+from authwire.db import session_settings
+from authwire.db.database import Database, connect
 
 PROXY = "authwire.proxy-c1a2b3c4d5e6.us-east-1.rds.amazonaws.com"  # only a name: `hostaddr` says where to connect
 PINS = re.compile(
@@ -80,7 +80,7 @@ def test_nothing_that_the_api_the_worker_or_the_relay_sends_would_pin(system, st
 
 def test_the_ground_rules_are_the_same_behind_the_proxy(system):
     system.make_hostile()
-    names = [*ground_rules.SETTINGS, "statement_timeout", "idle_in_transaction_session_timeout", "exit_on_error"]
+    names = [*session_settings.SETTINGS, "statement_timeout", "idle_in_transaction_session_timeout", "exit_on_error"]
     names += ["synchronous_commit", "session_replication_role", "plpgsql.extra_errors"]
 
     def settings(url):

@@ -5,8 +5,8 @@ from contextlib import closing
 import psycopg
 import pytest
 
-from authwire.infra import migrations, routines
-from authwire.infra.database import Database, connect
+from authwire.db import migrations, routines
+from authwire.db.database import Database, connect
 
 
 @pytest.fixture

@@ -11,8 +11,8 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
-from authwire.infra.aws import AWS_ERRORS, Aws
-from authwire.infra.database import Database, connect
+from authwire.aws.clients import AWS_ERRORS, Aws
+from authwire.db.database import Database, connect
 from authwire.infra.settings import Settings
 from authwire.wire.transports._http_client import HttpClient
 

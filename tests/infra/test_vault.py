@@ -3,8 +3,8 @@
 import tracemalloc
 from types import SimpleNamespace
 
-from authwire.infra import vault as module
-from authwire.infra.vault import Owner, Vault
+from authwire.aws import vault as module
+from authwire.aws.vault import Owner, Vault
 
 
 class Kms:

@@ -9,8 +9,8 @@ from urllib.parse import quote
 from hypothesis import given
 from hypothesis import strategies as st
 
-from authwire.infra import jsontext
 from authwire.infra.errors import ValidationError
+from authwire.values import jsontext
 from authwire.wire import refusals
 from authwire.wire.formats import all_formats, hook_formats
 from authwire.wire.masking import Mask

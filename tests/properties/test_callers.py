@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 from pydantic import TypeAdapter
 from yarl import URL
 
-from authwire.infra import callers
 from authwire.infra.errors import ValidationError
-from authwire.infra.models import validated
 from authwire.tenants.origins import Origins
+from authwire.values import callers
+from authwire.values.models import validated
 from tests.properties.strategies import damaged, joined, marks, one_of, times
 
 TRUSTED = [ip_network("10.0.0.0/8"), ip_network("fd00::/8")]

@@ -8,10 +8,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from authwire.history.feed import _Position
-from authwire.history.listing import Walk
-from authwire.infra import pages
+from authwire.db import pages
 from authwire.infra.errors import ValidationError
+from authwire.search.feed import _Position
+from authwire.search.listing import Walk
 from tests.properties.strategies import damaged, marks, one_of, times
 
 BIGINT = range(-(2**63), 2**63)

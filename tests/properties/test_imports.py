@@ -14,8 +14,8 @@ from authwire.cli.importing import rows
 from authwire.cli.importing.columns import Columns
 from authwire.cli.importing.lines import Unreadable
 from authwire.identity.importing import ImportedUser
-from authwire.infra import jsontext
 from authwire.infra.errors import ValidationError
+from authwire.values import jsontext
 from tests.properties.strategies import damaged, marks, one_of, times
 
 HASH = "$2b$04$" + "secret." * 7 + "1234"

@@ -10,11 +10,11 @@ from hypothesis import strategies as st
 
 from authwire.cli import times as typed_times
 from authwire.cli.errors import Code, Failure
-from authwire.history.listing import Filters
-from authwire.infra import moments
 from authwire.infra.clock import iso
 from authwire.infra.errors import ValidationError
 from authwire.local.aws import environment
+from authwire.search.listing import Filters
+from authwire.values import moments
 from tests.properties.strategies import damaged, joined, marks, one_of, times
 
 UNITS = {604800: "w weeks", 86400: "d day", 3600: "h hrs HOURS", 60: "m min Minutes", 1: "s secs second"}

@@ -4,7 +4,7 @@ from functools import partial
 
 import pytest
 
-from authwire.history import rollups
+from authwire.stats import rollups
 from tests.support.races import ALLOW, request
 
 

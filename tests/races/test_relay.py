@@ -6,7 +6,7 @@ import pytest
 
 from authwire import jobs, relay
 from authwire.delivery import requeue
-from authwire.history import rollups
+from authwire.stats import rollups
 from tests.support.races import ALLOW
 from tests.support.workers import BareWorker
 
@@ -18,7 +18,7 @@ def unpublished(system, receiver):
     system.skip(1)
 
 
-def unseen(system, receiver):
+def unrouted(system, receiver):
     system.emit()
     system.purge()
     system.skip(61)
@@ -85,7 +85,7 @@ def step(race, name):
 
 CLAIMS = {
     "eventsPublished": (unpublished, "UPDATE", "outbound_events"),
-    "eventsQueued": (unseen, "UPDATE", "unrouted_events"),
+    "eventsQueued": (unrouted, "UPDATE", "unrouted_events"),
     "deliveriesQueued": (unwoken, "UPDATE", "deliveries"),
     "deadLettersReplayed": (dead_letter, "UPDATE", "deliveries"),
     "eventsRemoved": (old_event, "DELETE", "outbound_events"),

@@ -2,8 +2,8 @@
 
 import pytest
 
+from authwire.db.database import Scope
 from authwire.identity import identities
-from authwire.infra.database import Scope
 from tests.support.races import request
 from tests.support.receiver import wait_until
 from tests.support.users import path

@@ -15,7 +15,7 @@ from tests.releases.comparison import as_input, fields, of_each, of_openapi
 from tests.releases.versions import CURRENT, FIRST, LATEST, PROGRAMS
 
 each_release = pytest.mark.parametrize("release", [FIRST, LATEST], ids=lambda version: version.name)
-MIGRATIONS = "src/authwire/infra/migrations"
+MIGRATIONS = "src/authwire/db/migrations"
 # The released `authwire.emit` in Python calls `append_event`.
 _SQL_FUNCTIONS = {FIRST: {"emit", "append_event"}}
 _SQL_FUNCTIONS[LATEST] = _SQL_FUNCTIONS[FIRST] | {"watch", "unwatch", "grant_emit", "grant_watch"}

@@ -7,7 +7,7 @@ import pytest
 from botocore.exceptions import ConnectionClosedError
 from werkzeug.wrappers import Response
 
-from authwire.infra.aws import Aws
+from authwire.aws.clients import Aws
 from authwire.local.wiring import FUNCTION_PREFIX, REGION
 from tests.support.queues_and_buses import DELIVERED, ROLE, ROLES, WEBHOOKS, Bus, Queue, aws_error, send
 from tests.support.queues_and_buses import intercepted as intercepted

@@ -13,13 +13,13 @@ from types import SimpleNamespace
 import psutil
 import pytest
 
-from authwire.infra.aws import AWS_ERRORS, Aws
+from authwire.aws.clients import AWS_ERRORS, Aws
 from authwire.infra.settings import Settings
 from authwire.wire.formats import all_formats
 from authwire.wire.request import Request, Target
 from authwire.wire.roles import Role
 from authwire.wire.sender import Sender
-from authwire.wire.transports import Means, kind_of
+from authwire.wire.transports import TransportContext, kind_of
 from tests.support.receiver import Answer
 from tests.support.system import SECRET
 
@@ -40,7 +40,7 @@ def way(request, receiver):
     server = receiver(Answer(200, TAKEN, {"Connection": "close"}))
     aws = Aws(f"http://127.0.0.1:{server.port}")
     aws.sts = SimpleNamespace(assume_role=lambda **_: {"Credentials": CREDENTIALS})
-    sender = Sender(Means(Settings(allowed_networks="127.0.0.1/32"), aws, {}), None, None)
+    sender = Sender(TransportContext(Settings(allowed_networks="127.0.0.1/32"), aws, {}), None, None)
     url = ARNS.get(request.param, server.url)
     target = Target("id", url, kind_of(url), all_formats()["bluauth"], (SECRET,), {}, None, role=Role("role", "id"))
     asked = Request(target, EVENT, b"{}", "delivery")

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from authwire.api import portal, portal_answers
 from authwire.api.request import Request
 from authwire.api.routing import Principal, Route
-from authwire.infra import bearer
-from authwire.infra.database import Scope
+from authwire.db.database import Scope
 from authwire.infra.errors import Forbidden, NotFound, Unauthorized, ValidationError, storable
 from authwire.runtime import Runtime
 from authwire.tenants import keys, portal_links, tenants
 from authwire.tenants.audit import Actor
+from authwire.values import bearer
 
 
 @dataclass(frozen=True)

@@ -14,12 +14,12 @@ from authwire.api.routes import ROUTES
 from authwire.api.routing import Answer, Route
 from authwire.hooks.chain import HookedOperation
 from authwire.identity import sessions
-from authwire.infra import jsontext
 from authwire.infra.errors import MethodNotAllowed, NotFound, Problem, Unauthorized
-from authwire.infra.models import Input, Json, View
 from authwire.infra.telemetry import correlated, logger
 from authwire.runtime import Runtime
 from authwire.tenants import tenants
+from authwire.values import jsontext
+from authwire.values.models import Input, Json, View
 
 
 class Api:

@@ -3,10 +3,10 @@
 import psycopg
 from pydantic import Field
 
-from authwire.infra.aws import AWS_ERRORS
+from authwire.aws.clients import AWS_ERRORS
 from authwire.infra.errors import Conflict, Problem, Unavailable, describe
-from authwire.infra.models import Json, View
 from authwire.infra.telemetry import logger
+from authwire.values.models import Json, View
 
 _DATABASE_AWAY = (
     psycopg.OperationalError,

@@ -16,7 +16,7 @@ from authwire.api.errors import Error
 from authwire.api.request import AUTH_PREFIX
 from authwire.api.routing import ROUTES, Answer, Route
 from authwire.events.catalog import CATALOG
-from authwire.infra.models import Json
+from authwire.values.models import Json
 
 Mode = Literal["validation", "serialization"]
 

@@ -2,10 +2,10 @@
 
 from typing import TypeVar
 
-from authwire.history.deliveries import Delivery
-from authwire.infra.database import Scope
+from authwire.db.database import Scope
+from authwire.db.pages import Page
 from authwire.infra.errors import NotFound
-from authwire.infra.pages import Page
+from authwire.search.deliveries import Delivery
 from authwire.wire import transports
 from authwire.wire.transports import function
 

@@ -8,10 +8,10 @@ from typing import Any, Literal
 
 from authwire.events import languages
 from authwire.events.model import Origin
-from authwire.infra import callers, jsontext
 from authwire.infra.errors import TooLarge, storable
-from authwire.infra.models import Json, new_id
 from authwire.infra.settings import Settings
+from authwire.values import callers, jsontext
+from authwire.values.models import Json, new_id
 
 MAX_BODY_BYTES = 1024 * 1024
 AUTH_PREFIX = "/api/auth/"

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal, TypeVar, get_type_hints
 
-from authwire.infra.models import View
+from authwire.values.models import View
 
 F = TypeVar("F", bound=Callable[..., Any])
 Principal = Literal["root", "admin", "viewer", "publisher", "portal"]

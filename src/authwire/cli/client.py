@@ -14,7 +14,7 @@ from urllib.parse import urlencode, urlsplit
 
 from authwire import __version__
 from authwire.cli.errors import Code, Failure
-from authwire.infra import jsontext
+from authwire.values import jsontext
 
 Json = dict[str, Any]
 

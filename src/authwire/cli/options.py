@@ -16,8 +16,8 @@ import typer
 from authwire.cli import terminal, times
 from authwire.cli.client import Api, Json, base_url
 from authwire.cli.errors import Code, Failure
-from authwire.infra import jsontext
 from authwire.infra.errors import ValidationError
+from authwire.values import jsontext
 from authwire.verification import SECRET_PREFIX
 
 DEFAULT_PORT = 8400

@@ -5,8 +5,8 @@ from typing import Any
 from authwire.cli import options
 from authwire.cli.client import Api, Json
 from authwire.cli.errors import Code, Failure
-from authwire.infra import jsontext
 from authwire.infra.errors import ValidationError
+from authwire.values import jsontext
 
 _BOOLEANS = dict.fromkeys(("true", "yes", "on"), True) | dict.fromkeys(("false", "no", "off"), False)
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from rich.console import Console
 from rich.text import Text
 
-from authwire.infra import jsontext
+from authwire.values import jsontext
 
 Part = str | tuple[str, str] | Text  # the tuple is words and their style
 

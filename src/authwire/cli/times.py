@@ -4,7 +4,7 @@ import re
 from datetime import UTC, date, datetime, time, timedelta
 
 from authwire.cli.errors import Code, Failure
-from authwire.infra import moments
+from authwire.values import moments
 
 _LONGEST = 200  # characters; the patterns below would be slow on a very long text
 _UNITS = {"w": 604800, "d": 86400, "h": 3600, "m": 60, "s": 1}

@@ -10,9 +10,9 @@ from authwire.delivery import policy
 from authwire.delivery.claims import Attempt, Claim, Outcome
 from authwire.endpoints.targets import Endpoint
 from authwire.infra.errors import ValidationError, describe
-from authwire.infra.models import Json
 from authwire.infra.telemetry import logger
 from authwire.runtime import Runtime
+from authwire.values.models import Json
 from authwire.wire.reply import Reply
 from authwire.wire.request import Request, Target
 from authwire.wire.transports import NotTaken

@@ -4,9 +4,9 @@ import time
 from dataclasses import dataclass, field
 from datetime import timedelta
 
+from authwire.db import routines
 from authwire.endpoints import filters
 from authwire.events.model import Event
-from authwire.infra import routines
 from authwire.infra.errors import describe
 from authwire.infra.telemetry import logger
 from authwire.runtime import Runtime

@@ -11,11 +11,11 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
+from authwire.db import routines
+from authwire.db.database import Database
 from authwire.delivery.limits import BACKLOG, GRACE_SECONDS
-from authwire.infra import routines
 from authwire.infra.clock import Clock
-from authwire.infra.database import Database
-from authwire.infra.models import Json
+from authwire.values.models import Json
 
 _LONGEST_HIDE_SECONDS = 900
 _LEAST_LONGEST_HIDE = timedelta(seconds=30)  # a message may be hidden this long even if the clock is sped up

@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Sequence
 from datetime import datetime
 
+from authwire.db import routines
+from authwire.db.database import Database, Row
 from authwire.delivery import limits
-from authwire.infra import routines
-from authwire.infra.database import Database, Row
 from authwire.runtime import Runtime
 
 _LINES_AT_ONCE = 100

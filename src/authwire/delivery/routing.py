@@ -8,9 +8,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from weakref import WeakKeyDictionary
 
+from authwire.db import routines
+from authwire.db.database import Row
 from authwire.delivery import limits, matching
-from authwire.infra import routines
-from authwire.infra.database import Row
 from authwire.runtime import Runtime
 
 

@@ -5,15 +5,15 @@ from collections.abc import Collection, Sequence
 from datetime import datetime
 from typing import Any, NamedTuple
 
+from authwire.db.database import Row
+from authwire.db.routines import call
 from authwire.delivery import limits, policy, routing
 from authwire.delivery.claims import LEASE_MARGIN_SECONDS, Claim, Outcome, Room
 from authwire.endpoints.targets import DESTINATION_TIMEOUT_SECONDS, Endpoint
 from authwire.events.model import Event
 from authwire.health import outages
-from authwire.infra.database import Row
-from authwire.infra.models import Json, new_id
-from authwire.infra.routines import call
 from authwire.runtime import Runtime
+from authwire.values.models import Json, new_id
 
 _TRANSITIONS = {
     policy.Done: "succeed",

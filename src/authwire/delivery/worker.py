@@ -8,10 +8,10 @@ from uuid import UUID
 
 import psycopg
 
+from authwire.aws.clients import AWS_ERRORS
 from authwire.delivery import messages
 from authwire.delivery.claims import Outcome
 from authwire.delivery.loop import Engine
-from authwire.infra.aws import AWS_ERRORS
 from authwire.infra.errors import describe
 from authwire.infra.telemetry import logger, put_metrics
 from authwire.runtime import Runtime

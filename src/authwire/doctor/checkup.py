@@ -3,13 +3,13 @@
 import time
 from functools import partial
 
+from authwire.aws.signer import Signer
 from authwire.doctor import database, probes, relay
 from authwire.doctor.findings import Finding, attempt
 from authwire.doctor.trip import Trip
-from authwire.infra.models import new_id
-from authwire.infra.signer import Signer
 from authwire.infra.threads import detach
 from authwire.runtime import Runtime
+from authwire.values.models import new_id
 
 WAIT_SECONDS = 20.0  # for the worker and the relay, counted from the request's start. The gateway gives up at 30
 

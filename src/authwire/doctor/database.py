@@ -1,9 +1,9 @@
 """Checks of the database, and of what it shows about the relay and the application's events."""
 
+from authwire.db import migrations, old_snapshots, routines
 from authwire.doctor.findings import Unwell
-from authwire.history import faults
-from authwire.infra import migrations, old_snapshots, routines
 from authwire.runtime import Runtime
+from authwire.stats import faults
 
 _OTHER_CONNECTIONS = 8  # a few API invocations, two relay passes with their watchers, and a migration
 _RELAY_LATE_SECONDS = 180

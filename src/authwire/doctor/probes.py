@@ -11,15 +11,15 @@ from typing import Any
 
 from botocore.exceptions import ClientError
 
+from authwire.aws.vault import Owner
 from authwire.doctor.findings import Finding, Unwell, attempt
 from authwire.events.model import Event
-from authwire.infra import jsontext
 from authwire.infra.errors import describe
-from authwire.infra.models import Json, new_id
 from authwire.infra.telemetry import logger
-from authwire.infra.vault import Owner
 from authwire.outbox import topic
 from authwire.runtime import Runtime
+from authwire.values import jsontext
+from authwire.values.models import Json, new_id
 
 TYPE = "authwire.probe"
 TENANT = "_authwire"  # no tenant's id has an underscore, so no tenant's event can pass for a probe

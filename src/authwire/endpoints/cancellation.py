@@ -5,7 +5,7 @@ turned on again at once. An attempt under way is left to finish. Its worker then
 """
 
 from authwire import jobs
-from authwire.infra import routines
+from authwire.db import routines
 from authwire.operation import Commit
 from authwire.runtime import Runtime
 

@@ -5,8 +5,8 @@ import threading
 from authwire.events.model import Event, Json
 from authwire.events.pattern_document import Document
 from authwire.events.patterns import Pattern
-from authwire.infra import jsontext
 from authwire.infra.errors import ValidationError
+from authwire.values import jsontext
 
 MAX_CHARACTERS = 4096
 _CACHE_BYTES = 32 * 1024 * 1024

@@ -1,7 +1,7 @@
 """How an endpoint is doing, by its latest deliveries and by the last day's attempts."""
 
+from authwire.db.database import Row
 from authwire.endpoints.models import Health, HealthState, Status
-from authwire.infra.database import Row
 
 _DEGRADED_SHARE = 0.05
 _DEGRADED_FAILURES = 2  # one failure alone never makes an endpoint degraded, however few its attempts

@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 from psycopg.types.multirange import TimestamptzMultirange
 from psycopg.types.range import Range
 
-from authwire.infra.database import Scope
+from authwire.db.database import Scope
 from authwire.runtime import Runtime
 
 KEPT_FOR = timedelta(days=7)  # of time not held, which is more than any retry window

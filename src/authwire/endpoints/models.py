@@ -4,13 +4,13 @@ from typing import Annotated, Literal
 
 from pydantic import Field, StringConstraints
 
+from authwire.db import pages
 from authwire.endpoints.filters import Filter
 from authwire.endpoints.targets import PolicyName
-from authwire.infra import pages
-from authwire.infra.models import Id, Input, Json, Label, Timestamp, View, omitted
+from authwire.signing.secrets import Overlap, Secret
+from authwire.values.models import Id, Input, Json, Label, Timestamp, View, omitted
 from authwire.wire.fields import Url, format_name
 from authwire.wire.formats import all_formats
-from authwire.wire.secrets import Overlap, Secret
 
 Status = Literal["pending", "retrying", "succeeded", "failed", "cancelled"]
 HealthState = Literal["idle", "healthy", "degraded", "failing"]

@@ -1,7 +1,7 @@
 """Which events an endpoint is owed. The rule itself is in owed.sql."""
 
-from authwire.infra import routines
-from authwire.infra.database import Scope
+from authwire.db import routines
+from authwire.db.database import Scope
 
 
 def to_anyone(db: Scope, event_type: str) -> bool:

@@ -5,8 +5,8 @@ from urllib.parse import urlsplit
 
 from pydantic.alias_generators import to_camel
 
+from authwire.db.database import Row
 from authwire.endpoints.models import EndpointChange
-from authwire.infra.database import Row
 from authwire.infra.errors import Forbidden, ValidationError
 from authwire.operation import Operation
 from authwire.wire import transports, urls

@@ -4,6 +4,9 @@ from dataclasses import asdict
 from datetime import datetime
 from functools import partial
 
+from authwire.aws.vault import MAX_PLAINTEXT_BYTES, Owner, Vault
+from authwire.db import pages
+from authwire.db.database import Row, Scope
 from authwire.endpoints import cancellation, filters, health, holds, subscriptions
 from authwire.endpoints.models import (
     EndpointChange,
@@ -12,16 +15,15 @@ from authwire.endpoints.models import (
     EndpointView,
     NewEndpoint,
 )
-from authwire.infra import jsontext, pages
-from authwire.infra.database import Row, Scope
 from authwire.infra.errors import Conflict, NotFound, ValidationError
-from authwire.infra.models import new_id
-from authwire.infra.vault import MAX_PLAINTEXT_BYTES, Owner, Vault
 from authwire.operation import Operation
 from authwire.outbox import event_types
-from authwire.wire import headers, key_pairs, roles, secrets, transports
+from authwire.signing import key_pairs, secrets
+from authwire.signing.secrets import Sealed
+from authwire.values import jsontext
+from authwire.values.models import new_id
+from authwire.wire import headers, roles, transports
 from authwire.wire.formats import all_formats
-from authwire.wire.secrets import Sealed
 
 MAX_PER_TENANT = 1000
 

@@ -4,17 +4,18 @@ import time
 
 from pydantic import Field
 
+from authwire.db import routines
 from authwire.endpoints import registry
 from authwire.endpoints.models import AttemptView
 from authwire.endpoints.targets import Endpoint
 from authwire.events.catalog import BUILT_IN, CATALOG
 from authwire.events.model import Event
 from authwire.events.snapshots import SAMPLE_ID, sample
-from authwire.infra import jsontext, routines
 from authwire.infra.errors import ValidationError
-from authwire.infra.models import Input, Label, new_id
 from authwire.operation import Operation
 from authwire.outbox import event_types, store
+from authwire.values import jsontext
+from authwire.values.models import Input, Label, new_id
 from authwire.wire.reply import Reply
 from authwire.wire.request import Request
 

@@ -3,8 +3,8 @@
 import re
 from difflib import get_close_matches
 
+from authwire.db.database import Scope
 from authwire.events.catalog import BUILT_IN, CATALOG, TokenIssued, UserSynced
-from authwire.infra.database import Scope
 from authwire.infra.errors import ValidationError
 from authwire.outbox import event_types
 from authwire.wire.formats import Format, all_formats

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal, Self
 
-from authwire.infra.database import Row
-from authwire.infra.vault import Owner
+from authwire.aws.vault import Owner
+from authwire.db.database import Row
 from authwire.runtime import Runtime
+from authwire.signing.secrets import Sealed
 from authwire.wire.formats import all_formats
 from authwire.wire.request import Target
-from authwire.wire.secrets import Sealed
 from authwire.wire.transports import extension
 
 LONGEST_TIMEOUT_SECONDS = 60

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from authwire.history.erased import PLAIN_ERROR
 from authwire.operation import Commit
+from authwire.search.erased import PLAIN_ERROR
 
 _QUOTES = "error !~ %(plain)s"
 _ERASED = rf"CASE WHEN {_QUOTES} THEN coalesce(substring(error FROM '^HTTP \d+'), 'Erased') ELSE error END"

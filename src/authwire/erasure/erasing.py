@@ -4,8 +4,8 @@ Its state is a list of steps, each dropped when it is done. They hold ids and ha
 """
 
 from authwire import jobs
+from authwire.db.database import Row
 from authwire.erasure import events, logs, selections
-from authwire.infra.database import Row
 from authwire.operation import Commit
 from authwire.runtime import Runtime
 

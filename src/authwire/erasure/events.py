@@ -5,12 +5,12 @@ from datetime import datetime
 from itertools import groupby
 
 from authwire import jobs
+from authwire.db.plans import by_index
 from authwire.erasure import answers
-from authwire.history.erased import IS_FINISHED
-from authwire.infra.plans import by_index
 from authwire.operation import Commit
 from authwire.outbox import idempotency
 from authwire.runtime import Runtime
+from authwire.search.erased import IS_FINISHED
 
 _ROWS_PER_EVENT = 10  # how many deliveries and attempts a slice allows for, on average
 _QUOTES_FOLLOWED = 2  # the events, and then the health events that quote them, which nothing quotes in turn

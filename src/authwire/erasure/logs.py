@@ -3,8 +3,8 @@
 import re
 from datetime import datetime
 
+from authwire.db.database import Row, Scope
 from authwire.identity.applicants import email_hash
-from authwire.infra.database import Row, Scope
 
 # An email may hold any punctuation. So a word is tried whole, and also without the quotes or brackets around it.
 _WORDS = (re.compile(r"\S+(?=: )"), re.compile(r"""[^\s"'<>()\[\]{},;:=]+"""), re.compile(r"""[^\s"<>(),;:]+"""))

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from datetime import datetime
 from itertools import pairwise
 
+from authwire.db.database import Row, Scope
 from authwire.erasure.selections import IS_OF_LINK, NAMES_USER
-from authwire.history.subjects import EMAIL, HAS_EMAIL_KEY
 from authwire.identity import spellings
-from authwire.infra import names
-from authwire.infra.database import Row, Scope
+from authwire.search.subjects import EMAIL, HAS_EMAIL_KEY
+from authwire.values import names
 
 # A change of email or identity has an event whose aggregate is the user. Other events that name the user matter
 # only where retention has removed those, so no more than this many are read.

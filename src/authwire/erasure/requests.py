@@ -5,17 +5,17 @@ from typing import Annotated
 from pydantic import Field
 
 from authwire import jobs
+from authwire.db.database import Row, Scope
 from authwire.erasure import erasing, person, selections
 from authwire.erasure.person import Person
 from authwire.events.catalog import CATALOG
-from authwire.history import subjects
 from authwire.identity import applicants, invitations, throttle
-from authwire.infra.database import Row, Scope
 from authwire.infra.errors import Conflict, ValidationError
-from authwire.infra.models import AggregateId, Input, Label, View
 from authwire.operation import Operation
 from authwire.outbox import event_types
+from authwire.search import subjects
 from authwire.tenants.audit import LogType
+from authwire.values.models import AggregateId, Input, Label, View
 
 
 class ErasureDraft(Input):

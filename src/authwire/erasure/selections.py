@@ -1,12 +1,12 @@
 """The ways in which an erasure selects events. Each follows one index, so a slice's cost is bounded.
 
 A selection is JSON, since it is stored with the job: `by` names the way, and the rest are its parameters.
-history/erased.sql asks the same of a single event, and must change with this.
+search/erased.sql asks the same of a single event, and must change with this.
 """
 
 from typing import NamedTuple
 
-from authwire.infra.database import Row, Scope
+from authwire.db.database import Row, Scope
 
 # This takes one id and not a list, so that the index of migration 0021 gives the events in order.
 NAMES_USER = """strpos(e.data::text, 'serId"') > 0 AND authwire.event_named_user(e.data) = %(id)s"""

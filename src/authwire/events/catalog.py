@@ -5,7 +5,7 @@ from typing import Any, ClassVar, Literal
 from pydantic import ConfigDict, Field
 
 from authwire.events.snapshots import SAMPLE_ID, SAMPLE_TIME, SAMPLE_USER, User
-from authwire.infra.models import Id, Timestamp, View
+from authwire.values.models import Id, Timestamp, View
 
 CreatedVia = Literal["signup", "invitation", "admin"]
 RevokeReason = Literal["logout", "admin", "password_change", "expiry"]

@@ -6,9 +6,9 @@ from datetime import datetime
 from typing import Any, Literal, Self
 from uuid import uuid4
 
-from authwire.infra import jsontext
 from authwire.infra.clock import iso
 from authwire.infra.errors import TooLarge, ValidationError
+from authwire.values import jsontext
 
 MAX_DATA_BYTES = 256 * 1024
 

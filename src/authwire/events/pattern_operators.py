@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 from authwire.events.pattern_index import Check, Constant, Operator, Range, Text, Wildcard, position
 from authwire.infra.errors import ValidationError
-from authwire.infra.jsontext import Digits
+from authwire.values.jsontext import Digits
 
 _INFINITY = Decimal("Infinity")
 

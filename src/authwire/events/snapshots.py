@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import ConfigDict, Field
 
-from authwire.infra.models import Id, Json, Timestamp, View
+from authwire.values.models import Id, Json, Timestamp, View
 
 PASSWORD = "password"  # the provider of an identity that signs in with one
 

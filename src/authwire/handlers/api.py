@@ -4,8 +4,8 @@ from aws_lambda_powertools.utilities.typing import LambdaContext
 
 from authwire.api.app import Api
 from authwire.infra import settings
-from authwire.infra.models import Json
 from authwire.runtime import Runtime
+from authwire.values.models import Json
 
 runtime = Runtime(settings.load(settings.DATABASE, settings.ROOT_KEY, "topic_arn", "queue_url", *settings.SENDING))
 _api = Api(runtime)

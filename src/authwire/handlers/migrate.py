@@ -67,7 +67,8 @@ def _migrate_within(seconds: float, event: dict[str, Any]) -> str:
 
 def _migrate(event: dict[str, Any]) -> str:
     """Returns the installation's id."""
-    from authwire.infra import migrations, settings
+    from authwire.db import migrations
+    from authwire.infra import settings
     from authwire.infra.telemetry import logger
     from authwire.runtime import Runtime
 

@@ -8,10 +8,10 @@ from aws_lambda_powertools.utilities.typing import LambdaContext
 
 from authwire import relay
 from authwire.infra import settings
-from authwire.infra.models import Json
 from authwire.infra.telemetry import correlated
 from authwire.relay import prompt
 from authwire.runtime import Runtime
+from authwire.values.models import Json
 
 _SPARE_SECONDS = 10  # for the batch under way when time is up
 

@@ -75,7 +75,7 @@ def id_after_rollback(update: dict[str, Any], error: BaseException) -> str:
 
 def is_rolling_back(stack_id: str) -> bool:
     """Ask CloudFormation, since a rollback's request looks the same as a deployment's with stale parameters."""
-    from authwire.infra.aws import Aws
+    from authwire.aws.clients import Aws
 
     aws = Aws()
     (stack,) = aws.stacks.describe_stacks(StackName=stack_id)["Stacks"]

@@ -7,8 +7,8 @@ from authwire.delivery import worker
 from authwire.doctor import probes
 from authwire.identity import registration
 from authwire.infra import settings
-from authwire.infra.models import Json
 from authwire.runtime import Runtime
+from authwire.values.models import Json
 
 runtime = Runtime(settings.load(settings.DATABASE, "queue_url", *settings.SENDING))
 

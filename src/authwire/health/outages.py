@@ -15,14 +15,15 @@ from typing import NamedTuple
 
 import psycopg
 
+from authwire.db import routines
+from authwire.db.database import Database, Row
+from authwire.db.plans import PLANS_OFF
 from authwire.health import rules
 from authwire.health.rules import Endpoint, Result, State, Step
-from authwire.infra import jsontext, routines
-from authwire.infra.database import Database, Row
 from authwire.infra.errors import describe
-from authwire.infra.plans import PLANS_OFF
 from authwire.infra.telemetry import logger
 from authwire.runtime import Runtime
+from authwire.values import jsontext
 
 MOST_LOCKS = 50  # endpoints in one transaction. Postgres has room for 64 locks per connection by default
 

@@ -10,7 +10,7 @@ from datetime import UTC, datetime, timedelta
 from typing import Literal
 
 from authwire.infra.clock import iso
-from authwire.infra.models import Json
+from authwire.values.models import Json
 
 LONG_AGO = datetime(1970, 1, 1, tzinfo=UTC)
 
@@ -86,7 +86,7 @@ class Step:
 
     state: State
     events: list[tuple[str, Json]] = field(default_factory=list)  # the type and data of each health event
-    healing_jobs: list[Json] = field(default_factory=list)  # history/healing.py runs them
+    healing_jobs: list[Json] = field(default_factory=list)  # resend/healing.py runs them
     turn_off: Reason | None = None  # if the endpoint can be turned off now, `turned_off` follows
 
 

@@ -6,18 +6,18 @@ from concurrent.futures import wait
 from contextlib import contextmanager
 from functools import partial
 
+from authwire.aws.vault import Owner
 from authwire.events.model import Event
 from authwire.extensions import HookFunction
 from authwire.hooks.code import Api, answer_of, refusal_of
 from authwire.hooks.errors import HookFailure, HookTimeout, HookUnreachable
 from authwire.hooks.models import Hook
-from authwire.infra import jsontext
 from authwire.infra.errors import ValidationError, describe
-from authwire.infra.models import Json, new_id
 from authwire.infra.telemetry import logger
 from authwire.infra.threads import detach
-from authwire.infra.vault import Owner
 from authwire.operation import Operation
+from authwire.values import jsontext
+from authwire.values.models import Json, new_id
 from authwire.wire import refusals, verdicts
 from authwire.wire.formats import all_formats
 from authwire.wire.reply import Reply, timed_out

@@ -11,14 +11,15 @@ from authwire.hooks import calls, health, registry
 from authwire.hooks.errors import HookFailure, HookRefusal, HookTimeout, HookUnreachable
 from authwire.hooks.models import Hook, OnFailure, Template
 from authwire.hooks.mutations import Review
-from authwire.infra import jsontext, transactions
-from authwire.infra.models import Json, new_id
+from authwire.infra import transactions
 from authwire.infra.telemetry import logger, put_metrics
 from authwire.operation import Operation
 from authwire.outbox import store
 from authwire.runtime import Runtime
 from authwire.tenants.audit import LogType
 from authwire.tenants.tenants import Tenant
+from authwire.values import jsontext
+from authwire.values.models import Json, new_id
 from authwire.wire.verdicts import Allow, Refuse, Verdict
 
 

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
+from authwire.db.database import Database, Row
+from authwire.db.plans import by_index
 from authwire.hooks.models import HookHealth
-from authwire.infra.database import Database, Row
 from authwire.infra.errors import describe
-from authwire.infra.plans import by_index
 from authwire.infra.telemetry import logger
 from authwire.operation import Operation
 

@@ -5,13 +5,13 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, WithJsonSchema
 
+from authwire.db import pages
+from authwire.db.database import Row
 from authwire.events.triggers import Trigger
-from authwire.infra import pages
-from authwire.infra.database import Row
-from authwire.infra.models import Id, Input, Timestamp, View, omitted
+from authwire.signing.secrets import Overlap, Sealed, Secret
+from authwire.values.models import Id, Input, Timestamp, View, omitted
 from authwire.wire.fields import Url, format_name
 from authwire.wire.formats import all_formats, hook_formats, trigger_named
-from authwire.wire.secrets import Overlap, Sealed, Secret
 
 Template = Literal["account-linking", "ensure-username", "set-preferred-username"]
 OnFailure = Literal["allow", "deny"]

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 from authwire.events.triggers import Trigger
 from authwire.hooks.errors import HookFailure
-from authwire.infra.models import Json
+from authwire.values.models import Json
 from authwire.wire.verdicts import Allow
 
 

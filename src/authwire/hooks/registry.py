@@ -2,15 +2,16 @@
 
 from dataclasses import asdict
 
+from authwire.aws.vault import Owner
+from authwire.db import pages
+from authwire.db.database import Row, Scope
 from authwire.hooks import health
 from authwire.hooks.models import TEMPLATE_TRIGGERS, Hook, HookChange, HookDraft, HookQuery, HookView, NewHook
-from authwire.infra import pages
-from authwire.infra.database import Row, Scope
 from authwire.infra.errors import Conflict, NotFound, ValidationError
-from authwire.infra.models import new_id
-from authwire.infra.vault import Owner
 from authwire.operation import Commit, Operation
-from authwire.wire import secrets, transports
+from authwire.signing import secrets
+from authwire.values.models import new_id
+from authwire.wire import transports
 
 MAX_PER_TRIGGER = 20
 

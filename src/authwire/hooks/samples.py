@@ -11,11 +11,11 @@ from authwire.events.triggers import Trigger
 from authwire.hooks import calls, mutations, registry
 from authwire.hooks.errors import HookFailure
 from authwire.hooks.models import Hook
-from authwire.infra import jsontext
 from authwire.infra.errors import ValidationError
-from authwire.infra.models import Input, Json, Timestamp, View, new_id
 from authwire.operation import Operation
 from authwire.outbox import store
+from authwire.values import jsontext
+from authwire.values.models import Input, Json, Timestamp, View, new_id
 from authwire.wire.reply import Reply
 from authwire.wire.verdicts import Allow, Refuse
 

@@ -6,10 +6,10 @@ A failed sign-up makes no user, so an erasure could not find those entries by a 
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from authwire.infra import bearer, names
 from authwire.infra.errors import Problem
 from authwire.operation import Operation
 from authwire.tenants.audit import LogType
+from authwire.values import bearer, names
 
 _TAG = "UPDATE authwire.audit_logs SET email_hash = %(hash)s WHERE tenant_id = %(tenant)s"
 

@@ -7,9 +7,9 @@ from typing import Annotated
 from pydantic import AfterValidator, ConfigDict, Field, StringConstraints
 
 from authwire.events import languages
-from authwire.infra import jsontext
 from authwire.infra.errors import TooLarge
-from authwire.infra.models import Input, Json, omitted
+from authwire.values import jsontext
+from authwire.values.models import Input, Json, omitted
 
 MAX_BYTES = 64 * 1024
 

@@ -11,10 +11,10 @@ from authwire.events.catalog import EventData, UserDeleted, UserSynced
 from authwire.events.model import NewEvent
 from authwire.identity import store
 from authwire.identity.records import UserRecord
-from authwire.infra import jsontext
 from authwire.infra.errors import Conflict
-from authwire.infra.models import Json
 from authwire.operation import Commit, Operation
+from authwire.values import jsontext
+from authwire.values.models import Json
 
 ID_TAKEN = "id: belongs to another user"
 _CONFLICTS = {

@@ -3,9 +3,9 @@
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
-from authwire.infra import bearer
-from authwire.infra.database import Scope
+from authwire.db.database import Scope
 from authwire.operation import Commit
+from authwire.values import bearer
 
 _LIFETIME = timedelta(minutes=15)
 

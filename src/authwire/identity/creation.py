@@ -7,6 +7,7 @@ from typing import Annotated
 
 from pydantic import Field, StringConstraints
 
+from authwire.db.database import Scope
 from authwire.events.catalog import CreatedVia, UserCreated
 from authwire.events.triggers import Trigger
 from authwire.hooks.chain import HookedOperation
@@ -16,11 +17,10 @@ from authwire.identity.change import ID_TAKEN, Change, changing
 from authwire.identity.foreign_hashes import ForeignHash
 from authwire.identity.proposals import Proposal
 from authwire.identity.records import PASSWORD, IdentityRecord, UserRecord
-from authwire.infra.database import Scope
 from authwire.infra.errors import Conflict, Forbidden, Problem, ValidationError
-from authwire.infra.models import Id, Input, Json, Label, Timestamp, new_id, omitted
-from authwire.infra.names import comparable, same_email
 from authwire.tenants.audit import LogType
+from authwire.values.models import Id, Input, Json, Label, Timestamp, new_id, omitted
+from authwire.values.names import comparable, same_email
 
 
 class IdentityDraft(Input):

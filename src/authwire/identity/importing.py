@@ -6,17 +6,17 @@ from typing import Annotated, Literal
 
 from pydantic import Field, SkipValidation
 
+from authwire.db.database import Scope
 from authwire.hooks.chain import HookedOperation
 from authwire.identity import creation, foreign_hashes, spellings, store
 from authwire.identity.change import Change, changing
 from authwire.identity.creation import IdentityDraft, UserDraft
 from authwire.identity.identities import MAX_PER_USER
 from authwire.identity.records import PASSWORD, UserRecord
-from authwire.infra.database import Scope
 from authwire.infra.errors import Conflict, Problem, Unavailable, ValidationError
-from authwire.infra.models import Id, Input, View
-from authwire.infra.names import canonical_email, canonical_username
 from authwire.infra.stopwatch import Stopwatch
+from authwire.values.models import Id, Input, View
+from authwire.values.names import canonical_email, canonical_username
 
 MAX_ROWS = 100
 # All the rows together get this long. The gateway allows 29 s, and the last row may still have to publish.

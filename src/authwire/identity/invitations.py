@@ -7,6 +7,8 @@ from typing import Literal
 
 from pydantic import Field
 
+from authwire.db import pages
+from authwire.db.database import Scope
 from authwire.events.catalog import InvitationAccepted, InvitationCreated, InvitationRevoked, PasswordUpdated
 from authwire.events.triggers import Trigger
 from authwire.hooks.chain import HookedOperation
@@ -15,13 +17,12 @@ from authwire.identity.attributes import Email, Password, ProfileChange, Text
 from authwire.identity.change import Change, changing
 from authwire.identity.proposals import Proposal
 from authwire.identity.records import PASSWORD, UserRecord
-from authwire.infra import bearer, pages
-from authwire.infra.database import Scope
 from authwire.infra.errors import Conflict, NotFound, Problem, ValidationError
-from authwire.infra.models import Id, Input, Label, Timestamp, View, new_id
-from authwire.infra.names import comparable
 from authwire.operation import Operation
 from authwire.tenants.audit import LogType
+from authwire.values import bearer
+from authwire.values.models import Id, Input, Label, Timestamp, View, new_id
+from authwire.values.names import comparable
 
 _UNUSABLE = "token: is unknown, or its invitation was accepted, revoked or has expired"
 _SELECT = """

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
+from authwire.db.database import Scope
 from authwire.identity import links, store, unproven
 from authwire.identity.change import Change
 from authwire.identity.records import UserRecord
-from authwire.infra.database import Scope
 
 
 def candidates(db: Scope, user: UserRecord) -> list[UserRecord]:

@@ -6,15 +6,15 @@ from typing import Annotated, Literal
 
 from pydantic import Field, StringConstraints
 
+from authwire.db import pages
+from authwire.db.database import Scope
 from authwire.events import snapshots
 from authwire.identity import spellings, store
 from authwire.identity.creation import IdentityDraft
 from authwire.identity.records import PASSWORD
-from authwire.infra import pages
-from authwire.infra.database import Scope
 from authwire.infra.errors import Conflict, ValidationError
-from authwire.infra.models import Json, Label
-from authwire.infra.names import comparable
+from authwire.values.models import Json, Label
+from authwire.values.names import comparable
 
 _Typed = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=320)]
 

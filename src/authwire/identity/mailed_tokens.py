@@ -10,10 +10,10 @@ from pydantic import Field
 
 from authwire.identity import store
 from authwire.identity.records import UserRecord
-from authwire.infra import bearer
 from authwire.infra.errors import Conflict, ValidationError
-from authwire.infra.models import Timestamp, View
 from authwire.operation import Commit, Operation
+from authwire.values import bearer
+from authwire.values.models import Timestamp, View
 
 Purpose = Literal["reset", "verify"]
 

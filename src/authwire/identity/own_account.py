@@ -4,6 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
+from authwire.aws.signer import TokenTooLarge
 from authwire.endpoints import owed
 from authwire.events.catalog import PasswordUpdated, TokenIssued
 from authwire.events.triggers import Trigger
@@ -16,9 +17,8 @@ from authwire.identity.change import changing
 from authwire.identity.proposals import Proposal
 from authwire.identity.sessions import SignedIn
 from authwire.infra.errors import Conflict, Unauthorized
-from authwire.infra.models import Input, Json, View
-from authwire.infra.signer import TokenTooLarge
 from authwire.tenants.audit import LogType
+from authwire.values.models import Input, Json, View
 
 _TOKEN_SECONDS = 900
 

@@ -10,8 +10,8 @@ from authwire.identity import attributes
 from authwire.identity.attributes import StandardAttributes
 from authwire.identity.records import UserRecord, differ
 from authwire.infra.errors import Conflict, ValidationError
-from authwire.infra.models import Json, validated
-from authwire.infra.names import same_email
+from authwire.values.models import Json, validated
+from authwire.values.names import same_email
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,8 @@ from authwire.identity import attributes
 from authwire.identity.attributes import ProfileChange
 from authwire.infra.clock import iso
 from authwire.infra.errors import ValidationError
-from authwire.infra.models import Json
-from authwire.infra.names import comparable
+from authwire.values.models import Json
+from authwire.values.names import comparable
 
 PASSWORD = snapshots.PASSWORD
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from pydantic import Field
 
+from authwire.db.database import Scope
 from authwire.events.catalog import PasswordUpdated
 from authwire.events.triggers import Trigger
 from authwire.hooks.chain import HookedOperation
@@ -13,10 +14,9 @@ from authwire.identity.change import Change, changing
 from authwire.identity.mailed_tokens import MailedToken
 from authwire.identity.proposals import Proposal
 from authwire.identity.records import PASSWORD, UserRecord
-from authwire.infra.database import Scope
 from authwire.infra.errors import Conflict, ValidationError
-from authwire.infra.models import Input, Label
 from authwire.operation import Operation
+from authwire.values.models import Input, Label
 
 
 class Reset(Input):

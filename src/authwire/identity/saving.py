@@ -6,8 +6,8 @@ from authwire.events.catalog import PasswordUpdated, UserUpdated
 from authwire.identity import continuations, linking, sessions, store, throttle, unproven
 from authwire.identity.change import Change
 from authwire.identity.records import UserRecord, changed_fields, differ
-from authwire.infra.names import same_email
 from authwire.tenants.audit import LogType
+from authwire.values.names import same_email
 
 
 def save_unannounced(change: Change, before: UserRecord, after: UserRecord) -> UserRecord:

@@ -6,18 +6,19 @@ from datetime import datetime, timedelta
 from itertools import groupby
 from typing import Any
 
+from authwire.db import pages
 from authwire.events.catalog import RevokeReason, SessionCreated, SessionRevoked
 from authwire.events.model import Origin
 from authwire.events.snapshots import Session
 from authwire.identity import store
 from authwire.identity.change import Change, changing
 from authwire.identity.records import IdentityRecord, UserRecord
-from authwire.infra import bearer, pages
 from authwire.infra.errors import NotFound, Unauthorized
-from authwire.infra.models import Json
 from authwire.operation import Operation
 from authwire.runtime import Runtime
 from authwire.tenants import tenants
+from authwire.values import bearer
+from authwire.values.models import Json
 
 LIFETIME = timedelta(days=7)
 MAX_LIVE = 1000  # for one user, which bounds the work of ending them all

@@ -6,20 +6,20 @@ from dataclasses import dataclass, field
 
 from pydantic import Field
 
+from authwire.db.database import Scope
 from authwire.events.snapshots import Session, User
 from authwire.events.triggers import Trigger
-from authwire.history import replay
 from authwire.hooks.chain import HookedOperation
 from authwire.identity import continuations, rehashing, saving, sessions, store, templates, throttle
 from authwire.identity.change import Change, changing
 from authwire.identity.continuations import Continuation
 from authwire.identity.proposals import Proposal
 from authwire.identity.records import PASSWORD, IdentityRecord, UserRecord
-from authwire.infra.database import Scope
 from authwire.infra.errors import Conflict, Problem, Unauthorized, ValidationError
-from authwire.infra.models import Id, Input, Label, Timestamp, View, new_id
-from authwire.infra.names import canonical_email, comparable, same_email
+from authwire.resend import replay
 from authwire.tenants.audit import LogType
+from authwire.values.models import Id, Input, Label, Timestamp, View, new_id
+from authwire.values.names import canonical_email, comparable, same_email
 
 _WRONG = "The email or password is wrong"
 _VOID = "The continuation token is unknown, used or expired; sign in again"

@@ -1,7 +1,7 @@
 """Finding the users who have an email or a username in any of its spellings."""
 
-from authwire.infra.database import Scope
-from authwire.infra.names import canonical_email, canonical_username, has_variants
+from authwire.db.database import Scope
+from authwire.values.names import canonical_email, canonical_username, has_variants
 
 
 def of_email(db: Scope, key: str) -> list[str]:

@@ -4,13 +4,14 @@ from collections.abc import Collection
 from datetime import datetime
 from typing import Any
 
+from authwire.db import pages
+from authwire.db.database import Row, Scope
 from authwire.events import snapshots
 from authwire.identity import spellings
 from authwire.identity.records import PASSWORD, IdentityRecord, UserRecord
-from authwire.infra import jsontext, pages
-from authwire.infra.database import Row, Scope
 from authwire.infra.errors import Conflict, NotFound
-from authwire.infra.names import canonical_email, canonical_username, comparable, has_variants
+from authwire.values import jsontext
+from authwire.values.names import canonical_email, canonical_username, comparable, has_variants
 
 IDENTITY_TAKEN = "email or identity: belongs to another user"
 USERNAME_TAKEN = "username: is taken"

@@ -5,10 +5,10 @@ import unicodedata
 from dataclasses import replace
 from itertools import count
 
+from authwire.db.database import Scope
 from authwire.identity import linking, saving, store
 from authwire.identity.change import Change
 from authwire.identity.records import UserRecord
-from authwire.infra.database import Scope
 
 _NAMES_PER_LOOK = 100
 

@@ -7,12 +7,12 @@ guesser who has many, and spares those from which the user has signed in.
 import math
 from datetime import datetime, timedelta
 
+from authwire.db.database import Row, Scope
 from authwire.identity import passwords
-from authwire.infra import bearer, callers
-from authwire.infra.database import Row, Scope
 from authwire.infra.errors import TooManyRequests
-from authwire.infra.names import comparable
 from authwire.operation import Commit, Operation
+from authwire.values import bearer, callers
+from authwire.values.names import comparable
 
 MAX_FAILURES = 10
 MAX_FAILURES_IN_ALL = 100

@@ -17,9 +17,9 @@ from authwire.events.catalog import AccountUnlinked, PasswordUpdated
 from authwire.identity import continuations, links, sessions, store
 from authwire.identity.change import Change
 from authwire.identity.records import PASSWORD, IdentityRecord, UserRecord
-from authwire.infra.models import new_id
-from authwire.infra.names import same_email
 from authwire.tenants.audit import LogType
+from authwire.values.models import new_id
+from authwire.values.names import same_email
 
 Chooser = Literal["user", "admin", "mailbox"]  # the last is whoever holds a token that was mailed to the user
 

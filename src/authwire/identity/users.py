@@ -13,9 +13,9 @@ from authwire.identity.change import changing
 from authwire.identity.proposals import Proposal
 from authwire.identity.records import UserRecord, changed_fields, differ
 from authwire.infra.errors import Conflict, ValidationError
-from authwire.infra.models import omitted
-from authwire.infra.names import same_email
 from authwire.tenants.audit import LogType
+from authwire.values.models import omitted
+from authwire.values.names import same_email
 
 
 class UserChange(AdminProfileChange):

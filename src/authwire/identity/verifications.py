@@ -11,8 +11,8 @@ from authwire.identity.proposals import Proposal
 from authwire.identity.records import UserRecord
 from authwire.identity.sessions import SignedIn
 from authwire.infra.errors import ValidationError
-from authwire.infra.models import Input, Label
 from authwire.operation import Operation
+from authwire.values.models import Input, Label
 
 
 class Verification(Input):

@@ -1,1 +1,1 @@
-"""Settings, time, the database, AWS clients, keys and telemetry."""
+"""What every part of a process needs: settings, the clock, errors, logs and threads."""

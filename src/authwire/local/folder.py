@@ -15,8 +15,8 @@ from uuid import uuid4
 from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric import rsa
 
-from authwire.infra import bearer
 from authwire.local.postgres import StartError
+from authwire.values import bearer
 
 _FORMAT = 1
 _INSTALLATIONS = "installations.json"

@@ -14,11 +14,11 @@ from wsgiref.types import StartResponse, WSGIEnvironment
 from werkzeug.serving import make_server
 from werkzeug.wrappers import Request, Response
 
-from authwire.infra.models import Json
 from authwire.infra.telemetry import logger
 from authwire.local import wiring
 from authwire.local.functions import Function
 from authwire.local.postgres import StartError
+from authwire.values.models import Json
 
 _MAX_BODY_BYTES = 10 * 1024 * 1024
 _TEXT = re.compile(r"text/|application/(json|xml|javascript)", re.IGNORECASE)

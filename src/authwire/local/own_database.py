@@ -12,8 +12,8 @@ from typing import NoReturn
 import psycopg
 from psycopg import sql
 
-from authwire.infra import migrations
-from authwire.infra.database import Connection, Database, connect
+from authwire.db import migrations
+from authwire.db.database import Connection, Database, connect
 from authwire.infra.errors import describe
 from authwire.infra.telemetry import logger
 from authwire.local import database_url, folder

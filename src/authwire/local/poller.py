@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 import boto3
 
-from authwire.infra.aws import AWS_ERRORS
-from authwire.infra.models import Json
+from authwire.aws.clients import AWS_ERRORS
 from authwire.infra.telemetry import logger
 from authwire.local import wiring
 from authwire.local.aws import Messaging
 from authwire.local.functions import Function
+from authwire.values.models import Json
 
 _IDLE_SECONDS = 0.2  # how soon a message whose visibility has run out is noticed
 

@@ -13,11 +13,11 @@ from typing import NoReturn
 
 import psycopg
 
+from authwire.db.database import Database, connect
+from authwire.db.migrations import migrate
 from authwire.delivery import requeue
 from authwire.infra import settings
 from authwire.infra.clock import Clock
-from authwire.infra.database import Database, connect
-from authwire.infra.migrations import migrate
 from authwire.local import aws, folder, scheduler, wiring
 from authwire.local.aws import LocalAws, Messaging, TenantFunction
 from authwire.local.functions import Function

@@ -3,7 +3,7 @@
 import time
 from datetime import datetime
 
-from authwire.outbox import publisher, unpublished, unseen
+from authwire.outbox import publisher, unpublished, unrouted
 from authwire.runtime import Runtime
 
 _CALLS_AT_ONCE = 16
@@ -26,7 +26,7 @@ class Backlog:
         self._logs_failures = logs_failures
         self._unpublished = unpublished.Unpublished(runtime.db, started)
         self._is_stuck = is_stuck  # publishing has failed
-        self._unseen = unseen.queue_in_turns(runtime, started, lambda: self._is_stuck)
+        self._unrouted = unrouted.queue_in_turns(runtime, started, lambda: self._is_stuck)
         self._last_claimed = 0
         self._last_seconds = 0.0
 
@@ -39,7 +39,7 @@ class Backlog:
 
     def queue_next(self, limit: int) -> int:
         done = 0
-        for sent in self._unseen:
+        for sent in self._unrouted:
             done += sent
             if done >= limit:
                 break

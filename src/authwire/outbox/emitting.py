@@ -5,11 +5,11 @@ from collections.abc import Generator
 from typing import Any
 from uuid import UUID
 
+from authwire.db.drivers import borrow, borrow_async
+from authwire.db.drivers.interface import Statement, literal, packed, unpack
 from authwire.events.model import NewEvent
-from authwire.infra import jsontext
-from authwire.infra.borrowed import borrow, borrow_async
-from authwire.infra.borrowed.interface import Statement, literal, packed, unpack
 from authwire.infra.errors import ValidationError
+from authwire.values import jsontext
 
 # Bad input makes these statements find no row. It never makes them fail, which would abort the transaction.
 _WRITE = """

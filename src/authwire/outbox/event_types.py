@@ -7,12 +7,13 @@ from typing import Any
 from psycopg.errors import LockNotAvailable
 from pydantic import Field
 
+from authwire.db import pages
+from authwire.db.database import Database, Row, Scope
 from authwire.events.catalog import BUILT_IN, CATALOG, HEALTH
 from authwire.events.triggers import Trigger
-from authwire.infra import jsontext, pages
-from authwire.infra.database import Database, Row, Scope
 from authwire.infra.errors import Conflict, NotFound, ValidationError
-from authwire.infra.models import Input, Json, View
+from authwire.values import jsontext
+from authwire.values.models import Input, Json, View
 from authwire.wire.formats import all_formats
 
 _NAME = r"^[A-Za-z0-9][A-Za-z0-9_.:-]{0,127}$"

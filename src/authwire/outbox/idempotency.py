@@ -4,9 +4,9 @@ import hashlib
 import json
 from collections.abc import Iterator
 
-from authwire.infra.database import Scope
+from authwire.db.database import Scope
 from authwire.infra.errors import Conflict, ValidationError
-from authwire.infra.jsontext import Digits
+from authwire.values.jsontext import Digits
 
 _ERASED_KEY = "chr(9) || encode(sha256(convert_to({}, 'UTF8')), 'hex')"  # no caller's key holds a tab
 

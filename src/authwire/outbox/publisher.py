@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 from datetime import timedelta
 
+from authwire.db.database import Database
 from authwire.events.model import Event
-from authwire.infra.database import Database
 from authwire.infra.telemetry import logger
 from authwire.outbox import topic
 from authwire.outbox.store import EVENT_COLUMNS

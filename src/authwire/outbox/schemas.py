@@ -4,9 +4,9 @@ import json
 import re
 from typing import Any
 
-from authwire.infra import jsontext
 from authwire.infra.errors import TooLarge, ValidationError
 from authwire.outbox import schema_process
+from authwire.values import jsontext
 
 _MAX_SCHEMA_BYTES = 64 * 1024
 # Without these keywords, the work is at most the schema's size times the data's.

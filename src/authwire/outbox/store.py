@@ -3,11 +3,12 @@
 from collections.abc import Iterator, Sequence
 from datetime import datetime
 
+from authwire.db import routines
+from authwire.db.database import Scope
 from authwire.events.model import Event, NewEvent
-from authwire.infra import jsontext, routines
-from authwire.infra.database import Scope
 from authwire.infra.errors import NotFound
-from authwire.infra.models import Json
+from authwire.values import jsontext
+from authwire.values.models import Json
 
 # The columns that make an `Event`, from the table under the alias `e`. The first set leaves out the snapshot and the
 # context, which the default envelope does not need.

@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING
 
 from botocore.exceptions import ClientError
 
+from authwire.aws.clients import AWS_ERRORS, Aws
 from authwire.events.model import Event
-from authwire.infra.aws import AWS_ERRORS, Aws
 from authwire.infra.errors import describe
 
 if TYPE_CHECKING:

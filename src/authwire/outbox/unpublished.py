@@ -4,12 +4,12 @@ from collections import Counter
 from dataclasses import dataclass
 from datetime import datetime
 
+from authwire.db.database import Database
+from authwire.db.plans import by_index
 from authwire.events.model import Event
-from authwire.infra.database import Database
-from authwire.infra.plans import by_index
 from authwire.outbox.publisher import LEASE
 from authwire.outbox.store import ENVELOPE_COLUMNS
-from authwire.outbox.turns import tenants_in
+from authwire.outbox.tenant_scan import tenants_in
 
 _CLAIM_BYTES = 8 * 1024 * 1024
 

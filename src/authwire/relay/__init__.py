@@ -13,14 +13,15 @@ from authwire import jobs
 from authwire.delivery import requeue
 from authwire.endpoints import cancellation
 from authwire.erasure import erasing, events
-from authwire.history import bulk_replay, faults, healing, recovery, retention, rollups
 from authwire.hooks import health as hook_health
 from authwire.identity import cleanup, sessions
 from authwire.infra.errors import describe
 from authwire.infra.telemetry import logger, put_metrics
 from authwire.outbox import backlog, unpublished
-from authwire.relay import passes, reviews
+from authwire.relay import passes, retention, reviews
+from authwire.resend import bulk_replay, healing, recovery
 from authwire.runtime import Runtime
+from authwire.stats import faults, rollups
 from authwire.tenants import audit
 
 BATCH = 100
@@ -65,7 +66,7 @@ def cleaning(runtime: Runtime, started: datetime) -> dict[str, Step]:
 
 
 def replaying(runtime: Runtime, started: datetime) -> dict[str, Step]:
-    from authwire.history import replay  # it brings in the API's models, which no ordinary pass needs
+    from authwire.resend import replay  # it brings in the API's models, which no ordinary pass needs
 
     return {
         "deadLettersReplayed": lambda limit: replay.restart_recent_dead_letters(runtime, started=started, limit=limit),

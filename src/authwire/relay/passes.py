@@ -2,7 +2,7 @@
 
 from datetime import datetime
 
-from authwire.infra.database import Database
+from authwire.db.database import Database
 
 # A stored time that lies ahead comes from before the clock was set back, and would outrank every new pass.
 _RECORD = """

@@ -12,7 +12,7 @@ from copy import copy
 from datetime import datetime
 
 from authwire import jobs, relay
-from authwire.infra.database import Database
+from authwire.db.database import Database
 from authwire.infra.telemetry import logger, put_metrics
 from authwire.infra.threads import detach
 from authwire.relay import Report, Step

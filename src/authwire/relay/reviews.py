@@ -9,14 +9,14 @@ from uuid import UUID
 from psycopg.errors import LockNotAvailable
 
 from authwire import jobs
+from authwire.db.database import Row
 from authwire.endpoints import cancellation
 from authwire.health import outages, rules
 from authwire.health.outages import MOST_LOCKS, Reviewed
 from authwire.health.rules import Endpoint, State
-from authwire.history import healing
-from authwire.infra.database import Row
 from authwire.infra.telemetry import logger
 from authwire.operation import Commit
+from authwire.resend import healing
 from authwire.runtime import Runtime
 
 _NOTED = """

@@ -25,7 +25,7 @@ _LONG_AGO = datetime(1970, 1, 1, tzinfo=UTC)
 # stays small, whereas the index of unpublished events keeps an entry for every event since the last vacuum.
 _GLANCE = """
     SELECT EXISTS (SELECT FROM authwire.relay_passes WHERE is_prompt AND started_at > %(started_at)s) AS is_relieved,
-           EXISTS (SELECT FROM authwire.unrouted_events) AS has_unseen_events
+           EXISTS (SELECT FROM authwire.unrouted_events) AS has_unrouted_events
 """
 
 
@@ -69,7 +69,7 @@ class Watcher:
         if not self._backlog and time.monotonic() >= self._next_thorough:
             self._next_thorough = time.monotonic() + THOROUGH_SECONDS
             self._backlog = Backlog(runtime, runtime.clock.now(), logs_failures=False)
-        elif not self._backlog and seen["has_unseen_events"]:
+        elif not self._backlog and seen["has_unrouted_events"]:
             # A pass retries only what failed before its start, so this one publishes only new events.
             self._backlog = Backlog(runtime, _LONG_AGO, logs_failures=False)
         if self._backlog:

@@ -8,10 +8,10 @@ from typing import Literal, Self
 
 from pydantic import Field
 
+from authwire.db import pages
+from authwire.db.database import Database, Row, Scope
 from authwire.events.model import Origin
-from authwire.infra import pages
-from authwire.infra.database import Database, Row, Scope
-from authwire.infra.models import Id, Timestamp, View
+from authwire.values.models import Id, Timestamp, View
 
 Outcome = Literal["succeeded", "refused", "failed"]
 

@@ -5,10 +5,11 @@ from typing import Literal
 
 from pydantic import Field
 
-from authwire.infra import bearer, pages
-from authwire.infra.database import Database, Scope
+from authwire.db import pages
+from authwire.db.database import Database, Scope
 from authwire.infra.errors import NotFound, ValidationError
-from authwire.infra.models import Id, Input, Label, Timestamp, View, new_id
+from authwire.values import bearer
+from authwire.values.models import Id, Input, Label, Timestamp, View, new_id
 
 Role = Literal["admin", "viewer", "publisher"]
 

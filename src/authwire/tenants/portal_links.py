@@ -4,10 +4,11 @@ from datetime import datetime, timedelta
 
 from pydantic import Field
 
-from authwire.infra import bearer, pages
-from authwire.infra.database import Database, Scope
+from authwire.db import pages
+from authwire.db.database import Database, Scope
 from authwire.infra.errors import NotFound
-from authwire.infra.models import Id, Input, Timestamp, View, new_id
+from authwire.values import bearer
+from authwire.values.models import Id, Input, Timestamp, View, new_id
 
 TOKEN_PREFIX = "portal"
 _DAY = 86_400

@@ -7,12 +7,12 @@ from typing import Annotated
 from psycopg.types.json import Jsonb
 from pydantic import Field, StringConstraints
 
+from authwire.db import pages
+from authwire.db.database import Database, Scope
 from authwire.events import languages
-from authwire.infra import pages
-from authwire.infra.database import Database, Scope
 from authwire.infra.errors import Conflict, NotFound
-from authwire.infra.models import Input, Label, Timestamp, View, omitted
 from authwire.tenants.origins import Origins
+from authwire.values.models import Input, Label, Timestamp, View, omitted
 
 DEFAULT = "default"
 

@@ -1,1 +1,1 @@
-"""Everything about sending one request: its format, its signatures, and the transport that carries it."""
+"""Sending one request: its format, and the transport that carries it."""

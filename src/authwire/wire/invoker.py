@@ -5,14 +5,15 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from authwire.infra import descriptors, jsontext
-from authwire.infra.aws import AWS_ERRORS
+from authwire.aws.clients import AWS_ERRORS
+from authwire.infra import descriptors
 from authwire.infra.errors import describe, storable
+from authwire.signing.service_tokens import ServiceTokens
+from authwire.values import jsontext
 from authwire.wire import headers as extra_headers
 from authwire.wire.masking import Mask
 from authwire.wire.reply import SNIPPET_BYTES, Reply, masked, status_error
 from authwire.wire.request import Request
-from authwire.wire.service_tokens import ServiceTokens
 
 
 @dataclass

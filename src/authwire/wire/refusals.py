@@ -11,8 +11,8 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Any
 
-from authwire.infra import jsontext
 from authwire.infra.errors import ValidationError, storable
+from authwire.values import jsontext
 from authwire.wire.verdicts import Refuse
 
 NO_REASON = "Refused by a hook"

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 
 from authwire import __version__
 from authwire.events.model import Event
+from authwire.signing.key_pairs import PrivateKey
 from authwire.verification import decode_secret, keyed, sign
 from authwire.wire.formats import Format, Signing
-from authwire.wire.key_pairs import PrivateKey
 from authwire.wire.masking import Mask
 from authwire.wire.roles import Role
 

@@ -11,11 +11,11 @@ from functools import partial
 from typing import Any, TypeVar
 
 from authwire.infra.threads import detach
+from authwire.signing.service_tokens import ServiceTokens
 from authwire.wire import invoker
 from authwire.wire.reply import SNIPPET_BYTES, Reply, masked, timed_out
 from authwire.wire.request import Request
-from authwire.wire.service_tokens import ServiceTokens
-from authwire.wire.transports import Means, Transport
+from authwire.wire.transports import Transport, TransportContext
 
 T = TypeVar("T")
 
@@ -24,8 +24,8 @@ _HOOK_READ_LIMIT = 256 * 1024
 
 
 class Sender:
-    def __init__(self, means: Means, wrapper: invoker.Invoker | None, tokens: ServiceTokens) -> None:
-        self._means = means
+    def __init__(self, context: TransportContext, wrapper: invoker.Invoker | None, tokens: ServiceTokens) -> None:
+        self._context = context
         self._invoker = wrapper
         self._tokens = tokens
         self._transports: dict[type[Transport], Transport] = {}
@@ -66,7 +66,7 @@ class Sender:
 
     async def _send(self, request: Request, seconds: float, read_limit: int) -> Reply:
         kind = request.target.transport
-        transport = self._transports.get(kind) or self._transports.setdefault(kind, kind(self._means))
+        transport = self._transports.get(kind) or self._transports.setdefault(kind, kind(self._context))
         deadline = self._loop.time() + seconds
         try:
             async with asyncio.timeout_at(deadline):

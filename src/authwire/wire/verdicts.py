@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from typing import Any
 from urllib.parse import urlsplit
 
-from authwire.infra import jsontext
 from authwire.infra.errors import ValidationError
-from authwire.infra.models import Json
+from authwire.values import jsontext
+from authwire.values.models import Json
 
 _USER_MUTATIONS = ("standard_attributes", "custom_attributes", "app_attributes")
 

@@ -11,7 +11,7 @@ from tests.deploy.template import FUNCTIONS, Template
 
 # The migration's handler puts off its imports until it is called.
 IMPORTS = {name: [f"authwire.handlers.{name}"] for name in FUNCTIONS}
-IMPORTS["migrate"] += ["authwire.infra.migrations", "authwire.runtime"]
+IMPORTS["migrate"] += ["authwire.db.migrations", "authwire.runtime"]
 
 _START = """
 import sys, time

@@ -18,7 +18,7 @@ import pytest
 import trustme
 from standardwebhooks import Webhook
 
-from authwire.infra import migrations
+from authwire.db import migrations
 from tests.deploy.emulated.emulator import Checkout
 from tests.deploy.template import FUNCTIONS
 from tests.deploy.tls import TlsFront
@@ -278,7 +278,7 @@ def test_a_wrong_setting_stops_an_update_before_it_reaches_the_api(deployment):
 
 def test_an_upgrade_applies_a_new_migration(deployment):
     folder = deployment.checkout.folder
-    (folder / "src/authwire/infra/migrations/9999_next.sql").write_text("CREATE TABLE authwire.next ();")
+    (folder / "src/authwire/db/migrations/9999_next.sql").write_text("CREATE TABLE authwire.next ();")
     deployment.checkout.sam("build", "--cached")
     deployment.deploy()
     assert deployment.sql("SELECT max(name) FROM authwire.migrations") == ["9999_next"]

@@ -7,7 +7,7 @@ from authwire.hooks.chain import HookedOperation
 from authwire.identity import creation, invitations, own_account, sign_in, users
 from authwire.identity.attributes import ProfileChange
 from authwire.identity.sessions import SignedIn
-from authwire.infra.models import View
+from authwire.values.models import View
 
 
 class SignedUp(View):

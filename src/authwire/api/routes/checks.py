@@ -3,8 +3,8 @@
 from pydantic import Field
 
 from authwire.api.routing import route
-from authwire.infra.models import View
 from authwire.runtime import Runtime
+from authwire.values.models import View
 
 
 class Check(View):

@@ -4,11 +4,12 @@ from __future__ import annotations  # so that no `Page[...]` class is built befo
 
 from authwire.api.access import Caller
 from authwire.api.routing import route
+from authwire.db.pages import Page
 from authwire.endpoints import registry
-from authwire.history import deliveries, replay, selections
 from authwire.infra.errors import NotFound
-from authwire.infra.pages import Page
 from authwire.operation import Operation
+from authwire.resend import replay, selections
+from authwire.search import deliveries
 
 _ENDPOINT = "/api/admin/webhooks/{webhook_id}"
 

@@ -9,13 +9,14 @@ from pydantic import BeforeValidator, Field
 from authwire.api.access import Caller
 from authwire.api.request import Request
 from authwire.api.routing import Answer, route
+from authwire.db.pages import Page, PageQuery
 from authwire.events.model import NewEvent
-from authwire.history import dead_letters, deliveries, events, feed, replay, routing
 from authwire.infra.errors import Forbidden
-from authwire.infra.models import Id, Input, Json, Label, View
-from authwire.infra.pages import Page, PageQuery
 from authwire.operation import Operation
 from authwire.outbox import event_types, idempotency
+from authwire.resend import replay
+from authwire.search import dead_letters, deliveries, events, feed, routing
+from authwire.values.models import Id, Input, Json, Label, View
 
 
 def _digits_of_integer(value: object) -> object:

@@ -4,8 +4,8 @@ from pydantic import Field
 
 from authwire.api.routing import route
 from authwire.endpoints import filters
-from authwire.infra.models import Input, Json, View
 from authwire.operation import Operation
+from authwire.values.models import Input, Json, View
 
 
 class FilterTrial(Input):

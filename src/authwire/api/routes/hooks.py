@@ -3,9 +3,9 @@
 from __future__ import annotations  # so that no `Page[...]` class is built before its route is called
 
 from authwire.api.routing import route
+from authwire.db.pages import Page
 from authwire.hooks import registry, samples
 from authwire.hooks.models import HookChange, HookDraft, HookQuery, HookView, NewHook
-from authwire.infra.pages import Page
 from authwire.operation import Operation
 
 _ONE = "/api/admin/hooks/{hook_id}"

@@ -3,7 +3,7 @@
 from __future__ import annotations  # so that no `Page[...]` class is built before its route is called
 
 from authwire.api.routing import route
-from authwire.infra.pages import Page, PageQuery
+from authwire.db.pages import Page, PageQuery
 from authwire.operation import Operation
 from authwire.tenants import portal_links
 

@@ -7,9 +7,9 @@ from pydantic import ConfigDict, Field
 from authwire import __version__
 from authwire.api.routing import route
 from authwire.infra.errors import storable
-from authwire.infra.models import Json, View
 from authwire.runtime import Runtime
 from authwire.tenants import tenants
+from authwire.values.models import Json, View
 
 
 class Healthy(View):

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 
 from authwire.api.routing import route
-from authwire.history import statistics
-from authwire.history.statistics import Concern, Stats, StatsQuery
 from authwire.hooks import registry as hooks
 from authwire.operation import Operation
+from authwire.stats import statistics
+from authwire.stats.statistics import Concern, Stats, StatsQuery
 
 
 @route("GET", "/api/admin/stats", errors=(404,))

@@ -6,13 +6,13 @@ from pydantic import Field
 
 from authwire.api.access import Caller
 from authwire.api.routing import Principal, route
+from authwire.db.pages import Page, PageQuery
 from authwire.events.catalog import BUILT_IN
 from authwire.infra.errors import ValidationError
-from authwire.infra.models import Id, Timestamp, View
-from authwire.infra.pages import Page, PageQuery
 from authwire.operation import Operation
 from authwire.outbox import event_types
 from authwire.tenants import audit, keys, tenants
+from authwire.values.models import Id, Timestamp, View
 from authwire.wire import urls
 
 

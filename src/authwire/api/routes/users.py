@@ -3,10 +3,10 @@
 from __future__ import annotations  # so that no `Page[...]` class is built before its route is called
 
 from authwire.api.routing import Answer, route
+from authwire.db.pages import Page, PageQuery
 from authwire.events.snapshots import Identity, Session, User
 from authwire.hooks.chain import HookedOperation
 from authwire.identity import creation, identities, invitations, lookup, sessions, sign_in, store, users
-from authwire.infra.pages import Page, PageQuery
 from authwire.operation import Operation
 
 HOOKED = (403, 409, 502, 504)  # the errors that a route which asks hooks may give

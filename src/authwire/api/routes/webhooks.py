@@ -4,6 +4,7 @@ from __future__ import annotations  # so that no `Page[...]` class is built befo
 
 from authwire.api.access import Caller
 from authwire.api.routing import route
+from authwire.db.pages import Page
 from authwire.endpoints import portal_rules, registry, samples
 from authwire.endpoints.models import (
     EndpointChange,
@@ -12,7 +13,6 @@ from authwire.endpoints.models import (
     EndpointView,
     NewEndpoint,
 )
-from authwire.infra.pages import Page
 from authwire.operation import Operation
 
 _ONE = "/api/admin/webhooks/{webhook_id}"

@@ -12,7 +12,8 @@ from authwire.cli.errors import Failure
 
 def migrate() -> None:
     """Apply migrations to the database in AUTHWIRE_DATABASE_URL."""
-    from authwire.infra import migrations, settings
+    from authwire.db import migrations
+    from authwire.infra import settings
     from authwire.runtime import Runtime
 
     with _explained(), closing(Runtime(settings.load(settings.DATABASE))) as runtime:
@@ -38,7 +39,7 @@ def relay(
 def _explained() -> Iterator[None]:
     import psycopg
 
-    from authwire.infra.aws import AWS_ERRORS
+    from authwire.aws.clients import AWS_ERRORS
     from authwire.infra.settings import SettingsError
     from authwire.infra.telemetry import log_to_stderr
 

@@ -9,8 +9,8 @@ from functools import partial
 
 from authwire.cli.client import Json
 from authwire.identity.attributes import Address, StandardAttributes
-from authwire.infra import jsontext, moments
 from authwire.infra.errors import ValidationError
+from authwire.values import jsontext, moments
 
 _TRUTH = dict.fromkeys(("true", "t", "yes", "y", "1"), True) | dict.fromkeys(("false", "f", "no", "n", "0"), False)
 

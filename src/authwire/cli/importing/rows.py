@@ -11,8 +11,8 @@ from authwire.cli.client import Json
 from authwire.cli.importing import lines
 from authwire.cli.importing.columns import EMAIL, IGNORED, Column, Columns, user_from
 from authwire.cli.importing.lines import Unreadable
-from authwire.infra import jsontext
 from authwire.infra.errors import ValidationError
+from authwire.values import jsontext
 
 _SEPARATORS = ",;\t|"
 _HEADER_WITHIN = 50  # lines, not counting blank ones

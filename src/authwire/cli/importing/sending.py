@@ -8,7 +8,7 @@ from authwire.cli import paths, terminal
 from authwire.cli.client import Api, Busy, Json
 from authwire.cli.errors import Code, Failure
 from authwire.cli.importing.rows import Row
-from authwire.infra import jsontext
+from authwire.values import jsontext
 
 _BATCH_ROWS = 100
 _BATCH_BYTES = 1_000_000  # the API takes 1 MiB

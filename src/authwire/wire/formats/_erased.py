@@ -2,7 +2,7 @@
 
 from authwire.events.catalog import UserDeleted
 from authwire.events.model import Event
-from authwire.infra.models import Json
+from authwire.values.models import Json
 
 
 def remains(event: Event, user_id_key: str) -> Json:

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from pydantic.alias_generators import to_snake
 
 from authwire.events.model import Event
-from authwire.infra import jsontext
-from authwire.infra.models import Json
+from authwire.values import jsontext
+from authwire.values.models import Json
 from authwire.wire.formats import _erased
 
 

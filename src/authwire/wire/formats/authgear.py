@@ -2,7 +2,7 @@
 
 from authwire.events import snapshots
 from authwire.events.model import Event
-from authwire.infra.models import Json
+from authwire.values.models import Json
 from authwire.wire import verdicts
 from authwire.wire.formats import Format, _gear
 

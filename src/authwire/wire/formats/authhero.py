@@ -4,8 +4,8 @@ import json
 
 from authwire.events import snapshots
 from authwire.events.model import Event
-from authwire.infra import jsontext
-from authwire.infra.models import Json
+from authwire.values import jsontext
+from authwire.values.models import Json
 from authwire.wire import refusals, verdicts
 from authwire.wire.formats import Format, _erased
 

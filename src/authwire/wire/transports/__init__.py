@@ -8,8 +8,8 @@ from functools import cache
 from importlib import import_module
 from typing import Any, ClassVar, Protocol
 
+from authwire.aws.clients import Aws
 from authwire.events.model import Event
-from authwire.infra.aws import Aws
 from authwire.infra.errors import ValidationError
 from authwire.infra.settings import Settings
 from authwire.wire import roles
@@ -26,7 +26,7 @@ class Destination(Protocol):
 
 
 @dataclass(frozen=True)
-class Means:
+class TransportContext:
     """What a transport may use."""
 
     settings: Settings
@@ -45,8 +45,8 @@ class Transport(ABC):
     is_for_tenants: ClassVar[bool] = True  # whether an endpoint or a hook may use it, and the invoker wraps it
     needs_role: ClassVar[bool] = False  # whether it sends as the endpoint's `roleArn`, which a hook does not have
 
-    def __init__(self, means: Means) -> None:
-        self._means = means
+    def __init__(self, context: TransportContext) -> None:
+        self._context = context
 
     @classmethod
     def takes(cls, address: str) -> bool:

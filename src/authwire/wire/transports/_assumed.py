@@ -10,9 +10,9 @@ from typing import Any, ClassVar, Literal, NamedTuple
 
 from botocore.exceptions import BotoCoreError, ClientError, ReadTimeoutError
 
+from authwire.aws.clients import partition_of
+from authwire.aws.connections import waiting_at_most
 from authwire.infra import descriptors
-from authwire.infra.aws import partition_of
-from authwire.infra.aws_connections import waiting_at_most
 from authwire.infra.errors import ValidationError, storable
 from authwire.infra.settings import Settings
 from authwire.infra.stopwatch import Stopwatch
@@ -21,7 +21,7 @@ from authwire.wire import roles
 from authwire.wire.reply import Reply
 from authwire.wire.request import Request
 from authwire.wire.roles import Role
-from authwire.wire.transports import Means, NotTaken, Transport
+from authwire.wire.transports import NotTaken, Transport, TransportContext
 
 _SESSION_SECONDS = 900  # the least that STS grants
 _RENEW_SECONDS = 600
@@ -56,8 +56,8 @@ class AssumedRole(Transport):
     resource: ClassVar[str]  # a pattern for the ARN's last part
     resource_example: ClassVar[str]
 
-    def __init__(self, means: Means) -> None:
-        super().__init__(means)
+    def __init__(self, context: TransportContext) -> None:
+        super().__init__(context)
         # Used only from the event loop. Requests that start together share one call to STS.
         self._sessions: dict[tuple[Role, str], Future[Session | Reply]] = {}
 
@@ -123,7 +123,7 @@ class AssumedRole(Transport):
 
     def _assume(self, role: Role, region: str) -> Session | Reply:
         """Raises when STS is failing or can't be reached, which is our fault and not the tenant's."""
-        aws, age = self._means.aws, Stopwatch()
+        aws, age = self._context.aws, Stopwatch()
         try:
             answer = aws.sts.assume_role(
                 RoleArn=role.arn,

@@ -6,10 +6,10 @@ from functools import partial
 
 from botocore.exceptions import ClientError, ReadTimeoutError
 
-from authwire.infra import jsontext
 from authwire.infra.settings import Settings
 from authwire.infra.stopwatch import Stopwatch
 from authwire.infra.threads import detach
+from authwire.values import jsontext
 from authwire.wire.reply import Reply
 from authwire.wire.request import Request
 from authwire.wire.transports._assumed import AssumedRole, Session, parts

@@ -23,9 +23,9 @@ class Extension(Transport):
 
     async def send(self, request: Request, *, deadline: float, read_limit: int) -> Reply:
         name = request.target.url.removeprefix(self.prefix)
-        if name not in self._means.destinations:
+        if name not in self._context.destinations:
             raise LookupError(f"the extensions no longer register the destination {name!r}")
-        return await asyncio.wrap_future(detach(partial(_deliver, self._means.destinations[name], request.event)))
+        return await asyncio.wrap_future(detach(partial(_deliver, self._context.destinations[name], request.event)))
 
 
 def address(name: str) -> str:

@@ -8,8 +8,8 @@ from functools import partial
 
 from botocore.exceptions import ClientError, ReadTimeoutError
 
-from authwire.infra.aws import Aws
-from authwire.infra.aws_connections import waiting_at_most
+from authwire.aws.clients import Aws
+from authwire.aws.connections import waiting_at_most
 from authwire.infra.errors import ValidationError, storable
 from authwire.infra.settings import Settings
 from authwire.infra.threads import detach
@@ -45,7 +45,7 @@ class Function(Transport):
 
     async def send(self, request: Request, *, deadline: float, read_limit: int) -> Reply:
         with waiting_at_most(deadline - asyncio.get_running_loop().time()):
-            return await asyncio.wrap_future(detach(partial(_invoke, self._means.aws, request, read_limit)))
+            return await asyncio.wrap_future(detach(partial(_invoke, self._context.aws, request, read_limit)))
 
 
 def _invoke(aws: Aws, request: Request, read_limit: int) -> Reply:

@@ -56,7 +56,7 @@ class Http(Transport):
     def _client(self) -> "HttpClient":
         from authwire.wire.transports._http_client import HttpClient  # most API calls send nothing
 
-        return HttpClient(self._means.settings)
+        return HttpClient(self._context.settings)
 
 
 def _may_be_the_secret(reply: Reply) -> bool:

@@ -6,10 +6,10 @@ import re
 from dataclasses import replace
 from functools import partial
 
-from authwire.infra import jsontext
 from authwire.infra.errors import ValidationError
 from authwire.infra.settings import Settings
 from authwire.infra.threads import detach
+from authwire.values import jsontext
 from authwire.wire import roles
 from authwire.wire.reply import Reply
 from authwire.wire.request import Request

@@ -1,0 +1,1 @@
+"""Postgres: connections, transactions, paging, migrations, and adapters for applications' drivers."""

@@ -1,0 +1,1 @@
+"""Sending again: replays, recoveries, and healing after an outage."""

@@ -1,0 +1,1 @@
+"""Reading what has happened: lists of events and deliveries, search, and the feed."""

@@ -1,0 +1,1 @@
+"""What requests are signed with: secrets, key pairs and service tokens."""

@@ -1,0 +1,138 @@
+"""Whether a tenant's webhooks are well: attempts over time, what is outstanding, and what needs attention."""
+
+from collections.abc import Iterator
+from datetime import UTC, datetime, timedelta
+from typing import Literal, get_args
+
+from pydantic import Field
+
+from authwire.db import old_snapshots
+from authwire.endpoints import health, registry
+from authwire.infra.clock import iso
+from authwire.infra.errors import ValidationError
+from authwire.operation import Operation
+from authwire.stats import attempt_series, faults, outstanding
+from authwire.stats.outstanding import Backlog, Held, Outstanding
+from authwire.values.models import Id, Query, Timestamp, View
+
+_DEFAULT_SPAN = timedelta(hours=24)
+_EPOCH = datetime.fromtimestamp(0, UTC)
+_LONG_WAIT_SECONDS = 300
+
+# Most urgent first.
+Kind = Literal[
+    "internal_fault",
+    "hook_failing",
+    "endpoint_disabled",
+    "endpoint_failing",
+    "unpublished",
+    "backlog",
+    "dead_letters",
+    "long_transaction",
+    "hook_degraded",
+    "endpoint_degraded",
+]
+_DISABLED = {"failing": "it kept failing", "gone": "it answered 410 Gone"}
+
+
+class StatsQuery(Query):
+    since: Timestamp | None = Field(None, description="The start of the span. The default is 24 hours before `until`.")
+    until: Timestamp | None = Field(None, description="The end of the span. The default is now.")
+    webhook_id: Id | None = Field(None, description="Counts only this endpoint.")
+
+
+class Concern(View):
+    """Something that needs attention."""
+
+    kind: Kind
+    message: str = Field(description="A sentence for people to read.")
+    webhook_id: Id | None = Field(None, description="The endpoint that it is about, if any.")
+    hook_id: Id | None = Field(None, description="The hook that it is about, if any.")
+
+
+class Stats(attempt_series.Series):
+    backlog: Backlog
+    held: Held
+    dead_letters: int = Field(description="How many deliveries are failed now, whatever the span.")
+    dead_letters_capped: bool = Field(description="Whether there are more than `deadLetters`.")
+    attention: list[Concern] = Field(description="What is wrong now, most urgent first.")
+
+
+def read(op: Operation, query: StatsQuery, of_hooks: list[Concern]) -> Stats:
+    now = op.now()
+    since, until = _span(query, now)
+    if query.webhook_id:
+        registry.row_of(op.db, query.webhook_id)
+    left = outstanding.read(op, query.webhook_id, now)
+    concerns = [*of_hooks, *_of_endpoints(op, query.webhook_id, now), *_of_outstanding(left, query.webhook_id, now)]
+    concerns += _of_authwire(op, query.webhook_id)
+    return Stats(
+        **dict(attempt_series.read(op.db, query.webhook_id, since, until, now)),
+        backlog=left.backlog,
+        held=left.held,
+        dead_letters=left.dead_letters,
+        dead_letters_capped=left.dead_letters_capped,
+        attention=sorted(concerns, key=lambda concern: get_args(Kind).index(concern.kind)),
+    )
+
+
+def _span(query: StatsQuery, now: datetime) -> tuple[datetime, datetime]:
+    until = query.until or max(now + timedelta(milliseconds=1), query.since or now)  # so that it includes now
+    if query.since and query.since > until:
+        raise ValidationError("since: must not be after `until`")
+    return query.since or max(until, _EPOCH + _DEFAULT_SPAN) - _DEFAULT_SPAN, until
+
+
+def _of_endpoints(op: Operation, endpoint_id: str | None, now: datetime) -> Iterator[Concern]:
+    """One that an operator holds or turned off needs no attention."""
+    rows = op.db.all(
+        f"""
+        SELECT w.id, w.url, w.description, w.is_active, w.disabled_reason, {health.COLUMNS} FROM authwire.endpoints w
+        WHERE w.tenant_id = %(tenant)s AND w.deleted_at IS NULL AND (%(id)s::uuid IS NULL OR w.id = %(id)s)
+          AND ((w.is_active AND NOT w.is_held) OR w.disabled_reason IS NOT NULL)
+        ORDER BY w.seq
+        """,
+        id=endpoint_id,
+        now=now,
+    )
+    for row in rows:
+        name = f"{row['description']} ({row['url']})" if row["description"] else row["url"]
+        found = health.of(row)
+        share = f"{found.failures:,} of {_many(found.attempts, 'attempt', 'attempts')} failed in the last 24 hours"
+        if not row["is_active"]:
+            message = f"{name} was turned off because {_DISABLED[row['disabled_reason']]}."
+            yield Concern(kind="endpoint_disabled", message=message, webhook_id=row["id"])
+        elif found.state == "failing":
+            cause = share if found.failures else "its latest delivery has not succeeded"
+            yield Concern(kind="endpoint_failing", message=f"{name} is failing: {cause}.", webhook_id=row["id"])
+        elif found.state == "degraded" and found.failures:
+            yield Concern(kind="endpoint_degraded", message=f"{name} is degraded: {share}.", webhook_id=row["id"])
+
+
+def _of_authwire(op: Operation, endpoint_id: str | None) -> Iterator[Concern]:
+    if found := faults.of_tenant(op.runtime, op.tenant.id, endpoint_id):
+        yield Concern(kind="internal_fault", message=found.describe(), webhook_id=endpoint_id)
+    if not endpoint_id and old_snapshots.holders(op.runtime.db):
+        yield Concern(kind="long_transaction", message=old_snapshots.EFFECT)
+
+
+def _of_outstanding(left: Outstanding, endpoint_id: str | None, now: datetime) -> Iterator[Concern]:
+    if left.unpublished_since and (now - left.unpublished_since).total_seconds() >= _LONG_WAIT_SECONDS:
+        message = f"Events from as early as {iso(left.unpublished_since)} have not been published to the topic."
+        yield Concern(kind="unpublished", message=message)
+    backlog = left.backlog
+    if backlog.age_seconds and backlog.age_seconds >= _LONG_WAIT_SECONDS:
+        waiting = _many(backlog.count, "delivery or event is", "deliveries or events are", backlog.is_capped)
+        message = f"{waiting} waiting, the oldest for {_lasting(backlog.age_seconds)}."
+        yield Concern(kind="backlog", message=message, webhook_id=endpoint_id)
+    if left.dead_letters:
+        dead = _many(left.dead_letters, "delivery has", "deliveries have", left.dead_letters_capped)
+        yield Concern(kind="dead_letters", message=f"{dead} run out of attempts.", webhook_id=endpoint_id)
+
+
+def _many(count: int, one: str, several: str, is_capped: bool = False) -> str:
+    return f"{'More than ' if is_capped else ''}{count:,} {one if count == 1 else several}"
+
+
+def _lasting(seconds: int) -> str:
+    return f"{seconds // 60} minutes" if seconds < 7200 else f"{seconds // 3600:,} hours"

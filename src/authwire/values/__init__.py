@@ -1,0 +1,1 @@
+"""Reading and checking what callers give: JSON, times, names, addresses and tokens."""
