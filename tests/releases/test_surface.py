@@ -15,7 +15,7 @@ from tests.releases.comparison import as_input, fields, of_each, of_openapi
 from tests.releases.versions import CURRENT, FIRST, LATEST, PROGRAMS
 
 each_release = pytest.mark.parametrize("release", [FIRST, LATEST], ids=lambda version: version.name)
-MIGRATIONS = "src/authwire/db/migrations"
+MIGRATIONS = "src/authwire/*/migrations/*.sql"
 # The released `authwire.emit` in Python calls `append_event`.
 _SQL_FUNCTIONS = {FIRST: {"emit", "append_event"}}
 _SQL_FUNCTIONS[LATEST] = _SQL_FUNCTIONS[FIRST] | {"watch", "unwatch", "grant_emit", "grant_watch"}
@@ -117,7 +117,7 @@ def test_template_parameters_and_outputs(release):
 
 @pytest.mark.parametrize(("release", "count"), [(FIRST, 6), (LATEST, 28)], ids=[FIRST.name, LATEST.name])
 def test_released_migrations_are_untouched_and_come_first(release, count):
-    old, new = (sorted((version.root / MIGRATIONS).glob("*.sql")) for version in (release, CURRENT))
+    old, new = (sorted(version.root.glob(MIGRATIONS)) for version in (release, CURRENT))
     assert len(old) == count
     assert [each.name for each in new[: len(old)]] == [each.name for each in old]
     assert [ours.name for theirs, ours in zip(old, new, strict=False) if ours.read_bytes() != theirs.read_bytes()] == []
