@@ -120,30 +120,37 @@ class Index:
                     ranges[check.of].append((check, bits))
         self._texts = [_Texts(each, ignores_case) for ignores_case, each in texts.items()]
         self._ranges = {of: _Ranges(each) for of, each in ranges.items()}
-        self._is_plain = not (self._always or self._negations or self._wildcards or texts or ranges)
+        self._prefixes = tuple(start for each in self._texts for start in each.starts)
+        self._tries_every_text = bool(self._wildcards or self._negations or "addresses" in ranges) or any(
+            each.ignores_case or each.ends for each in self._texts
+        )
+        # Most fields have only plain values and prefixes, and turn most values away.
+        self._is_simple = not (self._tries_every_text or self._always or ranges)
 
     def accepting_any(self, values: Values) -> int:
         found = 0
         for value in values.all if len(values.all) <= _FEW_VALUES else self._telling(values):
-            found |= self._constants.get(value, 0) if self._is_plain else self.accepting(value)
+            if self._is_simple and not (isinstance(value, str) and value.startswith(self._prefixes)):
+                found |= self._constants.get(value, 0)
+            else:
+                found |= self.accepting(value)
         return found
 
     def _telling(self, values: Values) -> list[object]:
-        """Some of the values, which between them are accepted by every operator that accepts any."""
+        """Some of the values, which between them are accepted by every operator that accepts any.
+
+        The values are sorted, so those that an operator accepts begin at one of its operands, or just after it.
+        """
         numbers, texts = values.numbers, values.texts
-        telling = [*values.constants, *numbers[:1], *texts[:1]]
+        telling = [*values.constants, *numbers[:1], *(texts if self._tries_every_text else texts[:1])]
         bounds = self._ranges["numbers"].bounds if "numbers" in self._ranges else []
-        for bound in bounds + [each for each in self._constants if isinstance(each, Decimal)]:
-            at, above = bisect_left(numbers, bound), bisect_right(numbers, bound)
-            telling += numbers[at : at + 1] + numbers[above : above + 1]
-        if self._wildcards or self._negations or "addresses" in self._ranges:
-            return telling + texts
-        if any(each.ignores_case or each.ends for each in self._texts):
-            return telling + texts
-        starts = [start for each in self._texts for start in each.starts]
-        for text in starts + [each for each in self._constants if isinstance(each, str)]:
-            at = bisect_left(texts, text)
-            telling += texts[at : at + 1]
+        for operand in (*self._constants, *self._prefixes, *bounds):
+            if isinstance(operand, str):
+                at = bisect_left(texts, operand)
+                telling += texts[at : at + 1]
+            elif isinstance(operand, Decimal):
+                at, above = bisect_left(numbers, operand), bisect_right(numbers, operand)
+                telling += numbers[at : at + 1] + numbers[above : above + 1]
         return telling
 
     def accepting(self, value: object) -> int:
