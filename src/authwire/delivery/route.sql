@@ -58,7 +58,8 @@ CREATE FUNCTION routine.route_events(
 DECLARE
     most_deliveries CONSTANT integer := 1000;
     most_unmatched  CONSTANT integer := 10;
-    deadline        CONSTANT timestamptz := clock_timestamp() + interval '25 milliseconds';
+    fewest_events   CONSTANT integer := 20;  -- before time counts, since a connection's first call also makes its plans
+    deadline        CONSTANT timestamptz := clock_timestamp() + interval '75 milliseconds';
     event           record;
     owed            record;
     name            text;
@@ -75,7 +76,7 @@ BEGIN
         ORDER BY e.seq
     LOOP
         EXIT WHEN cardinality(events) >= most_deliveries OR unmatched >= most_unmatched
-            OR (routed + unmatched > 0 AND clock_timestamp() > deadline);
+            OR (routed >= fewest_events AND clock_timestamp() > deadline);
 
         IF event.is_matched THEN
             SELECT array_agg(w.id) AS ids, bool_or(w.ordered) AS is_ordered INTO owed
@@ -84,9 +85,10 @@ BEGIN
                 WHERE seq = wanted.seq OFFSET 0) AS w;
         ELSE
             -- One statement, so that no endpoint can gain a filter between the check and the list.
-            SELECT array_agg(w.id) AS ids, bool_or(w.ordered) AS is_ordered INTO owed
-            FROM routine.recipients(event.tenant_id, event.event_type, event.aggregate_id) AS w
-            HAVING NOT EXISTS (
+            SELECT * INTO owed FROM (
+                SELECT array_agg(w.id) AS ids, bool_or(w.ordered) AS is_ordered
+                FROM routine.recipients(event.tenant_id, event.event_type, event.aggregate_id) AS w) AS everyone
+            WHERE NOT EXISTS (
                 SELECT FROM routine.recipients(event.tenant_id, event.event_type, event.aggregate_id) WHERE filter IS NOT NULL);
             IF NOT FOUND THEN
                 unmatched := unmatched + 1;
