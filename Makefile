@@ -7,9 +7,6 @@ FUNCTION_BUILDS := build-ApiFunction build-WorkerFunction build-RelayFunction bu
 HOSTILE_TESTS := tests/identity tests/delivery tests/endpoints tests/history tests/outbox/test_publishing.py \
 	tests/test_jobs.py tests/test_relay.py
 
-# The tests start hundreds of processes, each of which would compile the source again.
-unexport PYTHONDONTWRITEBYTECODE
-
 .PHONY: demo dev test test-long test-hostile test-deploy chaos bench bench-pace bench-cold check format docs $(FUNCTION_BUILDS)
 
 demo: .venv/.local

@@ -1,3 +1,4 @@
+import gc
 import json
 import logging
 import os
@@ -12,13 +13,14 @@ import psycopg
 import pytest
 from argon2 import PasswordHasher
 from hypothesis import settings
+from psycopg import sql
 
 from authwire.aws.clients import Aws
 from authwire.delivery import attempts
 from authwire.identity import passwords
 from authwire.infra.telemetry import logger
 from authwire.local import stack
-from authwire.local.aws import create_messaging, environment
+from authwire.local.aws import environment
 from authwire.local.folder import Secrets
 from authwire.local.postgres import Postgres
 from authwire.outbox import publisher
@@ -38,6 +40,12 @@ for each in (signal.SIGHUP, signal.SIGINT, signal.SIGTERM):
 
 def pytest_addoption(parser):
     parser.addoption("--hostile-database", action="store_true", help="give `system` the defaults of support/hostile.py")
+
+
+def pytest_collection_finish():
+    """By now the heap holds a million objects that never die, and the collector would walk them again and again."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 def pytest_itemcollected(item):
@@ -70,9 +78,13 @@ def aws(secrets):
 
 @pytest.fixture(scope="session")
 def postgres(secrets):
-    folder = Path(tempfile.mkdtemp(prefix="authwire-test-"))
-    server = Postgres(folder, secrets.database_password, options=["fsync=off"])
+    """Most tests copy a database and connect to it several times, so both are made cheap."""
+    has_room = Path("/dev/shm").is_dir() and shutil.disk_usage("/dev/shm").free > 4 << 30
+    folder = Path(tempfile.mkdtemp(prefix="authwire-test-", dir="/dev/shm" if has_room else None))
+    server = Postgres(folder, secrets.database_password, options=["fsync=off", "full_page_writes=off"])
     server.start()
+    with psycopg.connect(server.url(), options="-c scram_iterations=1") as connection:
+        connection.execute(sql.SQL("ALTER ROLE postgres PASSWORD {}").format(secrets.database_password))
     stack.prepare_database(server.url("template1"))
     yield server
     server.stop()
@@ -115,8 +127,8 @@ def patient_clients(request, monkeypatch):
 @pytest.fixture
 def system(aws, new_database, secrets, pytestconfig, patient_clients):
     """Handlers start on first use, so a test can set `AUTHWIRE_*` variables with `configure` before that."""
-    messaging, database_url = create_messaging(uuid4().hex), new_database()
-    with closing(System(aws, messaging, database_url, secrets.root_key)) as running:
+    database_url = new_database()
+    with aws.messaging() as messaging, closing(System(aws, messaging, database_url, secrets.root_key)) as running:
         if pytestconfig.getoption("--hostile-database"):
             running.make_hostile()
         with environment(stack.handler_environment(database_url, messaging, secrets, running.url)):

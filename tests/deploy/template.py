@@ -2,6 +2,7 @@
 
 import json
 import re
+from functools import cache
 from pathlib import Path
 
 import yaml
@@ -52,6 +53,11 @@ class _Loader(yaml.SafeLoader):
 _Loader.add_multi_constructor("!", _Loader.intrinsic)
 
 
+@cache
+def _read(path):
+    return yaml.load((ROOT / path).read_text(), _Loader)
+
+
 def _merged(shared, own):
     """As SAM adds its globals: maps are merged, lists are joined, and anything else is replaced."""
     if all(isinstance(each, dict) and not any(key.startswith("!") for key in each) for each in (shared, own)):
@@ -63,7 +69,7 @@ class Template:
     """What only a deployment can tell comes from `known`, or else is a name in brackets, such as `<Queue.Arn>`."""
 
     def __init__(self, parameters=None, known=None, path="template.yaml"):
-        self.source = yaml.load((ROOT / path).read_text(), _Loader)
+        self.source = _read(path)
         declared = self.source["Parameters"]
         defaults = {name: str(each["Default"]) for name, each in declared.items() if "Default" in each}
         self.parameters = defaults | (parameters or {})

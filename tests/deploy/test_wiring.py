@@ -7,6 +7,7 @@ import pytest
 
 from authwire.infra.settings import Settings
 from authwire.local import stack, wiring
+from authwire.local.aws import create_messaging
 from authwire.local.functions import Context
 from tests.deploy.template import FUNCTIONS, MODES, SECRET_ARN, Template
 
@@ -35,10 +36,12 @@ def test_the_event_source_is_the_one_that_the_poller_imitates():
     assert TEMPLATE["WorkerFunction"]["MemorySize"] == Context.memory_limit_in_mb
 
 
-def test_the_queue_and_the_subscription_are_made_alike(system):
+@pytest.mark.parametrize("whose", ["the local stack's", "the tests'"])
+def test_the_queue_and_the_subscription_are_made_alike(whose, request):
+    messaging = create_messaging() if whose == "the local stack's" else request.getfixturevalue("system").messaging
     sqs, sns = boto3.client("sqs"), boto3.client("sns")
-    queue = sqs.get_queue_attributes(QueueUrl=system.messaging.queue_url, AttributeNames=["All"])["Attributes"]
-    subscription = sns.get_subscription_attributes(SubscriptionArn=system.messaging.subscription_arn)["Attributes"]
+    queue = sqs.get_queue_attributes(QueueUrl=messaging.queue_url, AttributeNames=["All"])["Attributes"]
+    subscription = sns.get_subscription_attributes(SubscriptionArn=messaging.subscription_arn)["Attributes"]
     limit = TEMPLATE["Queue"]["RedrivePolicy"]["maxReceiveCount"]
 
     assert (

@@ -4,6 +4,7 @@ import io
 import json
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from functools import partial
@@ -12,6 +13,7 @@ from uuid import uuid4
 import boto3
 import psycopg
 import requests
+from moto.sns.models import sns_backends
 from moto.sqs.models import sqs_backends
 from psycopg.rows import dict_row
 from psycopg.types.string import TextLoader
@@ -19,7 +21,7 @@ from werkzeug.wrappers import Request, Response
 
 from authwire.infra.clock import Clock
 from authwire.local import wiring
-from authwire.local.aws import LocalAws
+from authwire.local.aws import LocalAws, Messaging
 from authwire.local.functions import Function
 from authwire.local.gateway import Gateway
 from authwire.local.poller import Poller
@@ -43,6 +45,25 @@ class FaultyAws(LocalAws):
     def reset(self):
         self.down, self.stalled, self.release = set(), set(), threading.Event()
         self.intercept = None
+
+    @contextmanager
+    def messaging(self):
+        """What `create_messaging` makes, but put straight into moto, which spares four requests, and taken out."""
+        sns, sqs = (backends[wiring.ACCOUNT][wiring.REGION] for backends in (sns_backends, sqs_backends))
+        name = uuid4().hex
+        with self.lock:
+            dead = sqs.create_queue(f"{name}-dead-letters")
+            redrive = json.dumps({"deadLetterTargetArn": dead.queue_arn, "maxReceiveCount": wiring.MAX_RECEIVE_COUNT})
+            queue = sqs.create_queue(name, VisibilityTimeout=str(wiring.VISIBILITY_SECONDS), RedrivePolicy=redrive)
+            topic = sns.create_topic(name)
+            subscription = sns.subscribe(topic.arn, queue.queue_arn, "sqs")
+            subscription.attributes["RawMessageDelivery"] = json.dumps(wiring.RAW_MESSAGE_DELIVERY)
+        url = f"{self.url}/{wiring.ACCOUNT}/{name}"
+        yield Messaging(topic.arn, subscription.arn, url, queue.queue_arn, f"{url}-dead-letters")
+        with self.lock:
+            sns.delete_topic(topic.arn)
+            for each in (queue, dead):
+                sqs.queues.pop(each.name, None)
 
     def __call__(self, environ, start_response):
         service = environ["HTTP_AUTHORIZATION"].split("/")[3]

@@ -10,6 +10,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache
 from types import SimpleNamespace
 from typing import Any
 from wsgiref.types import StartResponse, WSGIEnvironment
@@ -49,12 +50,28 @@ def _is_retained(backend: SQSBackend, queue_name: str, message: Message) -> bool
 SQSBackend.is_message_valid_based_on_retention_period = _is_retained  # type: ignore[method-assign, assignment]
 
 
+def _send_without_counting(backend: SQSBackend, queue_name: str, *args: Any, **options: Any) -> Message:
+    queue: Any = backend.get_queue(queue_name)
+    queue.BASE_ATTRIBUTES = []
+    try:
+        return _send(backend, queue_name, *args, **options)
+    finally:
+        del queue.BASE_ATTRIBUTES
+
+
+# To read one FIFO attribute, moto's send works out all the others, and three of them count the whole queue.
+_send = SQSBackend.send_message
+SQSBackend.send_message = _send_without_counting  # type: ignore[method-assign, assignment]
+
+
 class LocalAws:
     def __init__(self) -> None:
         self.functions: dict[str, TenantFunction] = {}
         self.lock = threading.Lock()  # moto's SQS has no locking of its own
         self.message_sent = threading.Event()
         self._moto = DomainDispatcherApplication(create_backend_app)
+        # It would list moto's own folders for every request.
+        self._moto.get_backend_for_host = cache(self._moto.get_backend_for_host)  # type: ignore[method-assign]
         logging.getLogger("werkzeug").setLevel(logging.ERROR)
         self._server = make_server("127.0.0.1", 0, self, threaded=True)
         self.url = f"http://127.0.0.1:{self._server.server_port}"
