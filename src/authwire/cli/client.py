@@ -18,6 +18,9 @@ from authwire.values import jsontext
 
 Json = dict[str, Any]
 
+DEFAULT_PORT = 8400
+DEFAULT_URL = f"http://127.0.0.1:{DEFAULT_PORT}"
+
 _TIMEOUT_SECONDS = 40  # the gateway gives up after 30
 _PAGE = 200
 _VISIBLE_ASCII = re.compile(r"[!-~]+")

@@ -12,6 +12,7 @@ from authwire.cli import options
 from authwire.cli.client import Json
 from authwire.cli.errors import Code, Failure
 from authwire.cli.options import Filter, Format
+from authwire.cli.output import Result
 
 
 def _text(name: str, metavar: str, explanation: str) -> Any:
@@ -70,14 +71,14 @@ def _fields(
     )
 
 
-def with_settings(command: Callable[..., None]) -> Callable[..., None]:
+def with_settings(command: Callable[..., Result]) -> Callable[..., Result]:
     """Put these options in the place of a command's `settings`, and hand it the fields that were given."""
     shared = inspect.signature(_fields).parameters
 
     @wraps(command)
-    def run(*args: Any, **given: Any) -> None:
+    def run(*args: Any, **given: Any) -> Result:
         settings = _fields(**{name: given.pop(name) for name in shared})
-        command(*args, settings=settings, **given)
+        return command(*args, settings=settings, **given)
 
     parameters = list(inspect.signature(command).parameters.values())
     place = [each.name for each in parameters].index("settings")

@@ -15,10 +15,7 @@ def row(endpoint: Json) -> Row:
     return Row(cells, [_last_day(endpoint) if endpoint["health"].get("failures") else None])
 
 
-def show(endpoint: Json, *, as_json: bool) -> None:
-    if as_json:
-        terminal.print_json(endpoint)
-        return
+def show(endpoint: Json) -> None:
     most, recent, overlap = endpoint["maxAttempts"], endpoint["health"]["recent"], endpoint["overlapUntil"]
     # The API of version 0.1.0 sends none of these fields.
     at_once, rate, pattern = endpoint.get("maxConcurrency"), endpoint.get("rateLimit"), endpoint.get("filter")

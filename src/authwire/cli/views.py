@@ -85,8 +85,8 @@ def journey(who: str | None, where: str) -> Text:
     return text(*((who, " ") if who else ()), ("→ ", "dim"), where)
 
 
-def sample_result(attempt: Json, what: str) -> None:
-    say(outcome(attempt), (f"  for a sample {what}", "dim"))
+def sample_result(attempt: Json) -> None:
+    say(outcome(attempt), (f"  for a sample {attempt['eventType']}", "dim"))
     snippet(attempt, indent=2)
 
 

@@ -112,7 +112,7 @@ def test(api: Api, hook: HookId, as_json: AsJson = False) -> None:
     if as_json:
         terminal.print_json(call)
     else:
-        views.sample_result(call, call["eventType"])
+        views.sample_result(call)
         if call["outcome"] != "failed":
             say(f"It {call['outcome']} the sample", f": {call['reason']}" if call["reason"] else "")
     if call["outcome"] == "failed":
