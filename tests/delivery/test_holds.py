@@ -107,7 +107,6 @@ def test_held_deliveries_are_never_overdue(system, receiver, capsys, monkeypatch
     assert overdue_age(system, capsys) == 0
 
 
-@pytest.mark.xfail(strict=True, reason="`oldest_due` counts the time that a released delivery was held")
 def test_a_released_delivery_is_overdue_only_from_its_release(system, receiver, capsys, monkeypatch):
     monkeypatch.setenv("POWERTOOLS_METRICS_DISABLED", "false")
     endpoint = system.endpoint(receiver(), isHeld=True)

@@ -36,7 +36,8 @@ CREATE FUNCTION routine.oldest_due(p_now timestamptz, p_default_concurrency inte
 RETURNS timestamptz LANGUAGE plpgsql STABLE AS $$
 BEGIN
     RETURN (
-        SELECT min(l.first_ready_at)
+        -- Time that a line spent held is not lateness.
+        SELECT min(greatest(l.first_ready_at, (SELECT upper(w.holds) FROM authwire.endpoints w WHERE w.id = l.target_id)))
         FROM routine.next_starts(ARRAY(SELECT n FROM routine.lines_due_by(p_now) AS n), p_now, p_default_concurrency) AS l
         WHERE l.at <= p_now AND l.first_ready_at < p_now AND NOT routine.is_paced(l.target_id, p_now)
           AND l.target_id NOT IN (SELECT * FROM routine.slow_targets(p_now)));
