@@ -164,7 +164,7 @@ def test_the_tables_say_what_the_code_does():
     names = {row[0][0]: row[1:] for row in rows("reference/formats.md") if row[0][0] in BUILT_IN}
     for ours in BUILT_IN:
         assert names.get(ours, [[]] * 3) == [[each[ours]] if ours in each else [] for each in theirs]
-    triggers = {row[0][0]: row[1] for row in rows("directory/hooks.md") if len(row) == 4}
+    triggers = {row[0][0]: row[1] for row in rows("reference/triggers.md") if len(row) == 4}
     assert triggers == {trigger: [each[trigger] for each in theirs if trigger in each] for trigger in Trigger}
 
     documented = set(re.findall(r"^\| `AUTHWIRE_(\w+)", page("reference/settings.md"), re.M))

@@ -288,9 +288,7 @@ def _callers(operation: Json, roles: list[str]) -> str:
     if not roles:
         return "a signed-in user, with their session token" if operation["security"] else "anyone"
     keys = _listed([f"`{each}`" for each in roles if each != "portal"], "or")
-    return f"a {keys} key" + (
-        ", or [a portal link](../webhooks/portal.md#what-a-link-reaches)" if "portal" in roles else ""
-    )
+    return f"a {keys} key" + (", or [a portal link](portal-links.md#what-a-link-reaches)" if "portal" in roles else "")
 
 
 def _limits(schema: Json) -> Iterator[str]:

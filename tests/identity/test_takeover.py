@@ -141,7 +141,7 @@ class Takeover(RuleBasedStateMachine):
 
     @rule(choice=choices)
     def verify_on_a_bare_click(self, choice):
-        """An admin's `emailVerified`, for the users of whom docs/directory/linking.md says that this is safe."""
+        """An admin's `emailVerified`, for the users of whom docs/reference/linking-rules.md says that this is safe."""
         safe = [
             user
             for user in self.users()

@@ -54,7 +54,7 @@ def stored(text):
 
 
 def share_of_the_limit(kept):
-    """What it would cost to check, where 1 is the most that docs/directory/importing-users.md allows."""
+    """What it would cost to check, where 1 is the most that docs/reference/import-files.md allows."""
     if kept.startswith("argon2$"):
         costs = argon2.extract_parameters(kept.removeprefix("argon2"))
         assert costs.time_cost <= 32 and costs.parallelism <= 16

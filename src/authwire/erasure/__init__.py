@@ -1,1 +1,1 @@
-"""Removing what is stored about one user or aggregate. docs/operate/erasure.md has the rules."""
+"""Removing what is stored about one user or aggregate. docs/reference/erased-data.md has the rules."""
