@@ -8,10 +8,12 @@ BEGIN
     SELECT (SELECT coalesce(json_agg(event_id), '[]') FROM authwire.unrouted_events WHERE event_id = ANY (p_events)),
            coalesce(json_agg(fields), '[]')
     INTO unrouted, unfinished FROM (
-        SELECT array_agg(d) AS deliveries, CASE WHEN max(d.due_at) > p_now THEN EXISTS (
+        SELECT array_agg(d.delivery) AS deliveries, CASE WHEN max(d.due_at) > p_now THEN EXISTS (
             SELECT FROM authwire.deliveries o WHERE o.target_id = d.target_id AND o.due_at IS NOT NULL OFFSET p_backlog - 1
         ) ELSE false END AS has_backlog, EXISTS (SELECT FROM authwire.endpoints w WHERE w.id = d.target_id AND w.is_held) AS is_held
-        FROM authwire.deliveries d WHERE d.event_id = ANY (p_events) AND d.status IN ('pending', 'retrying')
+        FROM (  -- OFFSET 0, or Postgres may read all deliveries in the order of their targets, to save a sort
+            SELECT d AS delivery, d.target_id, d.due_at FROM authwire.deliveries d
+            WHERE d.event_id = ANY (p_events) AND d.status IN ('pending', 'retrying') OFFSET 0) AS d
         GROUP BY d.target_id
     ) AS line, unnest(line.deliveries) AS d, LATERAL (
         SELECT d.id, d.event_id, d.due_at, d.relay_at, d.leased_at, line.has_backlog, line.is_held,
