@@ -12,7 +12,7 @@ from psycopg.errors import LockNotAvailable
 from psycopg.types.json import Jsonb
 
 from authwire.db import session_settings
-from authwire.db.database import Row
+from authwire.db.database import EVERYTHING, Row
 from authwire.db.plans import PLANS_OFF
 from authwire.infra.telemetry import logger
 from authwire.operation import Commit
@@ -48,8 +48,11 @@ class Kind:
 
 
 def start(runtime: Runtime, tx: Commit, kind: Kind, job: Job) -> None:
-    """Do the first slice in the caller's transaction, and store the job unless that finishes it."""
-    progress = _try_slice(runtime, tx, kind, job)
+    """Do the first slice in the caller's transaction, and store the job unless that finishes it.
+
+    Every slice sees the whole tenant, as the relay does. So the job's state must say all that limits it.
+    """
+    progress = _try_slice(runtime, tx.unrestricted(), kind, job)
     state = progress.state if progress else job.state
     if state is not None:
         tx.run(
@@ -108,7 +111,7 @@ class Turns:
         return [row["tenant_id"] for row in rows]
 
     def _take_turn(self, tenant_id: str) -> int:
-        tx = Commit(self._runtime.db, tenant_id, self._runtime.clock.now())
+        tx = Commit(self._runtime.db, tenant_id, EVERYTHING, self._runtime.clock.now())
         row = None
         try:
             with self._runtime.db.transaction():

@@ -7,7 +7,7 @@ from datetime import datetime
 
 from pydantic.alias_generators import to_camel
 
-from authwire.db.database import Database, Scope
+from authwire.db.database import Database, Scope, Visibility
 from authwire.events import languages
 from authwire.events.model import Event, NewEvent, Origin
 from authwire.infra.telemetry import logger
@@ -22,8 +22,8 @@ from authwire.values.models import Input, Json
 class Commit(Scope):
     """An open transaction, and what is to be written with it and done after it."""
 
-    def __init__(self, database: Database, tenant_id: str, now: datetime) -> None:
-        super().__init__(database, tenant_id)
+    def __init__(self, database: Database, tenant_id: str, visibility: Visibility, now: datetime) -> None:
+        super().__init__(database, tenant_id, visibility)
         self.now = now
         self.user_id: str | None = None  # whom the operation is about, for the audit log
         self.events: list[NewEvent] = []
@@ -33,11 +33,11 @@ class Commit(Scope):
 class Operation:
     """One request, or one step of the relay, on behalf of one tenant."""
 
-    def __init__(self, runtime: Runtime, tenant: Tenant, origin: Origin) -> None:
+    def __init__(self, runtime: Runtime, tenant: Tenant, origin: Origin, visibility: Visibility) -> None:
         self.runtime = runtime
         self.tenant = tenant
         self.origin = origin
-        self.db = Scope(runtime.db, tenant.id)
+        self.db = Scope(runtime.db, tenant.id, visibility)
         # These two are for the audit log alone. They are no part of `origin`, which goes out in events.
         self.actor: Actor | None = None
         self.changed_fields: Sequence[str] = ()
@@ -82,7 +82,7 @@ class Operation:
     @contextmanager
     def commit(self) -> Iterator[Commit]:
         """One transaction for the block's writes and events. Once it has committed, they are published."""
-        tx = Commit(self.runtime.db, self.tenant.id, self.now())
+        tx = Commit(self.runtime.db, self.tenant.id, self.db.visibility, self.now())
         with self.runtime.db.transaction():
             yield tx
             events = self._seal(tx)

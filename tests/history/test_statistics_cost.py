@@ -1,5 +1,6 @@
 """Statistics and health read about as many rows beside ten times the history, even if all of it is in the span."""
 
+from authwire.db.database import EVERYTHING
 from authwire.endpoints import registry
 from authwire.endpoints.models import EndpointQuery
 from authwire.events.model import Origin
@@ -37,7 +38,7 @@ def test_ten_times_the_history_costs_hardly_more_reads(system, receiver, monkeyp
     system.clock.freeze()
     endpoint = system.endpoint(receiver(200))
     runtime, now = system.runtimes[0], system.clock.now()
-    op = Operation(runtime, tenants.get(runtime.db, "default"), Origin(triggered_by="admin_api"))
+    op = Operation(runtime, tenants.get(runtime.db, "default"), Origin(triggered_by="admin_api"), EVERYTHING)
     queries = [statistics.StatsQuery.read(each) for each in ({}, {"webhookId": endpoint["id"]})]
     actions = [lambda query=query: statistics.read(op, query, []) for query in queries]
     actions.append(lambda: registry.page(op, EndpointQuery()))

@@ -2,7 +2,7 @@
 
 import pytest
 
-from authwire.db.database import Scope
+from authwire.db.database import EVERY_ENDPOINT, EVERYTHING, Scope, one_endpoint
 from authwire.identity import passwords
 from authwire.infra import settings
 from authwire.infra.threads import detach
@@ -33,10 +33,22 @@ def test_slow_work_refuses_to_start_in_a_transaction(runtime, receiver):
 
 
 def test_a_scope_refuses_sql_without_its_tenant_and_cannot_be_given_another(runtime):
-    scope = Scope(runtime.db, "acme")
+    scope = Scope(runtime.db, "acme", EVERYTHING)
     with pytest.raises(RuntimeError, match="not confined"):
         scope.all("SELECT * FROM authwire.users")
     assert scope.value("SELECT %(tenant)s::text", tenant="other") == "acme"
+
+
+@pytest.mark.parametrize("visibility", [EVERY_ENDPOINT, one_endpoint("00000000-0000-0000-0000-000000000001")])
+@pytest.mark.parametrize(
+    ("table", "kind"), [("endpoints", "endpoint"), ("deliveries", "delivery"), ("outbound_events", "event")]
+)
+def test_a_restricted_scope_refuses_sql_that_ignores_what_the_caller_may_see(runtime, visibility, table, kind):
+    scope = Scope(runtime.db, "acme", visibility)
+    count = f"SELECT count(*) FROM authwire.{table} t WHERE tenant_id = %(tenant)s"
+    assert scope.value(f"{count} AND visible.{kind}(t)") == scope.unrestricted().value(count) == 0
+    with pytest.raises(RuntimeError, match="what the caller may see"):
+        scope.value(count)
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@
 
 import pytest
 
-from authwire.db.database import Scope
+from authwire.db.database import EVERYTHING, Scope
 from authwire.identity import identities
 from tests.support.races import request
 from tests.support.receiver import wait_until
@@ -155,11 +155,11 @@ def test_nobody_is_linked_to_a_user_who_took_the_email_and_is_being_deleted(syst
 def test_names_asked_for_in_opposite_orders_do_not_deadlock(system, race):
     def lock(db, *names):
         with db.transaction():
-            Scope(db, "default").lock("email", *names)
+            Scope(db, "default", EVERYTHING).lock("email", *names)
 
     holder, one, other = (race.runtime().db for _ in range(3))
     with holder.transaction():
-        Scope(holder, "default").lock("email", "a")
+        Scope(holder, "default", EVERYTHING).lock("email", "a")
         waiting = race.start(lambda: lock(one, "a", "b")), race.start(lambda: lock(other, "b", "a"))
         assert race.waiters() == 2
     assert [each.exception(60) for each in waiting] == [None, None]

@@ -1,14 +1,13 @@
 """Who is calling, and for which tenant."""
 
 import hmac
-from collections.abc import Mapping
 from dataclasses import dataclass
 
-from authwire.api import portal, portal_answers
+from authwire.api import portal
 from authwire.api.request import Request
 from authwire.api.routing import Principal, Route
-from authwire.db.database import Scope
-from authwire.infra.errors import Forbidden, NotFound, Unauthorized, ValidationError, storable
+from authwire.db.database import EVERYTHING, Visibility
+from authwire.infra.errors import Forbidden, Unauthorized, ValidationError, storable
 from authwire.runtime import Runtime
 from authwire.tenants import keys, portal_links, tenants
 from authwire.tenants.audit import Actor
@@ -24,9 +23,8 @@ class Caller:
     event_types: list[str] | None = None  # all that a publisher key may emit, if it is limited
 
     @property
-    def webhook_id(self) -> str | None:
-        """The one endpoint that a portal link is limited to."""
-        return self.link.webhook_id if self.link else None
+    def visibility(self) -> Visibility:
+        return self.link.visibility() if self.link else EVERYTHING
 
 
 def named_tenant(request: Request) -> str:
@@ -47,14 +45,6 @@ def authorise(runtime: Runtime, request: Request, route: Route) -> Caller:
     elif caller.role not in route.roles:
         raise Forbidden(f"This needs the role {' or '.join(route.roles)}; the key's is {caller.role}")
     return caller
-
-
-def check_path(runtime: Runtime, caller: Caller, parameters: Mapping[str, str]) -> None:
-    """Answer 404 if the path names an endpoint or a delivery that the caller's portal link does not reach."""
-    if caller.webhook_id and parameters.get("webhook_id", caller.webhook_id) != caller.webhook_id:
-        raise NotFound("There is no such endpoint")
-    if caller.link and "delivery_id" in parameters:
-        portal_answers.refuse_destination(Scope(runtime.db, caller.tenant_id), parameters["delivery_id"])
 
 
 def _identify(runtime: Runtime, request: Request) -> Caller:

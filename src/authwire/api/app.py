@@ -8,10 +8,12 @@ from aws_lambda_powertools.event_handler import APIGatewayHttpResolver, Response
 from aws_lambda_powertools.utilities.data_classes import APIGatewayProxyEventV2
 from aws_lambda_powertools.utilities.typing import LambdaContext
 
-from authwire.api import access, cors, errors, portal_answers
+from authwire.api import access, cors, errors, portal
 from authwire.api.request import Request
 from authwire.api.routes import ROUTES
 from authwire.api.routing import Answer, Route
+from authwire.db.database import EVERYTHING
+from authwire.endpoints import registry
 from authwire.hooks.chain import HookedOperation
 from authwire.identity import sessions
 from authwire.infra.errors import MethodNotAllowed, NotFound, Problem, Unauthorized
@@ -93,13 +95,13 @@ class Api:
         if "op" in wanted:
             tenant = tenants.get(runtime.db, caller.tenant_id if caller else access.named_tenant(request))
             origin = request.origin("admin_api" if caller else "user", runtime.settings)
-            given["op"] = HookedOperation(runtime, tenant, origin)
+            given["op"] = HookedOperation(runtime, tenant, origin, caller.visibility if caller else EVERYTHING)
         if "me" in wanted:
             given["me"] = sessions.authenticate(given["op"], request.bearer())
         path = {name: _id(value) if name.endswith("_id") else value for name, value in path.items()}
         given |= path
-        if caller:
-            access.check_path(runtime, caller, path)
+        if caller and caller.visibility.is_outsider and "webhook_id" in path:
+            registry.row_of(given["op"].db, path["webhook_id"])  # another's endpoint is a 404, whatever the body
         if "query" in wanted:
             given["query"] = wanted["query"].read(request.query())
         if "body" in wanted or request.method == "POST":
@@ -110,7 +112,7 @@ class Api:
             if "body" in wanted and (route.status == 201 or route.method != "POST"):
                 given["op"].note_given(given["body"])
         result = route.function(**{name: given[name] for name in wanted})
-        return portal_answers.concealed(result) if caller and caller.link else result
+        return portal.concealed(result) if caller and caller.link else result
 
 
 def _id(text: str) -> str:

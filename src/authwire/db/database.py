@@ -4,10 +4,13 @@ Nothing here keeps session state (prepared statements, SET, session locks), so i
 transaction, even of one statement, starts with `session_settings`, in a round trip that it needs anyway.
 """
 
+import copy
+import re
 import selectors
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, Self
 
 import psycopg
 from psycopg.pq import TransactionStatus
@@ -156,12 +159,58 @@ def _roll_back(connection: Connection, command: str) -> None:
             connection.send(command)
 
 
-class Scope:
-    """The database as one tenant sees it. It binds `%(tenant)s` itself and refuses SQL that omits it."""
+@dataclass(frozen=True)
+class Visibility:
+    """Which of its tenant's endpoints, deliveries and events a caller may see.
 
-    def __init__(self, database: Database, tenant_id: str) -> None:
+    The first three fields are SQL conditions on such a row, whose alias takes the place of `{row}`.
+    """
+
+    endpoint: str = "true"
+    delivery: str = "true"
+    event: str = "true"
+    params: Row = field(default_factory=dict)  # of those conditions
+    is_outsider: bool = False  # so is told nothing of users or events but what the visible endpoints were sent
+    endpoint_id: str | None = None  # if only one is visible, so that a list can follow that endpoint's index
+
+
+EVERYTHING = Visibility()
+EVERY_ENDPOINT = Visibility(delivery="{row}.destination IS NULL")  # and none of the deployer's destinations
+
+
+def one_endpoint(endpoint_id: str) -> Visibility:
+    return Visibility(
+        endpoint="{row}.id = %(visible)s::uuid",
+        delivery="{row}.target_id = %(visible)s::uuid",
+        event="EXISTS (SELECT FROM authwire.deliveries WHERE event_id = {row}.id AND target_id = %(visible)s OFFSET 0)",
+        params={"visible": endpoint_id},
+        is_outsider=True,
+        endpoint_id=endpoint_id,
+    )
+
+
+_VISIBLE = re.compile(r"\bvisible\.(endpoint|delivery|event)\((\w+)\)")
+_GUARDED = re.compile(r"\bauthwire\.(endpoints|deliveries|attempts|outbound_events|\w+_counts)\b")
+
+
+class Scope:
+    """The database as one caller of one tenant sees it.
+
+    It binds `%(tenant)s` itself, and refuses SQL that omits it. It replaces `visible.endpoint(w)`,
+    `visible.delivery(d)` and `visible.event(e)` with the caller's condition on that row. Unless the caller sees
+    everything, it refuses SQL that names those tables and has no such condition.
+    """
+
+    def __init__(self, database: Database, tenant_id: str, visibility: Visibility) -> None:
         self._database = database
         self.tenant_id = tenant_id
+        self.visibility = visibility
+
+    def unrestricted(self) -> Self:
+        """The same scope over the whole tenant, for work on rows that the caller has been found to see."""
+        whole = copy.copy(self)
+        whole.visibility = EVERYTHING
+        return whole
 
     def all(self, sql: str, /, **params: Any) -> list[Row]:
         return self._execute(sql, params).rows
@@ -195,4 +244,9 @@ class Scope:
     def _execute(self, sql: str, params: Row) -> Result:
         if "%(tenant)s" not in sql:
             raise RuntimeError(f"This statement is not confined to a tenant: {sql}")
-        return self._database.execute(sql, {**params, "tenant": self.tenant_id})
+        seen = self.visibility
+        sql, conditions = _VISIBLE.subn(lambda found: f"({getattr(seen, found[1]).format(row=found[2])})", sql)
+        if not conditions and seen is not EVERYTHING and _GUARDED.search(sql):
+            raise RuntimeError(f"This statement is not confined to what the caller may see: {sql}")
+        bound = {**seen.params, "tenant": self.tenant_id, "is_outsider": seen.is_outsider}
+        return self._database.execute(sql, params | bound)

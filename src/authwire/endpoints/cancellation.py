@@ -31,7 +31,7 @@ _CANCEL_NEXT = f"""
 def start(runtime: Runtime, tx: Commit, endpoint_id: str) -> None:
     """Call it with the endpoint locked. It ends any recovery, and takes over from an earlier cancellation."""
     jobs.end_all(tx, endpoint_id)
-    tx.run(
+    tx.unrestricted().run(
         "UPDATE authwire.endpoints SET paused_at = %(now)s,"
         " cancel_before = greatest(%(now)s, cancel_before + interval '1 microsecond')"
         " WHERE tenant_id = %(tenant)s AND id = %(id)s",

@@ -56,7 +56,7 @@ _SHOWN = f"""
     SELECT w.*, {health.COLUMNS},
         (SELECT coalesce(sum((j.state ->> 'remaining')::bigint), 0)::bigint FROM authwire.jobs j
          WHERE j.tenant_id = w.tenant_id AND j.endpoint_id = w.id AND j.kind = 'recovery') AS events_to_recover
-    FROM authwire.endpoints w WHERE w.tenant_id = %(tenant)s AND w.deleted_at IS NULL
+    FROM authwire.endpoints w WHERE w.tenant_id = %(tenant)s AND w.deleted_at IS NULL AND visible.endpoint(w)
 """
 
 
@@ -68,9 +68,9 @@ def create(op: Operation, draft: EndpointDraft) -> NewEndpoint:
         tx.lock("endpoints", "count")
         event_types.keep(tx, row["event_types"])
         count = "SELECT count(*) FROM authwire.endpoints WHERE tenant_id = %(tenant)s AND deleted_at IS NULL"
-        if tx.value(count) >= MAX_PER_TENANT:
+        if tx.unrestricted().value(count) >= MAX_PER_TENANT:
             raise ValidationError(f"endpoints: a tenant may have at most {MAX_PER_TENANT:,}")
-        tx.run(
+        tx.unrestricted().run(
             f"INSERT INTO authwire.endpoints (id, tenant_id, created_at, updated_at, {', '.join(_COLUMNS)})"
             f" VALUES (%(id)s, %(tenant)s, %(now)s, %(now)s, {', '.join(f'%({c})s' for c in _COLUMNS)})",
             **row,
@@ -91,7 +91,7 @@ def update(op: Operation, endpoint_id: str, change: EndpointChange, *, before: R
             raise Conflict("The endpoint was changed by another request meanwhile; try again")
         event_types.keep(tx, [name for name in after["event_types"] if name not in before["event_types"]])
         if any(after[column] != before[column] for column in _COLUMNS):
-            tx.run(
+            tx.unrestricted().run(
                 f"UPDATE authwire.endpoints SET updated_at = %(now)s,"
                 f" {', '.join(f'{c} = %({c})s' for c in _COLUMNS)} WHERE tenant_id = %(tenant)s AND id = %(id)s",
                 **after,
@@ -100,7 +100,7 @@ def update(op: Operation, endpoint_id: str, change: EndpointChange, *, before: R
         if not after["is_active"]:
             cancellation.start(op.runtime, tx, endpoint_id)
         elif before["is_held"] and not after["is_held"]:
-            tx.afterwards.append(partial(holds.wake_worker, op.runtime, op.db, endpoint_id))
+            tx.afterwards.append(partial(holds.wake_worker, op.runtime, op.db.unrestricted(), endpoint_id))
         return get(op, endpoint_id)
 
 
@@ -108,7 +108,7 @@ def delete(op: Operation, endpoint_id: str) -> None:
     """When the secret is set to null, a trigger erases the private keys too."""
     with op.commit() as tx:
         row_of(tx, endpoint_id, lock=True)
-        tx.run(
+        tx.unrestricted().run(
             """
             UPDATE authwire.endpoints
             SET deleted_at = %(now)s, is_active = false, secret = NULL, old_secret = NULL, headers = NULL
@@ -132,8 +132,8 @@ def page(op: Operation, query: EndpointQuery) -> pages.Page[EndpointView]:
 
 
 def row_of(db: Scope, endpoint_id: str, *, lock: bool = False) -> Row:
-    select = "SELECT * FROM authwire.endpoints WHERE tenant_id = %(tenant)s AND id = %(id)s AND deleted_at IS NULL"
-    return _found(db.one(f"{select} {'FOR UPDATE' if lock else ''}", id=endpoint_id))
+    select = "SELECT * FROM authwire.endpoints w WHERE tenant_id = %(tenant)s AND id = %(id)s AND deleted_at IS NULL"
+    return _found(db.one(f"{select} AND visible.endpoint(w) {'FOR UPDATE' if lock else ''}", id=endpoint_id))
 
 
 def _found(row: Row | None) -> Row:

@@ -65,7 +65,8 @@ def _subscribed_type(op: Operation, endpoint_id: str) -> str:
         SELECT name FROM authwire.endpoints w, (
             SELECT unnest(%(ours)s::text[]) UNION SELECT name FROM authwire.event_types WHERE tenant_id = %(tenant)s
         ) AS known (name)
-        WHERE w.tenant_id = %(tenant)s AND w.id = %(id)s AND {routines.name("is_owed")}(w, name, NULL)
+        WHERE w.tenant_id = %(tenant)s AND w.id = %(id)s AND visible.endpoint(w)
+          AND {routines.name("is_owed")}(w, name, NULL)
         ORDER BY name <> 'user.created', name COLLATE "C" LIMIT 1
         """,
         id=endpoint_id,

@@ -5,6 +5,7 @@ from datetime import datetime
 from itertools import groupby
 
 from authwire import jobs
+from authwire.db.database import EVERYTHING
 from authwire.db.plans import by_index
 from authwire.erasure import answers
 from authwire.operation import Commit
@@ -101,5 +102,5 @@ class Waiting:
         kept = sorted((row["tenant_id"], row["event_id"]) for row in rows if row["is_kept"])
         for tenant_id, group in groupby(kept, lambda each: each[0]):
             with by_index(db):
-                erase(Commit(db, tenant_id, self._runtime.clock.now()), [event_id for _, event_id in group])
+                erase(Commit(db, tenant_id, EVERYTHING, self._runtime.clock.now()), [event_id for _, event_id in group])
         return len(rows)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
+from authwire.db.database import Visibility
 from authwire.events.model import Event, Origin
 from authwire.events.triggers import Trigger
 from authwire.hooks import calls, health, registry
@@ -36,8 +37,8 @@ class _Step:
 class HookedOperation(Operation):
     """An operation whose prepare phase may ask hooks."""
 
-    def __init__(self, runtime: Runtime, tenant: Tenant, origin: Origin) -> None:
-        super().__init__(runtime, tenant, origin)
+    def __init__(self, runtime: Runtime, tenant: Tenant, origin: Origin, visibility: Visibility) -> None:
+        super().__init__(runtime, tenant, origin, visibility)
         self._seconds_left = float(tenant.settings.hook_chain_timeout_seconds)
         self._mutators: list[str] = []  # the stored hooks whose mutations the latest chain took
 

@@ -128,7 +128,7 @@ def _import(op: HookedOperation, row: ImportedUser, batch: Import, rehearsal: _R
 
 def _for_one_row(op: HookedOperation) -> HookedOperation:
     """A fresh operation, so that each row's hooks get as much time as a whole request's do."""
-    own = HookedOperation(op.runtime, op.tenant, op.origin)
+    own = HookedOperation(op.runtime, op.tenant, op.origin, op.db.visibility)
     own.actor = op.actor
     return own
 

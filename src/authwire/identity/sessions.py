@@ -7,6 +7,7 @@ from itertools import groupby
 from typing import Any
 
 from authwire.db import pages
+from authwire.db.database import EVERYTHING
 from authwire.events.catalog import RevokeReason, SessionCreated, SessionRevoked
 from authwire.events.model import Origin
 from authwire.events.snapshots import Session
@@ -119,7 +120,7 @@ def expire(runtime: Runtime, now: datetime, limit: int) -> int:
     )
     for tenant_id, group in groupby(sorted(rows, key=lambda row: row["tenant_id"]), lambda row: row["tenant_id"]):
         owners = {row["id"]: row["user_id"] for row in group}
-        op = Operation(runtime, tenants.get(runtime.db, tenant_id), Origin("system"))
+        op = Operation(runtime, tenants.get(runtime.db, tenant_id), Origin("system"), EVERYTHING)
         with changing(op, user_ids=owners.values()) as change:
             _revoke(change, "expiry", "id = ANY (%(ids)s::uuid[])", ids=list(owners))
     return len(rows)

@@ -115,7 +115,8 @@ def describe_context(context: Json, snapshot: Json | None) -> str:
 
 def get(db: Scope, event_id: str) -> Event:
     row = db.one(
-        f"SELECT {EVENT_COLUMNS} FROM authwire.outbound_events e WHERE tenant_id = %(tenant)s AND id = %(id)s",
+        f"SELECT {EVENT_COLUMNS} FROM authwire.outbound_events e"
+        " WHERE tenant_id = %(tenant)s AND id = %(id)s AND visible.event(e)",
         id=event_id,
     )
     if not row:

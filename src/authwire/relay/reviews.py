@@ -9,7 +9,7 @@ from uuid import UUID
 from psycopg.errors import LockNotAvailable
 
 from authwire import jobs
-from authwire.db.database import Row
+from authwire.db.database import EVERYTHING, Row
 from authwire.endpoints import cancellation
 from authwire.health import outages, rules
 from authwire.health.outages import MOST_LOCKS, Reviewed
@@ -80,7 +80,7 @@ class Reviews:
             if not (reviewed := outages.review(self._runtime, [endpoint_id], now, with_timers=True)):
                 return
             endpoint, state = reviewed[0]
-            tx = Commit(db, endpoint.tenant_id, now)
+            tx = Commit(db, endpoint.tenant_id, EVERYTHING, now)
             if state.needs_cancelling:
                 state = self._cancel(tx, endpoint, state)
             if rules.is_probe_due(state, endpoint, now):

@@ -51,9 +51,7 @@ class Plan:
     only_existing: bool = False  # create no delivery, as a portal link for one endpoint may not
 
 
-def plan(
-    db: Scope, endpoint_id: str, since: datetime, until: datetime | None, now: datetime, *, only_existing: bool = False
-) -> tuple[Plan, int]:
+def plan(db: Scope, endpoint_id: str, since: datetime, until: datetime | None, now: datetime) -> tuple[Plan, int]:
     """Plan a recovery, without regard to the filter. Also returns how many of its events predate the endpoint.
 
     This reads the whole span, so call it before locking anything.
@@ -61,13 +59,14 @@ def plan(
     asked: Row = {
         "since": since.isoformat(),
         "until": until.isoformat() if until else "infinity",
-        "only_existing": only_existing,
+        "only_existing": db.visibility.endpoint_id is not None,
     }
     (row,) = db.all(
         f"""
         WITH missed AS MATERIALIZED (
             SELECT e.seq, e.occurred_at < w.created_at AS is_older FROM authwire.outbound_events e, authwire.endpoints w
-            WHERE e.tenant_id = %(tenant)s AND {_is_owed()} AND {erased.can_be_sent()} AND NOT EXISTS (
+            WHERE e.tenant_id = %(tenant)s AND visible.endpoint(w) AND {_is_owed()}
+              AND {erased.can_be_sent()} AND NOT EXISTS (
                 SELECT FROM authwire.deliveries d
                 WHERE d.event_id = e.id AND d.target_id = %(id)s AND d.status = 'succeeded'))
         SELECT count(*) AS remaining, count(*) FILTER (WHERE is_older) AS older, coalesce(max(seq), 0) AS last,

@@ -34,13 +34,12 @@ class Recovery(View):
     retained_since: Timestamp = Field(description="Events older than this may have been removed.")
 
 
-def replay_delivery(op: Operation, delivery_id: str, only: str | None = None) -> None:
+def replay_delivery(op: Operation, delivery_id: str) -> None:
     with op.commit() as tx:
         row = tx.one(
-            "SELECT event_id FROM authwire.deliveries"
-            " WHERE tenant_id = %(tenant)s AND id = %(id)s AND target_id = coalesce(%(only)s::uuid, target_id)",
+            "SELECT event_id FROM authwire.deliveries d"
+            " WHERE tenant_id = %(tenant)s AND id = %(id)s AND visible.delivery(d)",
             id=delivery_id,
-            only=only,
         )
         if not row:
             raise NotFound("There is no such delivery")
@@ -81,12 +80,12 @@ def restart_failed(op: Operation, tx: Commit, event_id: str) -> int:
     return _restart(op, tx, event_id, which) if _hold(tx, event_id) else 0
 
 
-def recover(op: Operation, endpoint_id: str, span: Span, *, only_existing: bool = False) -> Recovery:
+def recover(op: Operation, endpoint_id: str, span: Span) -> Recovery:
     if span.until and span.until < span.since:
         raise ValidationError("until: is before since")
     _require_active(registry.row_of(op.db, endpoint_id))
     now = op.runtime.clock.now()
-    planned, older = recovery.plan(op.db, endpoint_id, span.since, span.until, now, only_existing=only_existing)
+    planned, older = recovery.plan(op.db, endpoint_id, span.since, span.until, now)
     if not span.dry_run:
         with op.commit() as tx:
             _require_active(registry.row_of(tx, endpoint_id, lock=True))
@@ -110,7 +109,7 @@ def _hold(tx: Commit, event_id: str) -> bool | None:
     """Whether the event can be sent, or None if it is gone. Holding it keeps clean-up and erasure away."""
     row = tx.one(
         f"SELECT {erased.can_be_sent()} AS can_be_sent FROM authwire.outbound_events e"
-        " WHERE tenant_id = %(tenant)s AND id = %(id)s FOR KEY SHARE",
+        " WHERE tenant_id = %(tenant)s AND id = %(id)s AND visible.event(e) FOR KEY SHARE",
         id=event_id,
     )
     return row["can_be_sent"] if row else None
@@ -128,7 +127,8 @@ def _restart(op: Operation, tx: Commit, event_id: str, which: str, *options: str
     """Call it with the event held."""
     chosen = f"""
         SELECT d.id FROM authwire.deliveries d
-        WHERE d.tenant_id = %(tenant)s AND d.event_id = %(event_id)s AND {which} AND {_HAS_TARGET} FOR NO KEY UPDATE
+        WHERE d.tenant_id = %(tenant)s AND d.event_id = %(event_id)s AND visible.delivery(d)
+          AND {which} AND {_HAS_TARGET} FOR NO KEY UPDATE
     """
     rows = tx.all(restarts.statement(chosen, *options), event_id=event_id, now=tx.now, **params)
     restarts.wake_worker(op.runtime, tx, [row["id"] for row in rows])

@@ -28,8 +28,8 @@ class Replays(View):
     count: int = Field(description="How many deliveries were chosen.")
 
 
-def replay(op: Operation, selection: Selection, only: str | None = None) -> Replays:
-    count, planned = _plan(op.db, selection, only, op.runtime.clock.now())
+def replay(op: Operation, selection: Selection) -> Replays:
+    count, planned = _plan(op.db, selection, op.runtime.clock.now())
     if not selection.dry_run:
         with op.commit() as tx:
             if count:
@@ -37,10 +37,12 @@ def replay(op: Operation, selection: Selection, only: str | None = None) -> Repl
     return Replays(count=count)
 
 
-def _plan(db: Scope, selection: Selection, only: str | None, now: datetime) -> tuple[int, Plan]:
+def _plan(db: Scope, selection: Selection, now: datetime) -> tuple[int, Plan]:
     statuses: list[str] = [selection.status] if selection.status else ["failed", "cancelled"]
-    endpoint_id = only or selection.webhook_id
-    where, params = deliveries.conditions(db, selection, endpoint_id, only)
+    endpoint_id = selection.webhook_id or db.visibility.endpoint_id
+    where, params = deliveries.conditions(db, selection, endpoint_id)
+    # The job knows neither the search text nor the caller, so what only those choose is all found now.
+    finds_all = selection.q or (db.visibility.is_outsider and not endpoint_id)
     place = "SELECT json_build_object('created_at', created_at, 'seq', seq) FROM"
     (row,) = db.all(
         f"""
@@ -57,6 +59,6 @@ def _plan(db: Scope, selection: Selection, only: str | None, now: datetime) -> t
         """,
         **params,
         statuses=statuses,
-        limit=None if selection.q else jobs.SLICE,
+        limit=None if finds_all else jobs.SLICE,
     )
     return row.pop("count"), Plan(now.isoformat(), statuses, endpoint_id, selection.types(), **row)

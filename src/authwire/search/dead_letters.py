@@ -45,7 +45,7 @@ class DeadLetters(View):
 
 _PAGE = f"""
     SELECT e.id, e.tenant_id, e.event_type, e.aggregate_id, last.attempt_count AS retry_count,
-           last.failed_at AS dead_lettered_at, last.error AS final_error, {subjects.columns()},
+           last.failed_at AS dead_lettered_at, last.error AS final_error, {subjects.COLUMNS},
            CASE WHEN last.destination IS NULL THEN last.target_id END AS webhook_id,
            (SELECT url FROM authwire.endpoints WHERE id = last.target_id) AS webhook_url
     FROM (

@@ -1,9 +1,4 @@
-"""Deliveries and their attempts, as an operator reads them.
-
-`only` is the endpoint that a portal link is limited to, if any.
-"""
-
-from dataclasses import replace
+"""Deliveries and their attempts, as an operator reads them."""
 
 from pydantic import Field
 
@@ -57,14 +52,26 @@ class TenantQuery(DeliveryQuery):
 
 
 _JOINS = """JOIN authwire.outbound_events e ON e.id = d.event_id LEFT JOIN authwire.endpoints w ON w.id = d.target_id"""
+_COLUMNS = f"""
+    d.id, d.seq, d.event_id, d.destination, d.status, d.created_at, d.error,
+    e.event_type, e.aggregate_id, {subjects.COLUMNS},
+    CASE WHEN d.destination IS NULL THEN d.target_id END AS webhook_id,
+    w.url AS webhook_url, w.description AS webhook_description, w.format,
+    d.due_at IS NOT NULL AND w.is_held IS TRUE AS is_held,
+    CASE WHEN d.status = 'retrying' AND w.is_held IS NOT TRUE
+         THEN nullif(d.due_at, authwire.parked()) END AS next_retry_at,
+    CASE WHEN d.due_at = authwire.parked() OR d.due_at IS NOT NULL AND w.ordered
+         THEN (SELECT * FROM {routines.name("blocker")}(d)) END AS waiting_for,
+    (SELECT coalesce(json_agg(a ORDER BY a.number), '[]')
+     FROM authwire.attempts a WHERE a.delivery_id = d.id) AS attempts
+"""
 
 
-def get(db: Scope, delivery_id: str, only: str | None = None) -> DeliveryDetail:
+def get(db: Scope, delivery_id: str) -> DeliveryDetail:
     row = db.one(
-        f"SELECT {_columns(only)} FROM authwire.deliveries d {_JOINS}"
-        " WHERE d.tenant_id = %(tenant)s AND d.id = %(id)s AND d.target_id = coalesce(%(only)s::uuid, d.target_id)",
+        f"SELECT {_COLUMNS} FROM authwire.deliveries d {_JOINS}"
+        " WHERE d.tenant_id = %(tenant)s AND d.id = %(id)s AND visible.delivery(d)",
         id=delivery_id,
-        only=only,
     )
     if not row:
         raise NotFound("There is no such delivery")
@@ -77,22 +84,14 @@ def get(db: Scope, delivery_id: str, only: str | None = None) -> DeliveryDetail:
 
 
 def page(
-    db: Scope,
-    query: DeliveryQuery,
-    *,
-    endpoint_id: str | None = None,
-    event_id: str | None = None,
-    only: str | None = None,
-    with_destinations: bool = True,
+    db: Scope, query: DeliveryQuery, *, endpoint_id: str | None = None, event_id: str | None = None
 ) -> pages.Page[Delivery]:
-    select = f"SELECT lead, {_columns(only)} FROM found JOIN authwire.deliveries d USING (id) {_JOINS}"
-    walk = _walk(db, query, only or endpoint_id, event_id, only)
-    if not with_destinations:
-        walk = replace(walk, sources=[f"{each} AND d.destination IS NULL" for each in walk.sources])
+    select = f"SELECT lead, {_COLUMNS} FROM found JOIN authwire.deliveries d USING (id) {_JOINS}"
+    walk = _walk(db, query, endpoint_id or db.visibility.endpoint_id, event_id)
     return walk.newest(db, select, query, Delivery.model_validate)
 
 
-def conditions(db: Scope, filters: Filters, endpoint_id: str | None, only: str | None) -> tuple[str, Row]:
+def conditions(db: Scope, filters: Filters, endpoint_id: str | None) -> tuple[str, Row]:
     """SQL for whether these filters choose the delivery `d`, and its parameters."""
     where, params = filters.span("d.created_at")
     params |= {"endpoint_id": endpoint_id, "types": filters.types()}
@@ -101,14 +100,14 @@ def conditions(db: Scope, filters: Filters, endpoint_id: str | None, only: str |
     if params["types"]:
         where.append("(SELECT event_type FROM authwire.outbound_events WHERE id = d.event_id) = ANY (%(types)s)")
     if filters.q is not None:
-        found = text.find(db, filters.q, only)
+        found = text.find(db, filters.q)
         where.append("d.id = %(delivery_id)s" if found.delivery_id else f"d.event_id = ANY ({found.events})")
         params |= found.params | {"delivery_id": found.delivery_id}
-    return " AND ".join(["d.tenant_id = %(tenant)s", *where]), params
+    return " AND ".join(["d.tenant_id = %(tenant)s", "visible.delivery(d)", *where]), params
 
 
-def _walk(db: Scope, query: DeliveryQuery, endpoint_id: str | None, event_id: str | None, only: str | None) -> Walk:
-    where, params = conditions(db, query, endpoint_id, only)
+def _walk(db: Scope, query: DeliveryQuery, endpoint_id: str | None, event_id: str | None) -> Walk:
+    where, params = conditions(db, query, endpoint_id)
     params |= {"status": query.status, "event_id": event_id}
     if event_id:
         where += " AND d.event_id = %(event_id)s"
@@ -125,19 +124,3 @@ def _walk(db: Scope, query: DeliveryQuery, endpoint_id: str | None, event_id: st
         return Walk("d.id", "d.seq", sources, params | named, "e.seq")
     lead = None if are_few or (endpoint_id and not has_span) else "d.created_at"
     return Walk("d.id", "d.seq", [f"authwire.deliveries d WHERE {where}"], params, lead, leads_by_time=True)
-
-
-def _columns(only: str | None) -> str:
-    return f"""
-        d.id, d.seq, d.event_id, d.destination, d.status, d.created_at, d.error,
-        e.event_type, e.aggregate_id, {subjects.columns(only)},
-        CASE WHEN d.destination IS NULL THEN d.target_id END AS webhook_id,
-        w.url AS webhook_url, w.description AS webhook_description, w.format,
-        d.due_at IS NOT NULL AND w.is_held IS TRUE AS is_held,
-        CASE WHEN d.status = 'retrying' AND w.is_held IS NOT TRUE
-             THEN nullif(d.due_at, authwire.parked()) END AS next_retry_at,
-        CASE WHEN d.due_at = authwire.parked() OR d.due_at IS NOT NULL AND w.ordered
-             THEN (SELECT * FROM {routines.name("blocker")}(d)) END AS waiting_for,
-        (SELECT coalesce(json_agg(a ORDER BY a.number), '[]')
-         FROM authwire.attempts a WHERE a.delivery_id = d.id) AS attempts
-    """

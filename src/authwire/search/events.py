@@ -1,4 +1,4 @@
-"""Events as an operator reads and filters them. `only` is the endpoint that a portal link is limited to, if any."""
+"""Events as an operator reads and filters them."""
 
 from typing import Literal
 
@@ -48,8 +48,7 @@ class EventQuery(Filters, pages.PageQuery):
     )
 
 
-_DELIVERIES = "authwire.deliveries d WHERE d.event_id = e.id AND (%(only)s::uuid IS NULL OR d.target_id = %(only)s)"
-_HAS_DELIVERY = f"EXISTS (SELECT FROM {_DELIVERIES} OFFSET 0)"
+_DELIVERIES = "authwire.deliveries d WHERE d.event_id = e.id"
 # An event has the status of its least finished delivery. Unfinished ones come first, and failures before successes.
 _STATUS = f"""
     CASE WHEN EXISTS (SELECT FROM authwire.unrouted_events u WHERE u.event_id = e.id OFFSET 0) THEN 'pending'
@@ -63,7 +62,6 @@ _FILTERS = {
     "delivery_status": f"%(delivery_status)s IN (SELECT d.status FROM {_DELIVERIES} OFFSET 0)",
     "publish_status": "e.publish_status = %(publish_status)s",
     "aggregate_ids": "e.aggregate_id = ANY (%(aggregate_ids)s)",
-    "only": _HAS_DELIVERY,
 }
 _EVENTS = "authwire.outbound_events e"
 # Most events succeed, so the others are found from their deliveries, not by looking at every event.
@@ -76,26 +74,23 @@ _UNDELIVERED_EVENTS = f"""(
     SELECT DISTINCT d.event_seq AS seq FROM authwire.deliveries d
     WHERE d.tenant_id = %(tenant)s AND d.status = %(rare)s ORDER BY 1 {{direction}}
 ) AS undelivered JOIN {_EVENTS} USING (seq)"""
+_COLUMNS = f"""
+    e.id, e.seq, e.event_type, e.aggregate_id, e.occurred_at AS timestamp, e.data::text,
+    e.publish_status, e.publish_error, {_STATUS} AS status, {subjects.COLUMNS},
+    (SELECT coalesce(json_object_agg(status, count), '{{}}')
+     FROM (SELECT d.status, count(*) FROM {_DELIVERIES} GROUP BY 1) AS each) AS delivery_statuses
+"""
+SELECT = f"SELECT lead, {_COLUMNS} FROM found JOIN {_EVENTS} USING (id)"  # for the `Walk` that `walk` returns
 
 
-def get(db: Scope, event_id: str, only: str | None = None) -> EventView:
-    row = db.one(
-        f"SELECT {_columns(only)} FROM {_EVENTS} WHERE e.tenant_id = %(tenant)s AND e.id = %(id)s"
-        f" AND (%(only)s::uuid IS NULL OR {_HAS_DELIVERY})",
-        id=event_id,
-        only=only,
-    )
+def get(db: Scope, event_id: str) -> EventView:
+    row = db.one(f"SELECT {_COLUMNS} FROM {_EVENTS} WHERE e.tenant_id = %(tenant)s AND e.id = %(id)s", id=event_id)
     if not row:
         raise NotFound("There is no such event")
     return view(row)
 
 
-def select(only: str | None) -> str:
-    """The `select` to give to the `Walk` that `walk` returns."""
-    return f"SELECT lead, {_columns(only)} FROM found JOIN {_EVENTS} USING (id)"
-
-
-def walk(db: Scope, query: EventQuery, only: str | None) -> Walk:
+def walk(db: Scope, query: EventQuery) -> Walk:
     """The events that a query chooses, reached through the filter that is likely to choose the fewest."""
     span, params = query.span("e.occurred_at")
     rare = next((each for each in (query.status, query.delivery_status) if each and each != "succeeded"), None)
@@ -104,13 +99,12 @@ def walk(db: Scope, query: EventQuery, only: str | None) -> Walk:
         "delivery_status": query.delivery_status,
         "publish_status": query.publish_status,
         "aggregate_ids": query.aggregate_id and subjects.id_spellings(query.aggregate_id),
-        "only": only,
         "rare": rare,
         "types": (types := query.types()),
     }
     where = ["e.tenant_id = %(tenant)s", *span, *(sql for name, sql in _FILTERS.items() if params[name])]
     if query.q:
-        found = text.find(db, query.q, only)
+        found = text.find(db, query.q)
         where.append(f"e.id = ANY ({found.events})")
         params |= found.params
     elif rare in ("pending", "retrying"):
@@ -132,12 +126,3 @@ def walk(db: Scope, query: EventQuery, only: str | None) -> Walk:
 def view(row: Row) -> EventView:
     count = sum(row["delivery_statuses"].values())
     return EventView.model_validate({**row, "data": jsontext.loads_exact(row["data"]), "delivery_count": count})
-
-
-def _columns(only: str | None) -> str:
-    return f"""
-        e.id, e.seq, e.event_type, e.aggregate_id, e.occurred_at AS timestamp, e.data::text,
-        e.publish_status, e.publish_error, {_STATUS} AS status, {subjects.columns(only)},
-        (SELECT coalesce(json_object_agg(status, count), '{{}}')
-         FROM (SELECT d.status, count(*) FROM {_DELIVERIES} GROUP BY 1) AS each) AS delivery_statuses
-    """

@@ -65,17 +65,17 @@ class _Position:
         return bool(reached) and (self.era != era or max(reached) > _next_xid(present))
 
 
-def page(db: Scope, query: EventQuery, only: str | None = None) -> pages.Page[EventView]:
-    walk, select = events.walk(db, query, only), events.select(only)
+def page(db: Scope, query: EventQuery) -> pages.Page[EventView]:
+    walk = events.walk(db, query)
     if query.order == "newest":
-        return walk.newest(db, select, query, events.view)
+        return walk.newest(db, events.SELECT, query, events.view)
     try:
-        return _follow(db, select, walk, _Position.read(query.cursor), query.limit)
+        return _follow(db, walk, _Position.read(query.cursor), query.limit)
     except psycopg.errors.InvalidTextRepresentation:
         raise ValidationError(pages.BAD_CURSOR) from None
 
 
-def _follow(db: Scope, select: str, walk: Walk, at: _Position, limit: int) -> pages.Page[EventView]:
+def _follow(db: Scope, walk: Walk, at: _Position, limit: int) -> pages.Page[EventView]:
     present, era, restored_seq = _present(db)
     if at.is_foreign(era, present):
         raise ValidationError(_FOREIGN_CURSOR)
@@ -89,7 +89,7 @@ def _follow(db: Scope, select: str, walk: Walk, at: _Position, limit: int) -> pa
             part = part.by_seq()
         rows = part.rows(
             db,
-            select,
+            events.SELECT,
             after=vars(window) if window.seq else None,
             limit=limit + 1 - len(found),
             newest_first=False,

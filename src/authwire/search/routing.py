@@ -25,7 +25,7 @@ class Routing(View):
     description: str | None = Field(description="The endpoint's description.")
 
 
-def page(db: Scope, event_id: str, query: pages.PageQuery, only: str | None = None) -> pages.Page[Routing]:
+def page(db: Scope, event_id: str, query: pages.PageQuery) -> pages.Page[Routing]:
     event = store.get(db, event_id)
     document = filters.document(event)
     select = f"""
@@ -36,7 +36,7 @@ def page(db: Scope, event_id: str, query: pages.PageQuery, only: str | None = No
         FROM authwire.endpoints w LEFT JOIN (
             SELECT id AS delivery_id, target_id, status FROM authwire.deliveries WHERE event_id = %(id)s
         ) AS d ON d.target_id = w.id
-        WHERE w.tenant_id = %(tenant)s AND w.deleted_at IS NULL AND (%(only)s::uuid IS NULL OR w.id = %(only)s)
+        WHERE w.tenant_id = %(tenant)s AND w.deleted_at IS NULL AND visible.endpoint(w)
     """
     return pages.fetch(
         db,
@@ -47,7 +47,6 @@ def page(db: Scope, event_id: str, query: pages.PageQuery, only: str | None = No
         type=event.type,
         aggregate_id=event.aggregate_id,
         occurred_at=event.timestamp,
-        only=only,
     )
 
 

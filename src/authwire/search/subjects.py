@@ -17,16 +17,9 @@ HAS_EMAIL_KEY = f"""(e.snapshot IS NOT NULL OR strpos(e.data::text, '"email"') >
     AND authwire.email_search_key({EMAIL}) = authwire.email_search_key(%(email)s)"""
 # Whether its data has one of `ids` as `userId` or `linkedUserId`. A user's own events have theirs as `aggregate_id`.
 NAMES_USER = f"""strpos(e.data::text, 'serId"') > 0 AND {_NAMED_USER} = ANY (%(ids)s::text[])"""
-
-
-def email_seen_by(only: str | None) -> str:
-    """A portal link that is limited to one endpoint sees an email only where the event's data has it."""
-    return "authwire.event_email(e.data, NULL)" if only else EMAIL
-
-
-def columns(only: str | None = None) -> str:
-    """SQL for the columns `user_id`, `email` and those of `erased.columns`."""
-    return f"{USER_ID} AS user_id, {email_seen_by(only)} AS email, {erased.columns()}"
+# An outsider sees an email only where the event's data has it.
+VISIBLE_EMAIL = "authwire.event_email(e.data, CASE WHEN NOT %(is_outsider)s THEN e.snapshot END)"
+COLUMNS = f"{USER_ID} AS user_id, {VISIBLE_EMAIL} AS email, {erased.columns()}"
 
 
 def id_spellings(given: str) -> list[str]:

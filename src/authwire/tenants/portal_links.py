@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 from pydantic import Field
 
 from authwire.db import pages
-from authwire.db.database import Database, Scope
+from authwire.db.database import EVERY_ENDPOINT, Database, Scope, Visibility, one_endpoint
 from authwire.infra.errors import NotFound
 from authwire.values import bearer
 from authwire.values.models import Id, Input, Timestamp, View, new_id
@@ -33,6 +33,9 @@ class PortalLink(View):
     read_only: bool
     expires_at: Timestamp
     created_at: Timestamp
+
+    def visibility(self) -> Visibility:
+        return one_endpoint(self.webhook_id) if self.webhook_id else EVERY_ENDPOINT
 
 
 class NewPortalLink(PortalLink):

@@ -8,7 +8,7 @@ from psycopg.types.json import Jsonb
 from pydantic import Field, StringConstraints
 
 from authwire.db import pages
-from authwire.db.database import Database, Scope
+from authwire.db.database import EVERYTHING, Database, Scope
 from authwire.events import languages
 from authwire.infra.errors import Conflict, NotFound
 from authwire.tenants.origins import Origins
@@ -77,7 +77,7 @@ def unknown(tenant_id: str) -> NotFound:
 
 
 def get(db: Database, tenant_id: str) -> Tenant:
-    scope = Scope(db, tenant_id)
+    scope = Scope(db, tenant_id, EVERYTHING)
     row = scope.one("SELECT settings FROM authwire.tenants WHERE id = %(tenant)s")
     if not row:
         raise unknown(tenant_id)

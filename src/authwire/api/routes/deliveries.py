@@ -2,11 +2,9 @@
 
 from __future__ import annotations  # so that no `Page[...]` class is built before its route is called
 
-from authwire.api.access import Caller
 from authwire.api.routing import route
 from authwire.db.pages import Page
 from authwire.endpoints import registry
-from authwire.infra.errors import NotFound
 from authwire.operation import Operation
 from authwire.resend import replay, selections
 from authwire.search import deliveries
@@ -16,52 +14,47 @@ _ENDPOINT = "/api/admin/webhooks/{webhook_id}"
 
 @route("GET", f"{_ENDPOINT}/deliveries")
 def list_webhook_deliveries(
-    op: Operation, caller: Caller, webhook_id: str, query: deliveries.DeliveryQuery
+    op: Operation, webhook_id: str, query: deliveries.DeliveryQuery
 ) -> Page[deliveries.Delivery]:
     """List an endpoint's deliveries, newest first."""
-    _require_endpoint(op, caller, webhook_id)
-    return deliveries.page(op.db, query, endpoint_id=webhook_id, only=caller.webhook_id)
+    _require_endpoint(op, webhook_id)
+    return deliveries.page(op.db, query, endpoint_id=webhook_id)
 
 
 @route("POST", f"{_ENDPOINT}/recover", status=202, errors=(409,))
-def recover_webhook(op: Operation, caller: Caller, webhook_id: str, body: replay.Span) -> replay.Recovery:
+def recover_webhook(op: Operation, webhook_id: str, body: replay.Span) -> replay.Recovery:
     """Recover an endpoint. This sends it every subscribed event of a time span that it has not acknowledged."""
-    _require_endpoint(op, caller, webhook_id)
-    return replay.recover(op, webhook_id, body, only_existing=caller.webhook_id is not None)
+    _require_endpoint(op, webhook_id)
+    return replay.recover(op, webhook_id, body)
 
 
 @route("GET", "/api/admin/deliveries", errors=(404,))
-def list_deliveries(op: Operation, caller: Caller, query: deliveries.TenantQuery) -> Page[deliveries.Delivery]:
+def list_deliveries(op: Operation, query: deliveries.TenantQuery) -> Page[deliveries.Delivery]:
     """List the tenant's deliveries, newest first."""
-    _require_endpoint(op, caller, query.webhook_id)
-    return deliveries.page(
-        op.db, query, endpoint_id=query.webhook_id, only=caller.webhook_id, with_destinations=not caller.link
-    )
+    _require_endpoint(op, query.webhook_id)
+    return deliveries.page(op.db, query, endpoint_id=query.webhook_id)
 
 
 @route("POST", "/api/admin/deliveries/replay", status=202, errors=(404,))
-def replay_deliveries(op: Operation, caller: Caller, body: selections.Selection) -> selections.Replays:
+def replay_deliveries(op: Operation, body: selections.Selection) -> selections.Replays:
     """Replay deliveries in bulk. It covers the failed and cancelled ones that match, if their endpoint is active."""
-    _require_endpoint(op, caller, body.webhook_id)
-    return selections.replay(op, body, caller.webhook_id)
+    _require_endpoint(op, body.webhook_id)
+    return selections.replay(op, body)
 
 
 @route("GET", "/api/admin/deliveries/{delivery_id}")
-def get_delivery(op: Operation, caller: Caller, delivery_id: str) -> deliveries.DeliveryDetail:
+def get_delivery(op: Operation, delivery_id: str) -> deliveries.DeliveryDetail:
     """Read a delivery, with its body."""
-    return deliveries.get(op.db, delivery_id, caller.webhook_id)
+    return deliveries.get(op.db, delivery_id)
 
 
 @route("POST", "/api/admin/deliveries/{delivery_id}/replay", status=202, errors=(409,))
-def replay_delivery(op: Operation, caller: Caller, delivery_id: str) -> deliveries.DeliveryDetail:
+def replay_delivery(op: Operation, delivery_id: str) -> deliveries.DeliveryDetail:
     """Replay a delivery. It is sent again whatever its status, and its retry schedule starts again."""
-    replay.replay_delivery(op, delivery_id, caller.webhook_id)
-    return deliveries.get(op.db, delivery_id, caller.webhook_id)
+    replay.replay_delivery(op, delivery_id)
+    return deliveries.get(op.db, delivery_id)
 
 
-def _require_endpoint(op: Operation, caller: Caller, webhook_id: str | None) -> None:
-    if webhook_id is None:
-        return
-    if caller.webhook_id not in (None, webhook_id):
-        raise NotFound("There is no such endpoint")
-    registry.row_of(op.db, webhook_id)
+def _require_endpoint(op: Operation, webhook_id: str | None) -> None:
+    if webhook_id:
+        registry.row_of(op.db, webhook_id)

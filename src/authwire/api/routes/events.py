@@ -61,31 +61,29 @@ def create_event(op: Operation, caller: Caller, request: Request, body: EventDra
 
 
 @route("GET", "/api/admin/events")
-def list_events(op: Operation, caller: Caller, query: events.EventQuery) -> Page[events.EventView]:
+def list_events(op: Operation, query: events.EventQuery) -> Page[events.EventView]:
     """List or search events. Oldest first, the list is a feed: its `nextCursor` leads to every later event once."""
-    return feed.page(op.db, query, caller.webhook_id)
+    return feed.page(op.db, query)
 
 
 @route("GET", "/api/admin/events/{event_id}")
-def get_event(op: Operation, caller: Caller, event_id: str) -> events.EventView:
+def get_event(op: Operation, event_id: str) -> events.EventView:
     """Read an event."""
-    return events.get(op.db, event_id, caller.webhook_id)
+    return events.get(op.db, event_id)
 
 
 @route("GET", "/api/admin/events/{event_id}/routing")
-def list_event_routing(op: Operation, caller: Caller, event_id: str, query: PageQuery) -> Page[routing.Routing]:
+def list_event_routing(op: Operation, event_id: str, query: PageQuery) -> Page[routing.Routing]:
     """Show where an event went. Each endpoint is listed with its delivery's status, or with why it has none."""
-    events.get(op.db, event_id, caller.webhook_id)
-    return routing.page(op.db, event_id, query, caller.webhook_id)
+    events.get(op.db, event_id)
+    return routing.page(op.db, event_id, query)
 
 
 @route("GET", "/api/admin/events/{event_id}/deliveries")
-def list_event_deliveries(
-    op: Operation, caller: Caller, event_id: str, query: deliveries.DeliveryQuery
-) -> Page[deliveries.Delivery]:
+def list_event_deliveries(op: Operation, event_id: str, query: deliveries.DeliveryQuery) -> Page[deliveries.Delivery]:
     """List an event's deliveries, to endpoints and destinations alike."""
-    events.get(op.db, event_id, caller.webhook_id)
-    return deliveries.page(op.db, query, event_id=event_id, only=caller.webhook_id)
+    events.get(op.db, event_id)
+    return deliveries.page(op.db, query, event_id=event_id)
 
 
 @route("POST", "/api/admin/events/{event_id}/retry", status=202, errors=(409,))

@@ -27,11 +27,8 @@ def create_webhook(op: Operation, caller: Caller, body: EndpointDraft) -> NewEnd
 
 
 @route("GET", "/api/admin/webhooks")
-def list_webhooks(op: Operation, caller: Caller, query: EndpointQuery) -> Page[EndpointView]:
+def list_webhooks(op: Operation, query: EndpointQuery) -> Page[EndpointView]:
     """List endpoints."""
-    if caller.webhook_id:
-        only = registry.get(op, caller.webhook_id)
-        return Page(data=[only] if query.client_id in (None, only.client_id) else [], next_cursor=None, has_more=False)
     return registry.page(op, query)
 
 
@@ -46,7 +43,7 @@ def change_webhook(op: Operation, caller: Caller, webhook_id: str, body: Endpoin
     """Change an endpoint. A new `secret` starts a rotation, and turning it off cancels its waiting deliveries."""
     before = registry.row_of(op.db, webhook_id)
     if caller.link:
-        body = portal_rules.vetted(op, before, body, is_for_one_endpoint=bool(caller.webhook_id))
+        body = portal_rules.vetted(op, before, body, is_for_one_endpoint=bool(caller.link.webhook_id))
     return registry.update(op, webhook_id, body, before=before)
 
 
