@@ -7,7 +7,7 @@ FUNCTION_BUILDS := build-ApiFunction build-WorkerFunction build-RelayFunction bu
 HOSTILE_TESTS := tests/identity tests/delivery tests/endpoints tests/history tests/outbox/test_publishing.py \
 	tests/test_jobs.py tests/test_relay.py
 
-.PHONY: demo dev test test-long test-hostile test-deploy chaos bench bench-pace bench-cold check format docs $(FUNCTION_BUILDS)
+.PHONY: demo dev test test-long test-hostile test-deploy chaos bench bench-pace bench-cold check format docs schema $(FUNCTION_BUILDS)
 
 demo: .venv/.local
 	$(BIN)/authwire demo
@@ -54,6 +54,9 @@ format: .venv/.dev
 
 docs: .venv/.dev
 	$(BIN)/python -m tools.api_reference
+
+schema: .venv/.dev
+	$(BIN)/python -m tools.schema
 
 # `sam build` runs these in a copy of src/. The bytecode is checked against its source's hash, since a zip loses the
 # files' times, and an edit in Lambda's console must still count. layers/build.py builds the layers.
