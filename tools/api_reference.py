@@ -264,7 +264,7 @@ def _by_subject(paths: Json) -> dict[Subject, list[Route]]:
 
 def _guide(name: str) -> str:
     (page,) = DOCS.parent.glob(f"*/{name}.md")
-    return f"../{page.parent.name}/{page.name}"
+    return page.name if page.parent == DOCS else f"../{page.parent.name}/{page.name}"
 
 
 def _name(schema: Json) -> str:
