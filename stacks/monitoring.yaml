@@ -212,14 +212,20 @@ Resources:
     Type: AWS::CloudWatch::Dashboard
     Properties:
       DashboardName: !Sub ${Service}-${AWS::Region} # dashboards' names are shared by all regions
+      # The alarms' ARNs are built from their names, since the emulator has no `Arn` for one after an update.
       DashboardBody: !Sub |
         {"widgets": [
           {"type": "alarm", "width": 24, "height": 3, "properties": {"title": "Alarms", "alarms": [
-            "${WorkerDeadLettersAlarm.Arn}", "${SubscriptionDeadLettersAlarm.Arn}",
-            "${UnpublishedEventsAlarm.Arn}", "${OverdueDeliveriesAlarm.Arn}",
-            "${PermanentFailuresAlarm.Arn}", "${SilentRelayAlarm.Arn}",
-            "${RelayErrorsAlarm.Arn}", "${OwnFaultsAlarm.Arn}",
-            "${WorkerErrorsAlarm.Arn}", "${ApiErrorsAlarm.Arn}"]}},
+            "arn:${AWS::Partition}:cloudwatch:${AWS::Region}:${AWS::AccountId}:alarm:${WorkerDeadLettersAlarm}",
+            "arn:${AWS::Partition}:cloudwatch:${AWS::Region}:${AWS::AccountId}:alarm:${SubscriptionDeadLettersAlarm}",
+            "arn:${AWS::Partition}:cloudwatch:${AWS::Region}:${AWS::AccountId}:alarm:${UnpublishedEventsAlarm}",
+            "arn:${AWS::Partition}:cloudwatch:${AWS::Region}:${AWS::AccountId}:alarm:${OverdueDeliveriesAlarm}",
+            "arn:${AWS::Partition}:cloudwatch:${AWS::Region}:${AWS::AccountId}:alarm:${PermanentFailuresAlarm}",
+            "arn:${AWS::Partition}:cloudwatch:${AWS::Region}:${AWS::AccountId}:alarm:${SilentRelayAlarm}",
+            "arn:${AWS::Partition}:cloudwatch:${AWS::Region}:${AWS::AccountId}:alarm:${RelayErrorsAlarm}",
+            "arn:${AWS::Partition}:cloudwatch:${AWS::Region}:${AWS::AccountId}:alarm:${OwnFaultsAlarm}",
+            "arn:${AWS::Partition}:cloudwatch:${AWS::Region}:${AWS::AccountId}:alarm:${WorkerErrorsAlarm}",
+            "arn:${AWS::Partition}:cloudwatch:${AWS::Region}:${AWS::AccountId}:alarm:${ApiErrorsAlarm}"]}},
           {"type": "metric", "width": 8, "height": 6, "properties": {
             "title": "Attempts", "region": "${AWS::Region}", "stat": "Sum", "period": 60, "metrics": [
               ["Authwire", "AttemptsSucceeded", "service", "${Service}"],

@@ -202,7 +202,7 @@ def test_every_alarm_notifies_and_is_in_the_manual_and_on_the_dashboard():
     shown = json.loads(monitoring["Dashboard"]["DashboardBody"])["widgets"][0]["properties"]["alarms"]
 
     assert [each["AlarmName"] for each in alarms.values()] == [f"authwire-{name}" for name in documented]
-    assert shown == [f"<{name}.Arn>" for name in alarms]
+    assert [each.partition(":alarm:")[2] for each in shown] == [f"<{name}>" for name in alarms]
     assert all(each["AlarmActions"] == ["<AlarmTopic>"] for each in alarms.values())
     assert alarms["SilentRelayAlarm"]["TreatMissingData"] == "breaching"
     watched = {each["Dimensions"][0]["Value"] for each in alarms.values() if each["Namespace"] == "AWS/SQS"}
