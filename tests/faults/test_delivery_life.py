@@ -93,8 +93,8 @@ class Life(RuleBasedStateMachine):
         self._wake(self.model.next_wait(), status)
         real_claim, taken, calls = Store.claim, [], []
 
-        def claim(store, *arguments):
-            claimed = real_claim(store, *arguments)
+        def claim(store, *arguments, **options):
+            claimed = real_claim(store, *arguments, **options)
             taken.extend(claimed.claims)
             if not after_sending:
                 raise Killed

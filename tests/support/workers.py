@@ -13,10 +13,10 @@ class BareWorker(Store):
 
     def claim(self, *event_ids, slots=10, ahead=()):
         super().route(slots, event_ids)
-        lines, room = self.due_lines(self._runtime.clock.now()), Room(slots, _BYTES, frozenset(ahead))
-        quick, slow = ([each for each in lines if each.is_slow == wanted] for wanted in (False, True))
-        claims = super().claim(quick, room).claims if quick else []
-        return claims + (super().claim(slow, room).claims if slow and self.may_serve_slow() else [])
+        room = Room(slots, _BYTES, frozenset(ahead))
+        quick = super().claim(room, 100)
+        takes_slow = quick.has_slow_work and self.may_serve_slow()
+        return quick.claims + (super().claim(room, 100, slow=True).claims if takes_slow else [])
 
     def record(self, *outcomes):
         return super().record(outcomes)

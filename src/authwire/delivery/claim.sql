@@ -1,46 +1,61 @@
--- The step `claim`: it leases due deliveries from the lines of p_targets, as many as the worker has room for.
+-- The step `claim`: it leases due deliveries of quick or of slow targets, as many as the worker has room and time for.
 CREATE FUNCTION routine.claim(
-    p_worker uuid, p_targets uuid[], p_slots integer, p_bytes integer,
-    p_ahead uuid[],  -- the targets for which it may claim twice the deliveries that it may send at once
+    p_worker uuid, p_slow boolean, p_slots integer, p_bytes integer,
+    p_seconds double precision,  -- an attempt that may take longer would not finish in this invocation
+    p_ahead uuid[],              -- the targets for which it may claim twice the deliveries that it may send at once
     p_now timestamptz, p_default_concurrency integer, p_destination_timeout integer, p_lease_margin integer,
     OUT deliveries json, OUT data bytea[], OUT snapshots text[], OUT targets json,
-    OUT next_at timestamptz  -- when these lines next have work
+    OUT next_at timestamptz,        -- when another claim may get more
+    OUT has_slow_work boolean,      -- some slow target has work that is due
+    OUT is_short_of_time boolean    -- some work that is due may take longer than p_seconds
 ) LANGUAGE plpgsql AS $$
 DECLARE
+    due    authwire.next_work[];
     lines  authwire.next_work[];
     chosen record;
     leased authwire.deliveries[];
 BEGIN
-    -- 1. Lock the lines, or two workers could both take a target's last place. One that is locked is left to its worker.
+    -- 1. Find the lines that are due, and lock them, or two workers could both take a target's last place. One that is
+    --    locked already is left to its worker.
+    SELECT array_agg(l.line) FILTER (WHERE l.is_slow = p_slow AND fits AND p_slots > 0 AND p_bytes > 0),
+           bool_or(l.is_slow AND fits), bool_or(NOT fits)
+    INTO due, has_slow_work, is_short_of_time
+    FROM routine.due_lines(p_now) AS l, LATERAL (SELECT coalesce(l.timeout_seconds, p_destination_timeout) <= p_seconds AS fits) AS f;
     lines := ARRAY(
-        SELECT line.n FROM unnest(p_targets) AS t (id),
-            LATERAL (SELECT n FROM authwire.next_work n WHERE n.target_id = t.id LIMIT 1) AS line
-        WHERE pg_try_advisory_xact_lock(hashtextextended('authwire:target:' || t.id, 0)));
+        SELECT l FROM unnest(due) AS l WHERE pg_try_advisory_xact_lock(hashtextextended('authwire:target:' || l.target_id, 0)));
 
-    -- 2. At ordered endpoints, move the deliveries that must wait for earlier ones out of the way.
-    PERFORM routine.park(w.id, least(p_slots, 2 * coalesce(w.max_concurrency, p_default_concurrency)), p_now)
-    FROM unnest(lines) AS l JOIN authwire.endpoints w ON w.id = l.target_id WHERE w.ordered AND NOT w.is_held;
+    IF cardinality(lines) > 0 THEN
+        -- 2. At ordered endpoints, move the deliveries that must wait for earlier ones out of the way.
+        PERFORM routine.park(w.id, least(p_slots, 2 * coalesce(w.max_concurrency, p_default_concurrency)), p_now)
+        FROM unnest(lines) AS l JOIN authwire.endpoints w ON w.id = l.target_id WHERE w.ordered AND NOT w.is_held;
 
-    -- 3. Choose, and lock what is chosen. A delivery that someone else is changing is left for the next claim.
-    SELECT array_agg(id) FILTER (WHERE is_wanted) AS ids, array_agg(lease_until) FILTER (WHERE is_wanted) AS lease_ends,
-           array_agg(id) FILTER (WHERE NOT is_wanted) AS unwanted, jsonb_object_agg(target_id, places) AS places,
-           array_agg(id) FILTER (WHERE is_wanted AND has_rate_limit) AS rate_limited
-    INTO chosen FROM (
-        SELECT c.*, p_now + make_interval(secs => coalesce(c.timeout_seconds, p_destination_timeout) + p_lease_margin) AS lease_until
-        FROM routine.choose(lines, p_worker, p_slots, p_bytes, p_ahead, p_now, p_default_concurrency) AS c
-        JOIN authwire.deliveries d ON d.id = c.id WHERE routine.ready_at(d) <= p_now
-        FOR NO KEY UPDATE OF d SKIP LOCKED) AS locked;
+        -- 3. Choose, and lock what is chosen. A delivery that someone else is changing is left for the next claim.
+        SELECT array_agg(id) FILTER (WHERE is_wanted) AS ids, array_agg(lease_until) FILTER (WHERE is_wanted) AS lease_ends,
+               array_agg(id) FILTER (WHERE NOT is_wanted) AS unwanted, jsonb_object_agg(target_id, places) AS places,
+               array_agg(id) FILTER (WHERE is_wanted AND has_rate_limit) AS rate_limited
+        INTO chosen FROM (
+            SELECT c.*, p_now + make_interval(secs => coalesce(c.timeout_seconds, p_destination_timeout) + p_lease_margin) AS lease_until
+            FROM routine.choose(lines, p_worker, p_slots, p_bytes, p_ahead, p_now, p_default_concurrency) AS c
+            JOIN authwire.deliveries d ON d.id = c.id WHERE routine.ready_at(d) <= p_now
+            FOR NO KEY UPDATE OF d SKIP LOCKED) AS locked;
 
-    -- 4. Lease those, or cancel them if their endpoint has been turned off.
-    PERFORM routine.spend_tokens(chosen.rate_limited, p_now), routine.cancel(chosen.unwanted);
-    IF chosen.ids IS NOT NULL THEN
-        leased := ARRAY(SELECT d FROM routine.lease(chosen.ids, chosen.lease_ends, p_worker, p_now) AS d);
-        SELECT * INTO deliveries, data, snapshots, targets FROM routine.payloads(leased, chosen.places, p_now);
+        -- 4. Lease those, or cancel them if their endpoint has been turned off.
+        PERFORM routine.spend_tokens(chosen.rate_limited, p_now), routine.cancel(chosen.unwanted);
+        IF chosen.ids IS NOT NULL THEN
+            leased := ARRAY(SELECT d FROM routine.lease(chosen.ids, chosen.lease_ends, p_worker, p_now) AS d);
+            SELECT * INTO deliveries, data, snapshots, targets FROM routine.payloads(leased, chosen.places, p_now);
+        END IF;
+
+        -- 5. Note when each line next has work.
+        PERFORM routine.reschedule(lines, p_now, p_default_concurrency);
     END IF;
 
-    -- 5. Note when each line next has work.
-    PERFORM routine.reschedule(lines, p_now, p_default_concurrency);
-    next_at := (SELECT min(n.at) FROM (SELECT * FROM authwire.next_work WHERE target_id = ANY (p_targets) OFFSET 0) AS n);
+    IF leased IS NULL THEN
+        SET LOCAL synchronous_commit = off;  -- nothing will be sent, so a crash may as well undo this
+        next_at := least(
+            (SELECT min(n.at) FROM authwire.next_work n WHERE n.at > p_now),
+            (SELECT min(n.at) FROM unnest(due) AS l JOIN authwire.next_work n ON n.target_id = l.target_id));
+    END IF;
 END $$;
 
 -- Shares p_slots among these lines. Each next slot goes to the tenant that has the fewest requests under way, and within

@@ -24,22 +24,21 @@ BEGIN
         ORDER BY routine.ready_at(d) LIMIT 1);
 END $$;
 
--- The lines to look at by p_until. Tenants take turns, and so do each one's quick and slow targets.
-CREATE FUNCTION routine.due_lines(p_until timestamptz, p_now timestamptz, p_destination_timeout integer)
-RETURNS TABLE (target_id uuid, at timestamptz, is_slow boolean, timeout_seconds integer) LANGUAGE plpgsql STABLE AS $$
-DECLARE
-    most_lines CONSTANT integer := 300;  -- a claim locks each, and Postgres has room for only some thousands of locks
-BEGIN
-    RETURN QUERY
-    SELECT line.target_id, line.at, line.is_slow,
-           coalesce((SELECT w.timeout_seconds FROM authwire.endpoints w WHERE w.id = line.target_id), p_destination_timeout)
-    FROM (
-        SELECT * FROM (
-            SELECT n.target_id, n.tenant_id, min(n.at) AS at, n.target_id IN (SELECT * FROM routine.slow_targets(p_now)) AS is_slow
-            FROM (SELECT * FROM authwire.next_work n WHERE n.at <= p_until ORDER BY n.at) AS n GROUP BY 1, 2) AS due
-        ORDER BY row_number() OVER (PARTITION BY due.tenant_id, due.is_slow ORDER BY due.at), due.at LIMIT most_lines
-    ) AS line;
-END $$;
+-- One row of `next_work` for each line that may have work by p_until.
+CREATE FUNCTION routine.lines_due_by(p_until timestamptz) RETURNS SETOF authwire.next_work LANGUAGE sql STABLE AS $$
+    SELECT target_id, tenant_id, min(at) FROM (SELECT * FROM authwire.next_work WHERE at <= p_until ORDER BY at) AS due
+    GROUP BY 1, 2
+$$;
+
+-- The first 300 lines that are due, since Postgres has room for only some thousands of locks. Tenants take turns, and so
+-- do each one's quick and slow targets.
+CREATE FUNCTION routine.due_lines(p_now timestamptz)
+RETURNS TABLE (line authwire.next_work, is_slow boolean, timeout_seconds integer) LANGUAGE sql STABLE AS $$
+    SELECT line, is_slow, (SELECT w.timeout_seconds FROM authwire.endpoints w WHERE w.id = (line).target_id) FROM (
+        SELECT n AS line, is_slow
+        FROM routine.lines_due_by(p_now) AS n, LATERAL (SELECT n.target_id IN (SELECT * FROM routine.slow_targets(p_now)) AS is_slow) AS s
+        ORDER BY row_number() OVER (PARTITION BY n.tenant_id, is_slow ORDER BY n.at), n.at LIMIT 300) AS first
+$$;
 
 -- These lines, each with its endpoint if it has one, and with the leases that count against its `maxConcurrency`.
 CREATE FUNCTION routine.describe_lines(

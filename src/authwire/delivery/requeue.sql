@@ -1,11 +1,5 @@
 -- The relay's look at the lines. requeue.py calls these.
 
--- One row of `next_work` for each line that may have work by p_until.
-CREATE FUNCTION routine.lines_due_by(p_until timestamptz) RETURNS SETOF authwire.next_work LANGUAGE sql STABLE AS $$
-    SELECT target_id, tenant_id, min(at) FROM (SELECT * FROM authwire.next_work WHERE at <= p_until ORDER BY at) AS due
-    GROUP BY 1, 2
-$$;
-
 -- For each of these targets, the deliveries near the front of its line that need a message, if their `relay_at` is
 -- still no later than `due_by`.
 CREATE FUNCTION routine.unqueued(p_targets uuid[], p_most integer, p_now timestamptz, p_ahead interval)

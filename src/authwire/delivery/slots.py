@@ -30,6 +30,17 @@ _WORTHWHILE_BATCH = 50
 Make = Callable[[Claim], Awaitable[Outcome]]
 
 
+class Stock(NamedTuple):
+    """The slots at one moment."""
+
+    finished: list[Outcome]
+    quick: Room
+    slow: Room
+    slow_targets: set[str]  # those whose requests have just been found slow
+    is_sending: bool
+    holds_slow: bool  # it is serving a target that was known to be slow
+
+
 class _Job(NamedTuple):
     claim: Claim
     make: Make
@@ -43,7 +54,6 @@ class Slots:
         self._slow: set[asyncio.Task[None]] = set()  # those of the running that are in slow slots
         self._places: dict[str, int] = {}  # by target, as its latest claim gave them
         self._places_taken: Counter[str] = Counter()
-        self._fast_answers: Counter[str] = Counter()  # by target, among the results that were last collected
         self._finished: list[Outcome] = []
         self._some_finished = asyncio.Event()
         self._enough_finished = asyncio.Event()
@@ -51,10 +61,6 @@ class Slots:
     @property
     def is_busy(self) -> bool:
         return bool(self._running or self._finished)
-
-    @property
-    def holds_slow(self) -> bool:
-        return any(self._running[task].claim.is_slow for task in self._slow)
 
     def start(self, claims: Sequence[Claim], make: Make) -> None:
         for claim in claims:
@@ -66,37 +72,33 @@ class Slots:
                 self._waiting.setdefault(claim.target_id, deque()).append(job)
         self._fill()
 
-    def collect(self) -> list[Outcome]:
-        """The results since the last call."""
+    def take_stock(self) -> Stock:
+        """It hands over the results since the last call, and moves the requests that are stuck to slow slots."""
         for target in list(self._waiting):
             self._hand_back_stale(target)
         finished, self._finished = self._finished, []
         self._some_finished.clear()
         self._enough_finished.clear()
-        self._fast_answers = Counter(
-            claim.target_id for claim, _, attempt, _ in finished if attempt and attempt.duration_ms < _FAST_MS
-        )
-        return finished
-
-    def move_stuck(self) -> set[str]:
-        """Move the requests that have been out for too long to slow slots, and return their targets."""
         long_ago = time.monotonic() - SLOW_SECONDS
-        stuck = {task: job for task, job in self._running.items() if job.since < long_ago}
+        stuck = {task: job.claim.target_id for task, job in self._running.items() if job.since < long_ago}
         self._slow.update(stuck)
-        return {job.claim.target_id for job in stuck.values()}
 
-    def quick_room(self) -> Room:
+        slow = [self._running[task].claim for task in self._slow]
         waiting = [job for jobs in self._waiting.values() for job in jobs]
-        size = sum(job.claim.size for job in (*self._running.values(), *waiting))
-        ahead = min(self._fast_answers.total(), _QUICK.slots - len(waiting))
-        return Room(
-            self._free_slots() + ahead,
-            min(_QUICK.bytes + self._slow_size(), _ALL.bytes) - size,
-            frozenset(self._fast_answers),
+        slow_size, size = (
+            sum(each.size for each in slow),
+            sum(job.claim.size for job in (*self._running.values(), *waiting)),
         )
-
-    def slow_room(self) -> Room:
-        return Room(_SLOW.slots - len(self._slow), _SLOW.bytes - self._slow_size())
+        fast = [each.claim.target_id for each in finished if each.attempt and each.attempt.duration_ms < _FAST_MS]
+        ahead = _QUICK.slots - len(waiting) if fast else 0
+        return Stock(
+            finished=finished,
+            quick=Room(self._free_slots() + ahead, min(_QUICK.bytes + slow_size, _ALL.bytes) - size, frozenset(fast)),
+            slow=Room(_SLOW.slots - len(slow), _SLOW.bytes - slow_size),
+            slow_targets={*stuck.values(), *(each.claim.target_id for each in finished if _was_slow(each))},
+            is_sending=bool(self._running),
+            holds_slow=any(each.is_slow for each in slow),
+        )
 
     async def wait(self) -> None:
         """Until there are results worth recording, or it is time to look for new work anyway."""
@@ -116,9 +118,6 @@ class Slots:
 
     def _free_slots(self) -> int:
         return min(_QUICK.slots + len(self._slow), _ALL.slots) - len(self._running)
-
-    def _slow_size(self) -> int:
-        return sum(self._running[task].claim.size for task in self._slow)
 
     def _fill(self) -> None:
         """Start waiting claims, one of each target in turn, as far as slots and places allow."""
@@ -159,6 +158,6 @@ class Slots:
         return task
 
 
-def was_slow(outcome: Outcome) -> bool:
+def _was_slow(outcome: Outcome) -> bool:
     attempt = outcome.attempt
     return attempt is not None and (attempt.reply.timed_out or attempt.duration_ms > SLOW_SECONDS * 1000)

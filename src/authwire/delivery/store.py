@@ -24,18 +24,11 @@ _TRANSITIONS = {
 }
 
 
-class Line(NamedTuple):
-    """A target that may have work."""
-
-    target_id: str
-    at: datetime
-    is_slow: bool
-    timeout_seconds: int
-
-
 class Claimed(NamedTuple):
     claims: list[Claim]
-    next_at: datetime | None  # when the lines that it was taken from next have work
+    next_at: datetime | None  # if there are none, when another try may get some
+    has_slow_work: bool  # some slow target has work that is due
+    is_short_of_time: bool  # some work that is due may take longer than the worker has
 
 
 class Store:
@@ -60,18 +53,13 @@ class Store:
         """route.sql. Returns whether there is more to route."""
         return routing.route(self._runtime, self.worker_id, limit=limit, first=first)
 
-    def due_lines(self, until: datetime) -> list[Line]:
-        """lines.sql."""
-        now = self._runtime.clock.now()
-        rows = self._call("due_lines", until=until, now=now, destination_timeout=DESTINATION_TIMEOUT_SECONDS)
-        return [Line(**row) for row in rows]
-
-    def claim(self, lines: Sequence[Line], room: Room) -> Claimed:
-        """claim.sql. The lines are all quick or all slow. If the answer is lost, the leases simply run out."""
+    def claim(self, room: Room, seconds: float, *, slow: bool = False) -> Claimed:
+        """claim.sql. If its answer is lost, the leases simply run out."""
         (row,) = self._call(
             "claim",
             worker=self.worker_id,
-            targets=[each.target_id for each in lines],
+            slow=slow,
+            seconds=seconds,
             slots=room.slots,
             bytes=room.bytes,
             ahead=list(room.ahead),
@@ -80,7 +68,8 @@ class Store:
             destination_timeout=DESTINATION_TIMEOUT_SECONDS,
             lease_margin=LEASE_MARGIN_SECONDS,
         )
-        return Claimed(_claims(row, lines[0].is_slow) if row["deliveries"] else [], row["next_at"])
+        claims = _claims(row, slow) if row["deliveries"] else []
+        return Claimed(claims, row["next_at"], bool(row["has_slow_work"]), bool(row["is_short_of_time"]))
 
     # The rest are in sharing.sql.
 
