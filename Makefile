@@ -16,14 +16,14 @@ dev: .venv/.local
 	$(BIN)/authwire dev --data .authwire
 
 test: .venv/.dev
-	$(BIN)/pytest -n 3 -m 'not long' $(ARGS)
+	$(BIN)/pytest -n 3 --dist worksteal -m 'not long' $(ARGS)
 
 test-long: .venv/.dev
-	$(BIN)/pytest -n 2 -m long $(ARGS)
+	$(BIN)/pytest -n 3 --dist worksteal -m long $(ARGS)
 
 # The integration tests again, on a database whose every default is against them.
 test-hostile: .venv/.dev
-	$(BIN)/pytest -n 2 --hostile-database $(HOSTILE_TESTS) $(ARGS)
+	$(BIN)/pytest -n 3 --dist worksteal --hostile-database $(HOSTILE_TESTS) $(ARGS)
 
 test-deploy: .venv/.dev .venv-deploy/sam/.installed .venv-deploy/emulator/.installed
 	$(BIN)/pytest tests/deploy/emulated $(ARGS)
@@ -72,11 +72,12 @@ $(BIN)/python:
 	$(BIN)/pip install --quiet -r $(PINS) -e '.[local]'
 	touch $@
 
+# Compiling every module would take longer than the rest of the install. The tests compile those that they import.
 .venv/.dev: pyproject.toml $(PINS) requirements-dev.txt | $(BIN)/python
-	$(BIN)/pip install --quiet -r $(PINS) -r requirements-dev.txt -e '.[local]'
+	$(BIN)/pip install --quiet --no-compile -r $(PINS) -r requirements-dev.txt -e '.[local]'
 	touch $@ .venv/.local
 
 .venv-deploy/%/.installed: tests/deploy/emulated/requirements-%.txt
 	$(LAMBDA_PYTHON) -m venv --clear $(@D)
-	$(@D)/bin/pip install --quiet -r $<
+	$(@D)/bin/pip install --quiet --no-compile -r $<
 	touch $@

@@ -42,6 +42,12 @@ def pytest_addoption(parser):
     parser.addoption("--hostile-database", action="store_true", help="give `system` the defaults of support/hostile.py")
 
 
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("--hostile-database"):  # it would change nothing for the others
+        config.hook.pytest_deselected(items=[each for each in items if "system" not in each.fixturenames])
+        items[:] = [each for each in items if "system" in each.fixturenames]
+
+
 def pytest_collection_finish():
     """By now the heap holds a million objects that never die, and the collector would walk them again and again."""
     gc.freeze()

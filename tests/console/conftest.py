@@ -8,6 +8,8 @@ from tests.console.common import ONE_ATTEMPT
 from tests.console.driver import PATIENCE_MS, Console
 from tests.support.receiver import Answer
 
+# The first is Chromium's engine without its windows and toolbars, which cost more to open than most tests take.
+BROWSERS = ("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome")
 QUIET = [
     "--disable-background-networking",
     "--disable-component-update",
@@ -21,9 +23,9 @@ QUIET = [
 @pytest.fixture(scope="module")
 def chromium():
     """Not for the whole session: while Playwright runs, no other event loop can run in the main thread."""
-    found = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    found = next(filter(None, map(shutil.which, BROWSERS)), None)
     if not found:
-        pytest.skip("the console's tests need a browser: no chromium, chromium-browser or google-chrome is on PATH")
+        pytest.skip(f"the console's tests need a browser, and none of these is on PATH: {', '.join(BROWSERS)}")
     expect.set_options(timeout=PATIENCE_MS)
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=found, args=QUIET)

@@ -73,7 +73,8 @@ class Checkout:
         for name in ("template.yaml", "samconfig.toml", "Makefile"):
             shutil.copy(source / name, folder)
         for name in ("src", "layers", "stacks"):
-            shutil.copytree(source / name, folder / name)
+            # Tests that run meanwhile may be writing bytecode, in files that come and go.
+            shutil.copytree(source / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
         self.built = folder / ".aws-sam/build"
         # SAM would otherwise look on the internet for a newer version of itself.
         (folder / "sam-home").mkdir()
