@@ -145,7 +145,7 @@ def grants(template, function, action, resource, keys=None):
 
 def calls_in_the_source():
     deployed = [path for path in (ROOT / "src/authwire").rglob("*.py") if not {"local", "cli"} & set(path.parts[-3:])]
-    assert [path.name for path in deployed if "boto3.client(" in path.read_text()] == ["aws.py"]
+    assert [path.name for path in deployed if "boto3.client(" in path.read_text()] == ["clients.py"]
     clients = "|".join(name for name in vars(Aws) if not name.startswith("_"))
     return {name for path in deployed for name in re.findall(rf"aws\.(?:{clients})\.(\w+)", path.read_text())}
 
