@@ -70,15 +70,6 @@ def end_all(tx: Commit, endpoint_id: str) -> None:
     tx.run("DELETE FROM authwire.jobs WHERE tenant_id = %(tenant)s AND endpoint_id = %(id)s", id=endpoint_id)
 
 
-def run_afterwards(tx: Commit) -> None:
-    """Run what the relay's transaction left for after its commit. A failure is logged, and a later step mends it."""
-    for step in tx.afterwards:
-        try:
-            step()
-        except Exception:
-            logger.exception("after-commit-failed")
-
-
 class Turns:
     """One relay pass over the stored jobs. Tenants take turns, and so do the jobs of one tenant."""
 
@@ -126,7 +117,7 @@ class Turns:
             self._set_aside.append(row["id"])
             self._error = error
             return 0
-        run_afterwards(tx)
+        tx.run_afterwards()
         return rows
 
     def _claim(self, tx: Commit) -> Row | None:

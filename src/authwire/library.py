@@ -9,8 +9,8 @@ from uuid import UUID
 
 from authwire import relay
 from authwire.db.database import Database, Row
-from authwire.db.drivers import borrow
-from authwire.db.drivers.interface import Borrowed, Statement, literal, packed, unpack
+from authwire.db.drivers import adapt
+from authwire.db.drivers.interface import Adapter, Statement, literal, packed, unpack
 from authwire.infra import settings
 from authwire.infra.errors import ValidationError
 from authwire.infra.transactions import TransactionOpen
@@ -22,8 +22,8 @@ from authwire.runtime import Runtime
 class _PublishersDatabase(Database):
     """The publisher's two statements on the application's connection: one claims events, one records the results."""
 
-    def __init__(self, borrowed: Borrowed) -> None:
-        self._borrowed = borrowed
+    def __init__(self, adapter: Adapter) -> None:
+        self._adapter = adapter
 
     def all(self, sql: str, /, **params: Any) -> list[Row]:
         # Rows come back as JSON, which writes a time in one way under any DateStyle. Its form for bytes does depend on
@@ -39,7 +39,7 @@ class _PublishersDatabase(Database):
 
     def _run(self, update: str, column: str, params: Row, *, answers: bool) -> list[str]:
         update %= {name: literal(value) for name, value in params.items()}
-        return self._borrowed.run_alone(Statement(f"WITH claimed AS ({update}) SELECT {column} FROM claimed", answers))
+        return self._adapter.run_alone(Statement(f"WITH claimed AS ({update}) SELECT {column} FROM claimed", answers))
 
 
 def publish(conn: Any, event_ids: Iterable[UUID | str]) -> int:
@@ -47,12 +47,12 @@ def publish(conn: Any, event_ids: Iterable[UUID | str]) -> int:
 
     `conn` is anything that `emit` takes. An SNS failure does not raise: the relay makes up for it.
     """
-    borrowed = borrow(
+    adapter = adapt(
         conn, if_async="authwire.publish would block the event loop. Leave publishing to the relay (see PromptRelay)"
     )
-    if borrowed.in_transaction():
+    if adapter.in_transaction():
         raise TransactionOpen("authwire.publish must be called after the commit")
-    db = _PublishersDatabase(borrowed)
+    db = _PublishersDatabase(adapter)
     try:
         ids = [str(UUID(str(each))) for each in event_ids]
     except (TypeError, ValueError):

@@ -29,6 +29,14 @@ class Commit(Scope):
         self.events: list[NewEvent] = []
         self.afterwards: list[Callable[[], object]] = []  # the relay must be able to make up for any that fails
 
+    def run_afterwards(self) -> None:
+        """Call it once the transaction has committed. The write stands, so a failure here is only logged."""
+        for step in self.afterwards:
+            try:
+                step()
+            except Exception:
+                logger.exception("after-commit-failed")
+
 
 class Operation:
     """One request, or one step of the relay, on behalf of one tenant."""
@@ -88,11 +96,7 @@ class Operation:
             events = self._seal(tx)
         if events:
             tx.afterwards.insert(0, lambda: publisher.publish_briefly(self.runtime, events))
-        for step in tx.afterwards:
-            try:
-                step()
-            except Exception:  # the write stands, so the caller must be told that it succeeded
-                logger.exception("after-commit-failed")
+        tx.run_afterwards()
 
     def _seal(self, tx: Commit) -> list[Event]:
         """Make the transaction's last writes: an admin's audit entry, and the events, which it returns."""

@@ -8,7 +8,7 @@ import pytest
 
 from authwire.db import migrations
 from authwire.db.database import EVERYTHING, Database, Scope, connect
-from authwire.identity import spellings, store, throttle
+from authwire.identity import store, throttle
 from authwire.values.names import comparable
 from tests.support.receiver import wait_until
 from tests.support.system import PASSWORD, at_once
@@ -155,7 +155,7 @@ def test_lookups_use_their_indexes_in_any_encoding(db):
     )
     db.execute("ANALYZE authwire.users")
     with db.transaction():
-        assert spellings.of_email(Scope(db, "default", EVERYTHING), comparable(ZOE_APART)) == [ZOE_APART, ZOE]
+        assert store.email_spellings(Scope(db, "default", EVERYTHING), comparable(ZOE_APART)) == [ZOE_APART, ZOE]
         assert store.taken_usernames(Scope(db, "default", EVERYTHING), [nfd("zoë")]) == {nfd("zoë")}
         for index in ("users_by_email_group", "users_by_username_group"):
             assert db.one(f"SELECT pg_stat_get_xact_numscans('authwire.{index}'::regclass) AS n")["n"] == 1

@@ -3,7 +3,7 @@
 import pytest
 
 from authwire.db.database import EVERYTHING, Scope
-from authwire.identity import identities
+from authwire.identity import users
 from tests.support.races import request
 from tests.support.receiver import wait_until
 from tests.support.users import path
@@ -68,7 +68,7 @@ def test_the_last_identity_stays_when_the_other_goes_during_hooks(system, race):
 
 
 def test_the_last_place_for_an_identity_is_taken_once(system, race, monkeypatch):
-    monkeypatch.setattr(identities, "MAX_PER_USER", 2)
+    monkeypatch.setattr(users, "MAX_IDENTITIES", 2)
     user = system.user()
     race.during_hook("identity.pre_create", lambda: system.api.post(path(user, "/identities"), GITHUB))
     system.api.post(path(user, "/identities"), GITHUB | {"subject": "2"}, expect=400)

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from authwire.db.database import Row, Scope
 from authwire.erasure.selections import IS_OF_LINK, NAMES_USER
-from authwire.identity import spellings
+from authwire.identity import store
 from authwire.search.subjects import EMAIL, HAS_EMAIL_KEY
 from authwire.values import names
 
@@ -116,7 +116,7 @@ def _emails(sightings: list[Row]) -> dict[str, datetime]:
 
 
 def _address(db: Scope, email: str, given_up: datetime, now: datetime) -> Address:
-    held_since = db.value(_HELD_SINCE, keys=spellings.of_email(db, email))
+    held_since = db.value(_HELD_SINCE, keys=store.email_spellings(db, email))
     return Address(email, min(given_up, held_since) if held_since else now, is_held=bool(held_since))
 
 

@@ -4,15 +4,15 @@ import json
 from collections.abc import Callable, Iterator
 from concurrent.futures import wait
 from contextlib import contextmanager
+from dataclasses import asdict
 from functools import partial
 
 from authwire.aws.vault import Owner
 from authwire.events.model import Event
 from authwire.extensions import HookFunction
 from authwire.hooks.code import Api, answer_of, refusal_of
-from authwire.hooks.errors import HookFailure, HookTimeout, HookUnreachable
 from authwire.hooks.models import Hook
-from authwire.infra.errors import ValidationError, describe
+from authwire.infra.errors import Problem, ValidationError, describe
 from authwire.infra.telemetry import logger
 from authwire.infra.threads import detach
 from authwire.operation import Operation
@@ -22,7 +22,40 @@ from authwire.wire import refusals, verdicts
 from authwire.wire.formats import all_formats
 from authwire.wire.reply import Reply, timed_out
 from authwire.wire.request import Request, Target
-from authwire.wire.verdicts import Verdict
+from authwire.wire.verdicts import Refuse, Verdict
+
+
+class HookRefusal(Problem):
+    status = 403
+    name = "WebHookError"
+
+    def __init__(self, refusal: Refuse) -> None:
+        super().__init__(f"A hook refused the operation: {refusal.reason}", info={"errors": [asdict(refusal)]})
+
+    @property
+    def code(self) -> int:
+        return 10000
+
+
+class HookFailure(Problem):
+    status = 502
+    name = "WebHookDeliveryError"
+    # The hook's health shows this and not the message, which may quote the hook's answer and so a user's details.
+    summary = "Its answer was invalid"
+
+
+class HookUnreachable(HookFailure):
+    """It gave no answer to read: the connection, the status or its code failed."""
+
+    def __init__(self, message: str, answered: int | None = None) -> None:
+        super().__init__(message)
+        self.summary = f"It failed with status {answered}" if answered else "It could not be reached"
+
+
+class HookTimeout(HookFailure):
+    status = 504
+    name = "WebHookTimeout"
+    summary = "It timed out"
 
 
 def ask_stored(op: Operation, hook: Hook, event: Event, seconds: float) -> Verdict:

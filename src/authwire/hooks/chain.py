@@ -9,7 +9,7 @@ from authwire.db.database import Visibility
 from authwire.events.model import Event, Origin
 from authwire.events.triggers import Trigger
 from authwire.hooks import calls, health, registry
-from authwire.hooks.errors import HookFailure, HookRefusal, HookTimeout, HookUnreachable
+from authwire.hooks.calls import HookFailure, HookRefusal, HookTimeout, HookUnreachable
 from authwire.hooks.models import Hook, OnFailure, Template
 from authwire.hooks.mutations import Review
 from authwire.infra import transactions
@@ -68,7 +68,7 @@ class HookedOperation(Operation):
         context = store.describe_context(self.context(), payload)
         for step in steps:
             shown = replace(event, snapshot_json=jsontext.dumps(review.payload), context_json=context)
-            started, has_turn, fault = time.monotonic(), self._seconds_left > 0, None
+            started, has_time, fault = time.monotonic(), self._seconds_left > 0, None
             try:
                 verdict = self._ask(step, shown)
                 if isinstance(verdict, Refuse):
@@ -86,7 +86,7 @@ class HookedOperation(Operation):
                 if step.on_failure == "deny":
                     raise error from None
             finally:
-                if step.hook_id and has_turn:  # it is not to blame if those before it used up the time
+                if step.hook_id and has_time:  # it is not to blame if those before it used up the time
                     made.append(health.Call(step.hook_id, fault))
         return replace(review, asked=True)
 

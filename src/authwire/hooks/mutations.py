@@ -4,7 +4,7 @@ import json
 from dataclasses import dataclass, field, replace
 
 from authwire.events.triggers import Trigger
-from authwire.hooks.errors import HookFailure
+from authwire.hooks.calls import HookFailure
 from authwire.values.models import Json
 from authwire.wire.verdicts import Allow
 

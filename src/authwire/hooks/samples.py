@@ -9,7 +9,7 @@ from authwire.events import snapshots
 from authwire.events.model import Event
 from authwire.events.triggers import Trigger
 from authwire.hooks import calls, mutations, registry
-from authwire.hooks.errors import HookFailure
+from authwire.hooks.calls import HookFailure
 from authwire.hooks.models import Hook
 from authwire.infra.errors import ValidationError
 from authwire.operation import Operation

@@ -8,11 +8,11 @@ from pydantic import Field, SkipValidation
 
 from authwire.db.database import Scope
 from authwire.hooks.chain import HookedOperation
-from authwire.identity import creation, foreign_hashes, spellings, store
+from authwire.identity import creation, foreign_hashes, store
 from authwire.identity.change import Change, changing
 from authwire.identity.creation import IdentityDraft, UserDraft
-from authwire.identity.identities import MAX_PER_USER
 from authwire.identity.records import PASSWORD, UserRecord
+from authwire.identity.users import MAX_IDENTITIES
 from authwire.infra.errors import Conflict, Problem, Unavailable, ValidationError
 from authwire.infra.stopwatch import Stopwatch
 from authwire.values.models import Id, Input, View
@@ -35,7 +35,7 @@ _HOLDERS = """
 
 class ImportedUser(UserDraft):
     identities: list[IdentityDraft] = Field(
-        default_factory=list, max_length=MAX_PER_USER - 2, description="More identities, besides `identity`."
+        default_factory=list, max_length=MAX_IDENTITIES - 2, description="More identities, besides `identity`."
     )
     status: Literal["active", "deactivated"] = "active"
 
@@ -147,7 +147,7 @@ def _require_sole_holder(change: Change, user: UserRecord) -> None:
     if change.tx.one(
         "SELECT 1 FROM authwire.users"
         " WHERE tenant_id = %(tenant)s AND email_key = ANY (%(emails)s::text[]) AND id <> %(id)s",
-        emails=spellings.of_email(change.tx, user.email_key),
+        emails=store.email_spellings(change.tx, user.email_key),
         id=user.id,
     ):
         raise Conflict("email: belongs to another user")
@@ -159,7 +159,7 @@ def _skipped(db: Scope, row: ImportedUser, user: UserRecord) -> RowResult | None
     found = db.all(
         _HOLDERS,
         id=row.id,
-        emails=spellings.of_email(db, user.email_key),
+        emails=store.email_spellings(db, user.email_key),
         providers=[each.provider for each in social],
         subjects=[each.subject for each in social],
     )

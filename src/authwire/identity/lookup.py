@@ -9,7 +9,7 @@ from pydantic import Field, StringConstraints
 from authwire.db import pages
 from authwire.db.database import Scope
 from authwire.events import snapshots
-from authwire.identity import spellings, store
+from authwire.identity import store
 from authwire.identity.creation import IdentityDraft
 from authwire.identity.records import PASSWORD
 from authwire.infra.errors import Conflict, ValidationError
@@ -49,7 +49,7 @@ def page(db: Scope, query: UserQuery) -> pages.Page[snapshots.User]:
         )
     given: Json = {}
     if query.email:
-        given["emails"] = spellings.of_email(db, comparable(query.email))
+        given["emails"] = store.email_spellings(db, comparable(query.email))
     if query.status:
         given["status"] = query.status
     if query.provider and query.subject:
@@ -57,7 +57,7 @@ def page(db: Scope, query: UserQuery) -> pages.Page[snapshots.User]:
     if query.username:
         given["named"] = _with_username(db, query.username)
     if query.q:
-        given |= {"q": query.q, "q_as_email": spellings.of_email(db, comparable(query.q))}
+        given |= {"q": query.q, "q_as_email": store.email_spellings(db, comparable(query.q))}
     return store.page(db, query, [sql for name, sql in _CONDITIONS.items() if name in given], **given)
 
 
@@ -109,6 +109,6 @@ def _with_identity(db: Scope, provider: str, subject: str) -> list[str]:
 def _with_username(db: Scope, username: str) -> list[str]:
     key = comparable(username)
     if not key.isascii():
-        return spellings.username_holders(db, key)
+        return store.username_holders(db, key)
     rows = db.all("SELECT id FROM authwire.users WHERE tenant_id = %(tenant)s AND username_key = %(key)s", key=key)
     return [row["id"] for row in rows]

@@ -9,8 +9,8 @@ from authwire.endpoints import owed
 from authwire.events.catalog import PasswordUpdated, TokenIssued
 from authwire.events.triggers import Trigger
 from authwire.hooks import mutations
+from authwire.hooks.calls import HookFailure
 from authwire.hooks.chain import HookedOperation
-from authwire.hooks.errors import HookFailure
 from authwire.identity import passwords, saving, sessions, store, throttle
 from authwire.identity.attributes import Password
 from authwire.identity.change import changing

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from pydantic import Field
 
@@ -10,12 +10,13 @@ from authwire.db.database import Scope
 from authwire.events.snapshots import Session, User
 from authwire.events.triggers import Trigger
 from authwire.hooks.chain import HookedOperation
-from authwire.identity import continuations, rehashing, saving, sessions, store, templates, throttle
+from authwire.identity import continuations, foreign_hashes, passwords, saving, sessions, store, templates, throttle
 from authwire.identity.change import Change, changing
 from authwire.identity.continuations import Continuation
 from authwire.identity.proposals import Proposal
 from authwire.identity.records import PASSWORD, IdentityRecord, UserRecord
 from authwire.infra.errors import Conflict, Problem, Unauthorized, ValidationError
+from authwire.operation import Operation
 from authwire.resend import replay
 from authwire.tenants.audit import LogType
 from authwire.values.models import Id, Input, Label, Timestamp, View, new_id
@@ -88,7 +89,7 @@ def with_password(op: HookedOperation, login: Login) -> NewSession | Redirect:
         right = throttle.check_password(op, counted, login.password, stored)
         if not (right and holder and identity):
             raise Unauthorized(_WRONG)
-        identity = rehashing.with_own_hash(op, holder, identity, login.password)
+        identity = _with_own_hash(op, holder, identity, login.password)
         return _sign_in(op, _Attempt(holder, identity, Unauthorized(_WRONG), login.client_id))
 
 
@@ -215,3 +216,25 @@ def _failure_logged(op: HookedOperation, holder: UserRecord | None) -> Iterator[
     except Problem as problem:
         op.audit(LogType.SIGN_IN_FAILED, problem.message, holder.id if holder else None)
         raise
+
+
+def _with_own_hash(op: Operation, holder: UserRecord, checked: IdentityRecord, password: str) -> IdentityRecord:
+    """Replace the hash of `checked` if it is an imported one, and return the identity with the hash that it now has.
+
+    The password is the same, so there is no event and no session ends. If the password was changed meanwhile, the
+    change stays and `checked` is returned as it came, which the sign-in's last check then refuses.
+    """
+    if not (checked.password_hash and foreign_hashes.is_foreign(checked.password_hash)):
+        return checked
+    own = passwords.hash_password(password)
+    with op.commit() as tx:
+        store.lock(tx, [holder.id], [])
+        latest = store.holder_of(tx, checked.id)
+        current = latest.identity(checked.id) if latest else None
+        if current and current.password_hash == checked.password_hash:
+            store.replace_hash(tx, current.id, own)
+            return replace(checked, password_hash=own)
+    # Another sign-in may have got here first.
+    if current and passwords.matches(password, current.password_hash):
+        return replace(checked, password_hash=current.password_hash)
+    return checked

@@ -7,7 +7,6 @@ from typing import Any
 from authwire.db import pages
 from authwire.db.database import Row, Scope
 from authwire.events import snapshots
-from authwire.identity import spellings
 from authwire.identity.records import PASSWORD, IdentityRecord, UserRecord
 from authwire.infra.errors import Conflict, NotFound
 from authwire.values import jsontext
@@ -44,7 +43,7 @@ def with_identity(db: Scope, provider: str, subject: str) -> UserRecord | None:
     holder = """u.id = (SELECT user_id FROM authwire.identities
                         WHERE tenant_id = %(tenant)s AND provider = %(provider)s AND subject = ANY (%(subjects)s)
                         ORDER BY subject <> %(subject)s, seq LIMIT 1)"""
-    subjects = spellings.of_email(db, subject) if provider == PASSWORD else [subject]
+    subjects = email_spellings(db, subject) if provider == PASSWORD else [subject]
     return next(iter(_where(db, holder, provider=provider, subject=subject, subjects=subjects)), None)
 
 
@@ -54,7 +53,7 @@ def holder_of(db: Scope, identity_id: str) -> UserRecord | None:
 
 
 def verified_holders(db: Scope, email_key: str) -> list[UserRecord]:
-    return _where(db, "u.email_key = ANY (%(keys)s) AND u.email_verified", keys=spellings.of_email(db, email_key))
+    return _where(db, "u.email_key = ANY (%(keys)s) AND u.email_verified", keys=email_spellings(db, email_key))
 
 
 def linkable_holders(db: Scope, email_key: str) -> list[UserRecord]:
@@ -69,7 +68,7 @@ def linkable_holders(db: Scope, email_key: str) -> list[UserRecord]:
                 SELECT FROM authwire.users
                 WHERE tenant_id = %(tenant)s AND email_key = %(key)s AND email_verified AND spelled_apart))
     """
-    return _where(db, condition, key=email_key, keys=spellings.of_email(db, email_key))
+    return _where(db, condition, key=email_key, keys=email_spellings(db, email_key))
 
 
 def linked_to(db: Scope, *primary_ids: str) -> list[UserRecord]:
@@ -81,7 +80,7 @@ def taken_usernames(db: Scope, candidates: list[str]) -> set[str]:
         "SELECT username_key FROM authwire.users WHERE tenant_id = %(tenant)s AND username_key = ANY (%(keys)s)",
         keys=candidates,
     )
-    respelled = {key for key in candidates if not key.isascii() and spellings.username_holders(db, key)}
+    respelled = {key for key in candidates if not key.isascii() and username_holders(db, key)}
     return {row["username_key"] for row in rows} | respelled
 
 
@@ -108,7 +107,7 @@ def lock(tx: Scope, user_ids: Collection[str], email_keys: Collection[str]) -> N
         ORDER BY id FOR UPDATE
         """,
         ids=list(user_ids),
-        emails=[each for key in email_keys for each in spellings.of_email(tx, key)],
+        emails=[each for key in email_keys for each in email_spellings(tx, key)],
     )
 
 
@@ -209,7 +208,7 @@ def _refuse_respelled_email(tx: Scope, identity: IdentityRecord) -> None:
         "SELECT id FROM authwire.identities"
         " WHERE tenant_id = %(tenant)s AND provider = %(provider)s AND subject = ANY (%(subjects)s)",
         provider=PASSWORD,
-        subjects=spellings.of_email(tx, identity.subject),
+        subjects=email_spellings(tx, identity.subject),
     )
     if rows and identity.id not in (row["id"] for row in rows):
         raise Conflict(IDENTITY_TAKEN)
@@ -221,10 +220,10 @@ def _refuse_respelled_username(tx: Scope, user: UserRecord) -> None:
     A user who has the username already may keep it.
     """
     key = comparable(user.username or "")
-    if key.isascii() or user.id in spellings.username_holders(tx, key):
+    if key.isascii() or user.id in username_holders(tx, key):
         return
     tx.lock("username", canonical_username(key))
-    if spellings.username_holders(tx, key):
+    if username_holders(tx, key):
         raise Conflict(USERNAME_TAKEN)
 
 
@@ -246,3 +245,33 @@ def _columns(user: UserRecord) -> Row:
         "custom_attributes": jsontext.dumps(user.custom_attributes),
         "app_attributes": jsontext.dumps(user.app_attributes),
     }
+
+
+def email_spellings(db: Scope, key: str) -> list[str]:
+    """This key, and every other that a user has for the same email."""
+    if not has_variants(key):
+        return [key]
+    rows = db.all(
+        """
+        SELECT DISTINCT email_key FROM authwire.users
+        WHERE tenant_id = %(tenant)s AND email_key COLLATE "C" ~ '[^ -~]|xn--'
+          AND authwire.email_group(email_key) = authwire.email_group(%(key)s) AND email_key <> %(key)s
+        """,
+        key=key,
+    )
+    wanted = canonical_email(key)
+    return [key, *(row["email_key"] for row in rows if canonical_email(row["email_key"]) == wanted)]
+
+
+def username_holders(db: Scope, key: str) -> list[str]:
+    """The ids of the users who have this username, which is not ASCII, in any spelling."""
+    rows = db.all(
+        """
+        SELECT id, username_key FROM authwire.users
+        WHERE tenant_id = %(tenant)s AND username_key COLLATE "C" ~ '[^ -~]'
+          AND authwire.username_group(username_key) = authwire.username_group(%(key)s)
+        """,
+        key=key,
+    )
+    wanted = canonical_username(key)
+    return [row["id"] for row in rows if canonical_username(row["username_key"]) == wanted]

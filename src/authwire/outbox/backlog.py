@@ -1,6 +1,7 @@
 """The relay's work on the outbox: events that are unpublished, or that the topic never brought to a worker."""
 
 import time
+from collections.abc import Iterator
 from datetime import datetime
 
 from authwire.outbox import publisher, unpublished, unrouted
@@ -16,17 +17,27 @@ def _calls_at_once(last_claimed: int, seconds: float) -> int:
     return _CALLS_AT_ONCE if seconds < last_claimed * _QUICK_SECONDS_PER_EVENT else _CALLS_AT_ONCE // 4
 
 
+def _take(batches: Iterator[int], limit: int) -> int:
+    done = 0
+    while done < limit and (sent := next(batches, None)) is not None:
+        done += sent
+    return done
+
+
+def bypass_topic(runtime: Runtime, limit: int) -> int:
+    """While SNS is down, send messages straight to the queue, also for events that are waiting to be published."""
+    return _take(unrouted.scan(runtime, runtime.clock.now(), is_topic_down=lambda: True), limit)
+
+
 class Backlog:
     """One relay pass. Each step goes on until it has handled `limit` events or more, or none is left."""
 
-    def __init__(
-        self, runtime: Runtime, started: datetime, *, logs_failures: bool = True, is_stuck: bool = False
-    ) -> None:
+    def __init__(self, runtime: Runtime, started: datetime, *, logs_failures: bool = True) -> None:
         self._runtime = runtime
         self._logs_failures = logs_failures
         self._unpublished = unpublished.Unpublished(runtime.db, started)
-        self._is_stuck = is_stuck  # publishing has failed
-        self._unrouted = unrouted.queue_in_turns(runtime, started, lambda: self._is_stuck)
+        self._has_failed_to_publish = False
+        self._unrouted = unrouted.scan(runtime, started, lambda: self._has_failed_to_publish)
         self._last_claimed = 0
         self._last_seconds = 0.0
 
@@ -34,16 +45,11 @@ class Backlog:
         try:
             return self._publish(limit)
         except Exception:
-            self._is_stuck = True
+            self._has_failed_to_publish = True
             raise
 
     def queue_next(self, limit: int) -> int:
-        done = 0
-        for sent in self._unrouted:
-            done += sent
-            if done >= limit:
-                break
-        return done
+        return _take(self._unrouted, limit)
 
     def _publish(self, limit: int) -> int:
         runtime, done = self._runtime, 0

@@ -5,7 +5,7 @@ from collections.abc import Generator
 from typing import Any
 from uuid import UUID
 
-from authwire.db.drivers import borrow, borrow_async
+from authwire.db.drivers import adapt, adapt_async
 from authwire.db.drivers.interface import Statement, literal, packed, unpack
 from authwire.events.model import NewEvent
 from authwire.infra.errors import ValidationError
@@ -38,7 +38,7 @@ def emit(
     raises `ValidationError` before any SQL can fail, so the transaction stays usable.
     """
     event = _checked(event_type, aggregate_id, data, tenant)
-    db = borrow(conn, if_async="use `await authwire.emit_async(...)`")
+    db = adapt(conn, if_async="use `await authwire.emit_async(...)`")
     steps = _writing(event, tenant)
     statement = next(steps)
     while statement:
@@ -51,7 +51,7 @@ async def emit_async(
 ) -> UUID:
     """`emit`, for psycopg's `AsyncConnection`, asyncpg, and SQLAlchemy's `AsyncSession` and `AsyncConnection`."""
     event = _checked(event_type, aggregate_id, data, tenant)
-    db = borrow_async(conn, if_sync="use `authwire.emit(...)`")
+    db = adapt_async(conn, if_sync="use `authwire.emit(...)`")
     steps = _writing(event, tenant)
     statement = next(steps)
     while statement:

@@ -9,9 +9,24 @@ from authwire.db.plans import by_index
 from authwire.events.model import Event
 from authwire.outbox.publisher import LEASE
 from authwire.outbox.store import ENVELOPE_COLUMNS
-from authwire.outbox.tenant_scan import tenants_in
 
 _CLAIM_BYTES = 8 * 1024 * 1024
+
+
+def tenants_in(rows: str) -> str:
+    """A subquery for the distinct `tenant_id`s of `rows` that follow `%(after)s`, in order., at one index lookup each.
+
+    `rows` is a table and its WHERE clause, which an index that starts with `tenant_id` must match. Postgres finds only
+    as many as the query around it reads.
+    """
+    return f"""(
+        WITH RECURSIVE found (tenant_id) AS (
+            (SELECT tenant_id FROM {rows} AND tenant_id > %(after)s ORDER BY tenant_id LIMIT 1)
+            UNION ALL
+            SELECT following.tenant_id FROM found, LATERAL (
+                SELECT tenant_id FROM {rows} AND tenant_id > found.tenant_id ORDER BY tenant_id LIMIT 1) AS following)
+        SELECT tenant_id FROM found)"""
+
 
 _TENANTS = tenants_in("authwire.outbound_events WHERE publish_status <> 'published'")
 
@@ -28,12 +43,12 @@ _WAITING = f"SELECT t.tenant_id FROM {_TENANTS} AS t, LATERAL (SELECT FROM {_DUE
 # Every tenant's first event comes before anyone's second, so that the limit on bytes is fair too.
 _CLAIM = f"""
     WITH offered AS MATERIALIZED (
-        SELECT due.*, t.place, row_number() OVER (PARTITION BY t.place ORDER BY due.publish_after, due.seq) AS turn
+        SELECT due.*, t.place, row_number() OVER (PARTITION BY t.place ORDER BY due.publish_after, due.seq) AS rank
         FROM unnest(%(tenants)s::text[]) WITH ORDINALITY AS t (tenant_id, place), LATERAL (
             SELECT e.id, e.seq, e.publish_after, octet_length(e.data::text) AS bytes FROM {_DUE}
             LIMIT %(share)s FOR NO KEY UPDATE SKIP LOCKED) AS due
     ), measured AS (
-        SELECT id, sum(bytes) OVER (ORDER BY turn, place) - bytes AS bytes_before FROM offered
+        SELECT id, sum(bytes) OVER (ORDER BY rank, place) - bytes AS bytes_before FROM offered
     )
     UPDATE authwire.outbound_events e SET publish_status = 'pending', publish_after = %(until)s
     WHERE e.id = ANY (ARRAY(SELECT id FROM measured WHERE bytes_before < %(bytes)s))

@@ -8,18 +8,18 @@ from collections.abc import Callable, Iterator
 from datetime import datetime
 
 from authwire.db.plans import by_index
-from authwire.outbox.tenant_scan import tenants_in
+from authwire.outbox.unpublished import tenants_in
 from authwire.runtime import Runtime
 
 _GRACE_SECONDS = 60
 _TENANTS_AT_ONCE = 20
-_FIRST_TURN = 10  # how many events of each tenant are looked at before any tenant gets a longer turn
+_FIRST_DEPTH = 10  # how many events of each tenant are looked at before more of any one
 _PER_TENANT = 200
 
 _TENANTS = f"""
     SELECT t.tenant_id, (
         SELECT true FROM authwire.unrouted_events u WHERE u.tenant_id = t.tenant_id
-        ORDER BY u.event_seq OFFSET {_FIRST_TURN} LIMIT 1) AS has_more
+        ORDER BY u.event_seq OFFSET {_FIRST_DEPTH} LIMIT 1) AS has_more
     FROM {tenants_in("authwire.unrouted_events WHERE true")} AS t LIMIT {_TENANTS_AT_ONCE}
 """
 
@@ -30,17 +30,17 @@ _CLAIM = """
                 SELECT u.event_id FROM authwire.unrouted_events u WHERE u.tenant_id = t.id
                 ORDER BY u.event_seq LIMIT %(depth)s) AS oldest
             WHERE (SELECT e.publish_status = 'failed' OR e.published_at < %(overdue)s
-                          OR (%(is_stuck)s AND e.published_at IS NULL AND e.publish_after < %(overdue)s)
+                          OR (%(is_topic_down)s AND e.published_at IS NULL AND e.publish_after < %(overdue)s)
                    FROM authwire.outbound_events e WHERE e.id = oldest.event_id)))
         FOR UPDATE SKIP LOCKED))
     RETURNING event_id, tenant_id
 """
 
 
-def queue_in_turns(runtime: Runtime, started: datetime, is_stuck: Callable[[], bool]) -> Iterator[int]:
-    """One pass over the tenants with unrouted events. It yields how many messages each turn sent.
+def scan(runtime: Runtime, started: datetime, is_topic_down: Callable[[], bool]) -> Iterator[int]:
+    """One pass over the tenants with unrouted events. It yields how many messages each batch sent.
 
-    An event that is still waiting to be published gets a message only if publishing `is_stuck`. Otherwise this pass or
+    An event that is still waiting to be published gets a message only if the topic is down. Otherwise this pass or
     another is about to publish it, and the topic will bring the message.
     """
     overdue = started - runtime.clock.grace(_GRACE_SECONDS)
@@ -51,17 +51,19 @@ def queue_in_turns(runtime: Runtime, started: datetime, is_stuck: Callable[[], b
             rows = runtime.db.all(_TENANTS, after=after)
         if not rows:
             break
-        yield _queue(runtime, [row["tenant_id"] for row in rows], _FIRST_TURN, overdue, is_stuck())
+        yield _queue(runtime, [row["tenant_id"] for row in rows], _FIRST_DEPTH, overdue, is_topic_down())
         with_more += [row["tenant_id"] for row in rows if row["has_more"]]
         after = rows[-1]["tenant_id"]
     for tenant in with_more:
-        yield _queue(runtime, [tenant], _PER_TENANT, overdue, is_stuck())
+        yield _queue(runtime, [tenant], _PER_TENANT, overdue, is_topic_down())
 
 
-def _queue(runtime: Runtime, tenants: list[str], depth: int, overdue: datetime, is_stuck: bool) -> int:
+def _queue(runtime: Runtime, tenants: list[str], depth: int, overdue: datetime, is_topic_down: bool) -> int:
     now = runtime.clock.now()
     with by_index(runtime.db):
-        rows = runtime.db.all(_CLAIM, tenants=tenants, depth=depth, overdue=overdue, is_stuck=is_stuck, now=now)
+        rows = runtime.db.all(
+            _CLAIM, tenants=tenants, depth=depth, overdue=overdue, is_topic_down=is_topic_down, now=now
+        )
     tenants_by_event = {row["event_id"]: row["tenant_id"] for row in rows}
     if unsent := tenants_by_event.keys() - runtime.queue.send(tenants_by_event):
         runtime.db.run(

@@ -14,7 +14,7 @@ from authwire.delivery import requeue
 from authwire.endpoints import cancellation
 from authwire.erasure import erasing, events
 from authwire.hooks import health as hook_health
-from authwire.identity import cleanup, sessions
+from authwire.identity import sessions
 from authwire.infra.errors import describe
 from authwire.infra.telemetry import logger, put_metrics
 from authwire.outbox import backlog, unpublished
@@ -58,7 +58,7 @@ def cleaning(runtime: Runtime, started: datetime) -> dict[str, Step]:
         "eventsRemoved": retention.OldEvents(runtime, started).delete_next,
         "logsRemoved": partial(audit.delete_older, runtime.db, cutoff),
         "endpointsRemoved": partial(retention.delete_unused_endpoints, runtime, started),
-        "expiredRowsRemoved": partial(cleanup.delete_expired, runtime, started),
+        "expiredRowsRemoved": partial(retention.delete_expired, runtime, started),
         "countsRolledUp": partial(rollups.roll_up, runtime, started),
         "countsRemoved": partial(rollups.delete_old, runtime, started),
         "hookCountsRemoved": partial(hook_health.delete_old, runtime.db, started),

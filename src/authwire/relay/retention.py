@@ -1,4 +1,4 @@
-"""Removes events that are finished and past their retention, with their deliveries and attempts.
+"""Removes what has run out. Above all, that is finished events past their retention, with deliveries and attempts.
 
 Three sweeps go through the events in order of age, and each stores its place, so no pass reads all that must stay:
 
@@ -126,3 +126,23 @@ def delete_unused_endpoints(runtime: Runtime, started: datetime, limit: int) -> 
             cutoff=started - timedelta(days=runtime.settings.retention_days),
             limit=limit,
         )
+
+
+def delete_expired(runtime: Runtime, now: datetime, limit: int) -> int:
+    """Remove sign-in state, mailed tokens, invitations and portal links that have run out."""
+    # An invitation stays listed for a while, so that an admin can see what became of it.
+    listed_until = now - timedelta(days=runtime.settings.retention_days)
+    tables = ("continuations", "mailed_tokens", "sign_in_failures", "password_guesses", "known_sources", "portal_links")
+    cutoffs = {**dict.fromkeys(tables, now), "invitations": listed_until}
+    return sum(
+        runtime.db.run(
+            f"""
+            DELETE FROM authwire.{table} WHERE ctid = ANY (ARRAY(
+                SELECT ctid FROM authwire.{table} WHERE expires_at < %(cutoff)s
+                ORDER BY expires_at LIMIT %(limit)s FOR UPDATE SKIP LOCKED))
+            """,
+            cutoff=cutoff,
+            limit=limit,
+        )
+        for table, cutoff in cutoffs.items()
+    )

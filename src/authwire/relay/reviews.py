@@ -8,7 +8,6 @@ from uuid import UUID
 
 from psycopg.errors import LockNotAvailable
 
-from authwire import jobs
 from authwire.db.database import EVERYTHING, Row
 from authwire.endpoints import cancellation
 from authwire.health import outages, rules
@@ -86,7 +85,7 @@ class Reviews:
             if rules.is_probe_due(state, endpoint, now):
                 state = self._probe(tx, endpoint, state)
             outages.save(db, [Reviewed(endpoint, state)], now)
-        jobs.run_afterwards(tx)
+        tx.run_afterwards()
 
     def _cancel(self, tx: Commit, endpoint: Endpoint, state: State) -> State:
         """Finish a disabling, unless the endpoint is on again. Workers have sent it nothing meanwhile."""

@@ -9,7 +9,7 @@ from datetime import UTC, datetime
 
 from authwire.infra.errors import describe
 from authwire.infra.telemetry import logger
-from authwire.outbox.backlog import Backlog
+from authwire.outbox.backlog import Backlog, bypass_topic
 from authwire.relay import BATCH, Report, passes
 from authwire.runtime import Runtime
 
@@ -86,10 +86,8 @@ class Watcher:
             self._backlog = None
 
     def _bypass_topic(self) -> None:
-        """While SNS is down, send messages straight to the queue."""
-        backlog = Backlog(self._runtime, self._runtime.clock.now(), is_stuck=True)
         try:
-            self._report.counts["eventsQueued"] += backlog.queue_next(BATCH)
+            self._report.counts["eventsQueued"] += bypass_topic(self._runtime, BATCH)
         except Exception as error:
             self._note("eventsQueued", error)
 

@@ -50,6 +50,10 @@ class Plan:
     last: int  # the newest event that was missing when it was asked for
     only_existing: bool = False  # create no delivery, as a portal link for one endpoint may not
 
+    def asked(self) -> Row:
+        """The parameters of `_is_owed`, apart from the endpoint's id."""
+        return {"since": self.since, "until": self.until, "only_existing": self.only_existing}
+
 
 def plan(db: Scope, endpoint_id: str, since: datetime, until: datetime | None, now: datetime) -> tuple[Plan, int]:
     """Plan a recovery, without regard to the filter. Also returns how many of its events predate the endpoint.
@@ -153,9 +157,7 @@ def _read_missed(tx: Commit, job: jobs.Job, state: Plan, events: list[int]) -> I
             f"SELECT {ENVELOPE_COLUMNS} {_from_missed()} ORDER BY e.seq",
             id=job.endpoint_id,
             events=events[first : first + _READ_AT_ONCE],
-            since=state.since,
-            until=state.until,
-            only_existing=state.only_existing,
+            **state.asked(),
         )
         yield from (Event(**row) for row in rows)
 
@@ -179,14 +181,7 @@ def _restart(tx: Commit, job: jobs.Job, state: Plan, events: list[int]) -> list[
     One that a pause has cancelled, or is about to cancel, is always restarted, even if the clocks of two functions
     disagree about which came first.
     """
-    rows = tx.all(
-        f"SELECT e.id {_from_missed()}",
-        id=job.endpoint_id,
-        events=events,
-        since=state.since,
-        until=state.until,
-        only_existing=state.only_existing,
-    )
+    rows = tx.all(f"SELECT e.id {_from_missed()}", id=job.endpoint_id, events=events, **state.asked())
     params = {"id": job.endpoint_id, "events": [row["id"] for row in rows], "now": tx.now}
     created = [row["id"] for row in tx.all(_CREATE, **params)]
     restarted = tx.all(restarts.statement(_EXISTING), **params, created=created, asked_at=state.asked_at)

@@ -48,7 +48,7 @@ _HELD_ENDPOINTS = """
       AND id = coalesce(%(target)s::uuid, id)
 """
 
-_UNSEEN = """
+_UNROUTED = """
     WITH unrouted AS NOT MATERIALIZED (
         SELECT event_id FROM authwire.unrouted_events WHERE tenant_id = %(tenant)s ORDER BY event_seq
     )
@@ -106,7 +106,7 @@ def read(op: Operation, endpoint_id: str | None, now: datetime) -> Outstanding:
             whose = "tenant_id = %(tenant)s AND target_id = %(target)s"
             dead, unpublished_since = db.value(_DEAD.format(whose=whose, order="seq"), **params), None
         else:
-            waiting = db.all(_WAITING.format(targets=_BUSY_TARGETS, line=_LINE), **params) + db.all(_UNSEEN, **params)
+            waiting = db.all(_WAITING.format(targets=_BUSY_TARGETS, line=_LINE), **params) + db.all(_UNROUTED, **params)
             dead = db.value(_DEAD.format(whose="tenant_id = %(tenant)s", order="failed_at"), **params)
             unpublished_since = db.value(_UNPUBLISHED)
         held = _held(db, params)

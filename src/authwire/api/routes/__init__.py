@@ -1,6 +1,6 @@
-"""Every route. Importing a module adds its routes to the table."""
+"""Every route. Importing a module adds its routes to the table, and its name is their tag in OpenAPI."""
 
-from authwire.api.routes import (
+from authwire.api.routes import (  # noqa: F401
     auth,
     checks,
     console,
@@ -21,23 +21,4 @@ from authwire.api.routes import (
 )
 from authwire.api.routing import ROUTES
 
-__all__ = [
-    "ROUTES",
-    "auth",
-    "checks",
-    "console",
-    "deliveries",
-    "erasures",
-    "event_types",
-    "events",
-    "filters",
-    "hooks",
-    "imports",
-    "mailed_tokens",
-    "portal",
-    "public",
-    "stats",
-    "tenants",
-    "users",
-    "webhooks",
-]
+__all__ = ["ROUTES"]

@@ -6,7 +6,7 @@ from authwire.api.routing import route
 from authwire.db.pages import Page
 from authwire.endpoints import registry
 from authwire.operation import Operation
-from authwire.resend import replay, selections
+from authwire.resend import bulk_replay, replay
 from authwire.search import deliveries
 
 _ENDPOINT = "/api/admin/webhooks/{webhook_id}"
@@ -36,10 +36,10 @@ def list_deliveries(op: Operation, query: deliveries.TenantQuery) -> Page[delive
 
 
 @route("POST", "/api/admin/deliveries/replay", status=202, errors=(404,))
-def replay_deliveries(op: Operation, body: selections.Selection) -> selections.Replays:
+def replay_deliveries(op: Operation, body: bulk_replay.Selection) -> bulk_replay.Replays:
     """Replay deliveries in bulk. It covers the failed and cancelled ones that match, if their endpoint is active."""
     _require_endpoint(op, body.webhook_id)
-    return selections.replay(op, body)
+    return bulk_replay.replay(op, body)
 
 
 @route("GET", "/api/admin/deliveries/{delivery_id}")

@@ -2,9 +2,9 @@
 
 from __future__ import annotations  # so that no `Page[...]` class is built before its route is called
 
-from typing import Annotated, Literal
+from typing import Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
 from authwire.api.access import Caller
 from authwire.api.request import Request
@@ -16,18 +16,12 @@ from authwire.operation import Operation
 from authwire.outbox import event_types, idempotency
 from authwire.resend import replay
 from authwire.search import dead_letters, deliveries, events, feed, routing
-from authwire.values.models import Id, Input, Json, Label, View
-
-
-def _digits_of_integer(value: object) -> object:
-    return str(value) if type(value) is int else value
+from authwire.values.models import AggregateId, Id, Input, Json, Label, View
 
 
 class EventDraft(Input):
     event_type: Label = Field(description="A built-in type, or one that the tenant has registered.")
-    aggregate_id: Annotated[Label, BeforeValidator(_digits_of_integer, json_schema_input_type=Label | int)] = Field(
-        description="The id of the thing that the event is about."
-    )
+    aggregate_id: AggregateId = Field(description="The id of the thing that the event is about.")
     data: Json = Field(description="What receivers get as the event's `data`.")
 
 

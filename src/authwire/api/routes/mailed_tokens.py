@@ -3,7 +3,7 @@
 from authwire.api.routes.users import HOOKED
 from authwire.api.routing import route
 from authwire.hooks.chain import HookedOperation
-from authwire.identity import resets, store, verifications
+from authwire.identity import mailed_tokens, store
 from authwire.identity.mailed_tokens import MailedToken
 from authwire.identity.sessions import SignedIn
 from authwire.operation import Operation
@@ -12,22 +12,22 @@ from authwire.operation import Operation
 @route("POST", "/api/admin/users/{user_id}/password-resets", status=201, errors=(409,))
 def create_password_reset(op: Operation, user_id: str) -> MailedToken:
     """Make a token that resets a user's password. It lasts an hour, and Authwire sends no mail."""
-    return resets.issue(op, store.get(op.db, user_id))
+    return mailed_tokens.issue_reset(op, store.get(op.db, user_id))
 
 
 @route("POST", "/api/auth/password/reset", status=204, errors=HOOKED)
-def reset_password(op: HookedOperation, body: resets.Reset) -> None:
+def reset_password(op: HookedOperation, body: mailed_tokens.Reset) -> None:
     """Choose a new password with a mailed token. It verifies the email, and revokes every session."""
-    resets.redeem(op, body)
+    mailed_tokens.reset_password(op, body)
 
 
 @route("POST", "/api/admin/users/{user_id}/email-verifications", status=201, errors=(409,))
 def create_email_verification(op: Operation, user_id: str) -> MailedToken:
     """Make a token that verifies a user's email. It lasts a day, and Authwire sends no mail."""
-    return verifications.issue(op, store.get(op.db, user_id))
+    return mailed_tokens.issue_verification(op, store.get(op.db, user_id))
 
 
 @route("POST", "/api/auth/email/verify", status=204, errors=HOOKED)
-def verify_email(op: HookedOperation, me: SignedIn, body: verifications.Verification) -> None:
+def verify_email(op: HookedOperation, me: SignedIn, body: mailed_tokens.Verification) -> None:
     """Verify the signed-in user's email with a mailed token. Their other unproven identities are dropped."""
-    verifications.redeem(op, me, body)
+    mailed_tokens.verify_email(op, me, body)

@@ -6,7 +6,7 @@ from authwire.api.routing import Answer, route
 from authwire.db.pages import Page, PageQuery
 from authwire.events.snapshots import Identity, Session, User
 from authwire.hooks.chain import HookedOperation
-from authwire.identity import creation, identities, invitations, lookup, sessions, sign_in, store, users
+from authwire.identity import creation, invitations, lookup, sessions, sign_in, store, users
 from authwire.operation import Operation
 
 HOOKED = (403, 409, 502, 504)  # the errors that a route which asks hooks may give
@@ -61,13 +61,13 @@ def reactivate_user(op: HookedOperation, user_id: str) -> User:
 def add_identity(op: HookedOperation, user_id: str, body: creation.IdentityDraft) -> Identity:
     """Add an identity to a user."""
     with lookup.naming_holder(op.db, identity=body):
-        return Identity.model_validate(identities.add(op, store.get(op.db, user_id), body).snapshot())
+        return Identity.model_validate(users.add_identity(op, store.get(op.db, user_id), body).snapshot())
 
 
 @route("DELETE", f"{_ONE}/identities/{{identity_id}}", status=204, errors=HOOKED)
 def remove_identity(op: HookedOperation, user_id: str, identity_id: str) -> None:
     """Remove an identity other than the last, and end the sessions that it opened."""
-    identities.remove(op, store.get(op.db, user_id), identity_id)
+    users.remove_identity(op, store.get(op.db, user_id), identity_id)
 
 
 @route("DELETE", f"{_ONE}/link", status=204, errors=(409,))

@@ -6,9 +6,9 @@ None of them is a dependency, and none is imported before the application has sh
 from collections.abc import Callable
 
 from authwire.db.drivers import frameworks, plain
-from authwire.db.drivers.interface import AsyncBorrowed, Borrowed, is_a, unsupported
+from authwire.db.drivers.interface import Adapter, AsyncAdapter, is_a, unsupported
 
-_SYNC: dict[str, Callable[[object], Borrowed]] = {
+_SYNC: dict[str, Callable[[object], Adapter]] = {
     "psycopg.Connection": plain.Psycopg,
     "psycopg2.extensions.connection": plain.Psycopg2,
     "sqlalchemy.engine.Connection": frameworks.AlchemyConnection,
@@ -17,7 +17,7 @@ _SYNC: dict[str, Callable[[object], Borrowed]] = {
     "django.db.backends.base.base.BaseDatabaseWrapper": frameworks.Django,
     "django.utils.connection.ConnectionProxy": frameworks.Django,
 }
-_ASYNC: dict[str, Callable[[object], AsyncBorrowed]] = {
+_ASYNC: dict[str, Callable[[object], AsyncAdapter]] = {
     "psycopg.AsyncConnection": plain.AsyncPsycopg,
     "asyncpg.Connection": plain.Asyncpg,
     "sqlalchemy.ext.asyncio.AsyncConnection": frameworks.AsyncAlchemy,
@@ -26,7 +26,7 @@ _ASYNC: dict[str, Callable[[object], AsyncBorrowed]] = {
 }
 
 
-def borrow(conn: object, *, if_async: str) -> Borrowed:
+def adapt(conn: object, *, if_async: str) -> Adapter:
     """`if_async` is the advice for a caller who has passed an async connection."""
     for name, adapter in _SYNC.items():
         if is_a(conn, name):
@@ -36,7 +36,7 @@ def borrow(conn: object, *, if_async: str) -> Borrowed:
     raise unsupported(conn)
 
 
-def borrow_async(conn: object, *, if_sync: str) -> AsyncBorrowed:
+def adapt_async(conn: object, *, if_sync: str) -> AsyncAdapter:
     for name, adapter in _ASYNC.items():
         if is_a(conn, name):
             return adapter(conn)

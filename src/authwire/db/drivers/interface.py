@@ -28,7 +28,7 @@ class Statement:
     answers: bool = False
 
 
-class Borrowed(Protocol):
+class Adapter(Protocol):
     """The application's connection. Authwire never closes it, or ends a transaction that the application began."""
 
     def run(self, statement: Statement) -> list[str]:
@@ -40,7 +40,7 @@ class Borrowed(Protocol):
         """Run it and commit. No transaction may be open."""
 
 
-class AsyncBorrowed(Protocol):
+class AsyncAdapter(Protocol):
     async def run(self, statement: Statement) -> list[str]: ...
 
 
