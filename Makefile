@@ -53,6 +53,7 @@ format: .venv/.dev
 	$(BIN)/ruff check --fix .
 
 docs: .venv/.dev
+	$(BIN)/python -m tools.settings_reference
 	$(BIN)/python -m tools.api_reference
 
 schema: .venv/.dev

@@ -7,12 +7,17 @@ import pytest
 
 from authwire.api import openapi
 from authwire.api.routes import ROUTES
-from tools import api_reference
+from tools import api_reference, settings_reference
 
 
 def test_the_committed_pages_are_current():
     committed = {each.name: each.read_text() for each in api_reference.DOCS.glob("api-*.md")}
     assert committed == api_reference.pages(), "run `make docs`"
+
+
+def test_what_follows_from_the_settings_is_current():
+    files = settings_reference.files()
+    assert {path: path.read_text() for path in files} == files, "run `make docs`"
 
 
 def test_each_route_is_described_once():

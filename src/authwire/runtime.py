@@ -1,6 +1,7 @@
 """The long-lived parts that one process shares between invocations. Each is made on first use."""
 
-from collections.abc import Mapping, Sequence
+import json
+from collections.abc import Sequence
 from functools import cached_property
 
 from authwire import extensions
@@ -15,6 +16,8 @@ from authwire.infra.settings import Settings
 from authwire.signing.key_pairs import PrivateKey
 from authwire.signing.secrets import Sealed
 from authwire.signing.service_tokens import ServiceTokens
+from authwire.values import setting
+from authwire.values.models import Json
 from authwire.wire import transports
 from authwire.wire.formats import all_formats
 from authwire.wire.request import Target
@@ -50,15 +53,19 @@ class Runtime:
         base_url: str | None,
         format_name: str,
         sealed: Sealed,
-        headers: Mapping[str, str],
+        options: Json,
         private_keys: Sequence[bytes] = (),
-        role_arn: str | None = None,
     ) -> Target:
-        """Ready an endpoint or a hook for sending. This may call KMS."""
+        """Ready an endpoint or a hook for sending. `options` are its transport's, as stored. This may call KMS."""
         wire_format = all_formats()[format_name]
         transport = transports.kind_of(url)
         resolved = transport.resolve(url, tenant_id=owner.tenant_id, base_url=base_url, settings=self.settings)
-        role = transports.role_for(transport, role_arn, tenant_id=owner.tenant_id, settings=self.settings)
+        opened = {
+            name: json.loads(self.vault.decrypt(owner, options[name]))
+            for name in setting.sealed(transport.options)
+            if options.get(name)
+        }
+        options = transport.configure(options | opened, tenant_id=owner.tenant_id, settings=self.settings)
         needs_token = transport.gives_service_token or (wire_format.uses_service_token and transport.carries_headers)
         return Target(
             id=owner.id,
@@ -66,10 +73,10 @@ class Runtime:
             transport=transport,
             format=wire_format,
             secrets=tuple(self.vault.decrypt(owner, each) for each in sealed.in_force(self.clock.now())),
-            headers=headers,
+            headers=options.get("headers") or {},
             service_token=self.service_tokens.get(owner.tenant_id) if needs_token else None,
             private_keys=tuple(PrivateKey(self.vault.decrypt(owner, each)) for each in private_keys),
-            role=role,
+            options=options,
         )
 
     def close(self) -> None:

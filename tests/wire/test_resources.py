@@ -42,7 +42,9 @@ def way(request, receiver):
     aws.sts = SimpleNamespace(assume_role=lambda **_: {"Credentials": CREDENTIALS})
     sender = Sender(TransportContext(Settings(allowed_networks="127.0.0.1/32"), aws, {}), None, None)
     url = ARNS.get(request.param, server.url)
-    target = Target("id", url, kind_of(url), all_formats()["bluauth"], (SECRET,), {}, None, role=Role("role", "id"))
+    target = Target(
+        "id", url, kind_of(url), all_formats()["bluauth"], (SECRET,), {}, None, options={"role": Role("role", "id")}
+    )
     asked = Request(target, EVENT, b"{}", "delivery")
     assert sender.run(sender.webhook(asked, 30)).ok
     yield SimpleNamespace(server=server, sender=sender, request=asked)

@@ -1,97 +1,88 @@
-"""The options that `endpoints create` and `endpoints update` share, and the fields that they stand for."""
+"""The options that `endpoints create` and `endpoints update` share: one for each setting that has a label."""
 
 import inspect
+import json
 import math
+import re
 from collections.abc import Callable
-from functools import wraps
+from functools import partial, wraps
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from authwire.cli import options
+from authwire.cli import options, schemas
 from authwire.cli.client import Json
 from authwire.cli.errors import Code, Failure
-from authwire.cli.options import Filter, Format
-from authwire.cli.output import Result
+
+# `make docs` writes this from the API's models, which take too long to import and need the server's libraries.
+_DECLARED = json.loads((Path(__file__).parents[1] / "settings.json").read_bytes())["endpoint"]
+SETTINGS: list[Json] = [each for each in _DECLARED if "label" in each]
+
+ClientId = Annotated[str | None, typer.Option("--client-id", metavar="LABEL", help="A label to list it by.")]
+_METAVARS = {"string": "TEXT", "integer": "N", "number": "N"}
 
 
-def _text(name: str, metavar: str, explanation: str) -> Any:
-    return typer.Option(name, metavar=metavar, help=explanation)
-
-
-def _switch(name: str, explanation: str) -> Any:
-    return typer.Option(f"--{name}/--no-{name}", help=explanation, show_default=False)
-
-
-ClientId = Annotated[str | None, _text("--client-id", "LABEL", "A label to list it by.")]
-Headers = Annotated[
-    list[str] | None, typer.Option("--header", "-H", metavar="'NAME: VALUE'", help="An extra header. Repeatable.")
-]
-
-
-def _fields(
-    *,
-    description: Annotated[str | None, _text("--description", "TEXT", "A note for people.")] = None,
-    client_id: ClientId = None,
-    pattern: Filter = None,
-    wire_format: Format = None,
-    headers: Headers = None,
-    asymmetric: Annotated[bool | None, _switch("asymmetric", "Also sign with Ed25519, for a public key.")] = None,
-    role_arn: Annotated[str | None, _text("--role-arn", "ARN", "The role that may send to the queue or bus.")] = None,
-    retry_policy: Annotated[str | None, _text("--retry-policy", "NAME", "fixed or exponential.")] = None,
-    max_attempts: Annotated[int | None, _text("--max-attempts", "N", "Only with the exponential policy.")] = None,
-    timeout: Annotated[int | None, options.duration("--timeout", "For one attempt, from 1 to 60 seconds.")] = None,
-    max_concurrency: Annotated[
-        str | None, _text("--max-concurrency", "N", "Requests under way at once, from 1 to 1000. '' is the default.")
-    ] = None,
-    rate_limit: Annotated[
-        str | None, _text("--rate-limit", "N", "Requests a second, from 0.01 to 10000, or such as 30/m. '' is none.")
-    ] = None,
-    ordered: Annotated[bool | None, _switch("ordered", "Send each aggregate's events one at a time, in order.")] = None,
-    auto_recover: Annotated[bool | None, _switch("auto-recover", "Resend an outage's dead letters after it.")] = None,
-) -> Json:
-    clearable: dict[str, tuple[str | None, Callable[[str], object]]] = {
-        "description": (description, str),
-        "clientId": (client_id, str),
-        "filter": (pattern, options.event_filter),
-        "roleArn": (role_arn, str.strip),
-        "maxConcurrency": (max_concurrency, _concurrency),
-        "rateLimit": (rate_limit, _rate),
-    }
-    fields = {name: read(typed) if typed else None for name, (typed, read) in clearable.items() if typed is not None}
-    return fields | options.given(
-        format=wire_format,
-        headers=dict(_header(each) for each in headers if each) if headers else None,
-        asymmetric=asymmetric,
-        retryPolicy=retry_policy,
-        maxAttempts=max_attempts,
-        timeoutSeconds=timeout,
-        ordered=ordered,
-        autoRecover=auto_recover,
-    )
-
-
-def with_settings(command: Callable[..., Result]) -> Callable[..., Result]:
+def with_settings(command: Callable[..., Any]) -> Callable[..., Any]:
     """Put these options in the place of a command's `settings`, and hand it the fields that were given."""
-    shared = inspect.signature(_fields).parameters
+    offered = {
+        each["name"]: _special(each) or _usual(each)
+        for each in SETTINGS
+        if command.__name__ == "create" or not each.get("isFixed")
+    }
 
     @wraps(command)
-    def run(*args: Any, **given: Any) -> Result:
-        settings = _fields(**{name: given.pop(name) for name in shared})
-        return command(*args, settings=settings, **given)
+    def run(*args: Any, **given: Any) -> Any:
+        typed = options.given(**{name: given.pop(name) for name in offered})
+        return command(*args, settings={name: offered[name][1](each) for name, each in typed.items()}, **given)
 
     parameters = list(inspect.signature(command).parameters.values())
     place = [each.name for each in parameters].index("settings")
-    parameters[place : place + 1] = shared.values()
+    parameters[place : place + 1] = [
+        parameters[place].replace(name=name, annotation=option, default=None) for name, (option, _) in offered.items()
+    ]
     vars(run)["__signature__"] = inspect.Signature(parameters)
     return run
 
 
-def _concurrency(typed: str) -> int:
-    try:
-        return int(typed)
-    except ValueError:
-        raise Failure("--max-concurrency must be a whole number, or '' for the default", Code.INVALID) from None
+def _usual(setting: Json) -> tuple[Any, Callable[[Any], object]]:
+    """A setting's option, and what turns the option's value into the field's."""
+    flag, kind = re.sub("[A-Z]", r"-\g<0>", setting["name"]).lower(), setting.get("type")
+    if kind == "boolean":
+        switch = typer.Option(f"--{flag}/--no-{flag}", help=_help(setting), show_default=False)
+        return Annotated[bool | None, switch], bool
+    option = typer.Option(f"--{flag}", metavar=_METAVARS.get(kind or "", "JSON"), help=_help(setting))
+    return Annotated[str | None, option], partial(_value, setting, f"--{flag}")
+
+
+def _special(setting: Json) -> tuple[Any, Callable[[Any], object]] | None:
+    about = _help(setting)
+    match setting["name"]:
+        case "filter":
+            return options.Filter, lambda typed: options.event_filter(typed) if typed else None
+        case "format":
+            return options.Format, str
+        case "headers":
+            option = typer.Option("--header", "-H", metavar="'NAME: VALUE'", help="An extra header. Repeatable.")
+            return Annotated[list[str] | None, option], lambda typed: dict(_header(each) for each in typed if each)
+        case "maxAttempts":
+            return Annotated[int | None, typer.Option("--max-attempts", metavar="N", help=about)], int
+        case "rateLimit":
+            option = typer.Option("--rate-limit", metavar="N", help=f"{about} Or write it as 30/m or 100/h.")
+            return Annotated[str | None, option], lambda typed: _rate(typed) if typed else None
+        case "timeoutSeconds":
+            return Annotated[int | None, options.duration("--timeout", about)], int
+    return None
+
+
+def _help(setting: Json) -> str:
+    return f"{setting['description']} {setting.get('limits', '')}".replace("`", "").strip()
+
+
+def _value(setting: Json, flag: str, typed: str) -> object:
+    if setting.get("isLong"):
+        typed = options.or_file(typed, flag)
+    return schemas.value_of([typed], [setting, *([{"type": "null"}] if setting.get("isNullable") else [])], flag)
 
 
 def _rate(typed: str) -> float:

@@ -2,9 +2,13 @@
 
 from authwire.cli import terminal, times, views
 from authwire.cli.client import Json
+from authwire.cli.endpoint_settings import SETTINGS
 from authwire.cli.terminal import Part, Row
 
 _WHY_DISABLED = {"failing": "it kept failing", "gone": "it answered 410 Gone"}
+# The settings that have wording of their own below. Any other is shown under its label.
+_WORDED = {"roleArn", "filter", "retryPolicy", "maxAttempts", "timeoutSeconds", "maxConcurrency", "rateLimit"}
+_WORDED |= {"description", "clientId", "format", "ordered", "autoRecover", "headers", "asymmetric"}
 
 
 def row(endpoint: Json) -> Row:
@@ -44,6 +48,7 @@ def show(endpoint: Json) -> None:
             "Recovery": "automatic, after an outage" if endpoint.get("autoRecover") else None,
             "Recovering": f"{views.counted(to_recover, 'event', 'events')} to go" if to_recover else None,
             "Headers": ", ".join(endpoint["headers"]) or None,
+            **{each["label"]: _plain(endpoint.get(each["name"])) for each in SETTINGS if each["name"] not in _WORDED},
             "Public key": endpoint.get("publicKey"),
             "Old secret": overlap and f"works until {times.exact(overlap)}",
             "Created": times.exact(endpoint["createdAt"]),
@@ -68,6 +73,10 @@ def _state(endpoint: Json) -> Part:
     if endpoint["isActive"]:
         return views.status("held" if endpoint.get("isHeld") else endpoint["health"]["state"])
     return views.status("disabled" if endpoint.get("disabledReason") else "paused")
+
+
+def _plain(value: object) -> Part | None:
+    return None if value is None or value is False else value if isinstance(value, str) else terminal.json_text(value)
 
 
 def _last_day(endpoint: Json) -> str | None:

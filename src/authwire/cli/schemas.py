@@ -1,5 +1,6 @@
 """Reads what was typed for a field as the type that the API's OpenAPI document gives that field."""
 
+from contextlib import suppress
 from typing import Any
 
 from authwire.cli import options
@@ -45,8 +46,11 @@ def value_of(words: list[str], choices: list[Json], name: str) -> Any:
         return _BOOLEANS[first.lower()]
     if "object" in kinds:
         return options.json_object(first, name)
+    if "integer" in kinds:
+        with suppress(ValueError):
+            return int(first)
     try:
         return jsontext.parse(first.encode(errors="surrogateescape"), name)
     except ValidationError:
-        wanted = "a number" if kinds.keys() & {"number", "integer"} else "JSON"
+        wanted = "a number" if "number" in kinds else "a whole number" if "integer" in kinds else "JSON"
         raise Failure(f"{name} takes {wanted}, not {first!r}", Code.INVALID) from None

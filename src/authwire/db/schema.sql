@@ -936,7 +936,7 @@ AS $function$
     GROUP BY holder.target_id HAVING count(*) >= p_share
 $function$;
 
--- 0019_keys_and_roles
+-- 0019_keys_and_roles, 0033_transport_settings
 CREATE OR REPLACE FUNCTION authwire.drop_stale_credentials()
  RETURNS trigger
  LANGUAGE plpgsql
@@ -951,7 +951,7 @@ BEGIN
     IF NEW.old_secret IS DISTINCT FROM OLD.old_secret AND NEW.old_private_key = OLD.old_private_key THEN
         NEW.old_private_key := NULL;
     END IF;
-    IF NEW.url !~ '^arn:[^:]*:(sqs|events):' THEN
+    IF NEW.url <> OLD.url AND NEW.url ~* '^(https?:|/|arn:[^:]*:lambda:)' AND NEW.role_arn = OLD.role_arn THEN
         NEW.role_arn := NULL;
     END IF;
     RETURN NEW;

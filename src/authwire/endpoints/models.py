@@ -1,16 +1,23 @@
-"""An endpoint as callers describe it, and as answers show it."""
+"""An endpoint as callers describe it, and as answers show it.
 
-from typing import Annotated, Literal
+To add a setting, give it a field here or in its transport's options, add its column in a migration, and run
+`make docs`. One that is fixed at creation goes in `EndpointDraft`.
+"""
 
-from pydantic import Field, StringConstraints
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, create_model
 
 from authwire.db import pages
-from authwire.endpoints.filters import Filter
-from authwire.endpoints.targets import PolicyName
+from authwire.endpoints import filters
+from authwire.endpoints.targets import LONGEST_TIMEOUT_SECONDS, PolicyName
 from authwire.signing.secrets import Overlap, Secret
-from authwire.values.models import Id, Input, Json, Label, Timestamp, View, omitted
+from authwire.values.models import Id, Input, Label, Timestamp, View, omitted
+from authwire.values.setting import Links, Setting, Storage, setting, shown_types
 from authwire.wire.fields import Url, format_name
 from authwire.wire.formats import all_formats
+from authwire.wire.transports import REQUEST
+from authwire.wire.transports._assumed import RoleOptions
 
 Status = Literal["pending", "retrying", "succeeded", "failed", "cancelled"]
 HealthState = Literal["idle", "healthy", "degraded", "failing"]
@@ -21,58 +28,102 @@ FormatName = Annotated[str, _KNOWN_FORMAT, _FORMAT_SCHEMA]
 EndpointUrl = Annotated[
     Url,
     Field(description="An HTTPS URL, a path under the tenant's `baseUrl`, or the ARN of a function, queue or bus."),
+    Setting(links=Links.ENDPOINT),
 ]
-RoleArn = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=2048)]
 EventNames = Annotated[
     list[Label],
     Field(
         max_length=500,
-        description="The event types to send, or wildcards.",
+        description="The event types to send, by Authwire's names or the format's, or wildcards such as `user.*`.",
         examples=[["user.created", "user.deleted"]],
     ),
+    Setting(links=Links.TENANT),
 ]
+_PACE = "Pace, order and recovery"
+_ROTATION = Setting(links=Links.ANYWHERE, storage=None, shown_as=None)
 
 
-class EndpointChange(Input):
+class _Settings(Input):
     url: EndpointUrl = omitted()
-    role_arn: RoleArn | None = Field(None, description="The IAM role to assume, if `url` is a queue or a bus.")
     events: EventNames = omitted()
-    secret: Secret = omitted(
-        description="The signing secret, as the base64 of at least 24 bytes, with or without `whsec_`."
+    secret: Secret = setting(
+        ..., "The signing secret, as the base64 of at least 24 bytes, with or without `whsec_`.", _ROTATION
     )
-    is_active: bool = omitted(
-        description="False turns the endpoint off: its waiting deliveries are cancelled, and no new ones are created."
+    overlap_seconds: Annotated[Overlap, _ROTATION] = omitted()
+    is_active: bool = setting(
+        True,
+        "False turns the endpoint off: its waiting deliveries are cancelled, and no new ones are created.",
+        Setting(links=Links.TENANT),
     )
-    is_held: bool = omitted(description="While true, its deliveries are created and wait, and spend no retry time.")
-    client_id: Label | None = Field(None, description="A label of your own, by which endpoints can be listed.")
-    description: str | None = Field(None, max_length=1000, description="A note for people. It is not sent.")
-    format: FormatName = omitted(description="The shape of the requests. The default is `bluauth`.")
-    retry_policy: PolicyName = omitted(description="When a failed delivery is tried again. The default is `fixed`.")
-    max_attempts: int | None = Field(
-        None, ge=1, le=100, description="Gives up sooner than the `exponential` policy would."
+    is_held: bool = setting(
+        False, "While true, its deliveries are created and wait, and spend no retry time.", Setting(links=Links.TENANT)
     )
-    timeout_seconds: int | None = Field(
-        None, ge=1, le=60, description="How long an attempt may take. The default is the format's timeout."
+    description: str | None = setting(
+        None, "A note for people. It is not sent.", Setting("Description", links=Links.ANYWHERE), max_length=1000
     )
-    max_concurrency: int | None = Field(
+    filter: filters.Filter | None = setting(
         None,
+        "An EventBridge event pattern that the default envelope must match.",
+        Setting("Event pattern", "Filter", links=Links.TENANT, storage=Storage(filters.stored, filters.shown)),
+    )
+    rate_limit: float | None = setting(
+        None,
+        "The most requests a second, including retries and replays. 0.5 is one every two seconds.",
+        Setting("Most requests a second", _PACE, "No limit", Links.TENANT),
+        ge=0.01,
+        le=10_000,
+    )
+    max_concurrency: int | None = setting(
+        None,
+        "The most requests under way at once, if not five times `WorkerConcurrency`. The rest wait their turn.",
+        Setting("Most requests at once", _PACE, "Usually 50", Links.TENANT),
         ge=1,
         le=1000,
-        description="The most requests under way at once. The default is five times `WorkerConcurrency`.",
     )
-    rate_limit: float | None = Field(
-        None, ge=0.01, le=10_000, description="The most requests a second, including retries and replays."
+    ordered: bool = setting(
+        False,
+        "Whether each aggregate's events are sent one at a time, oldest first.",
+        Setting("Send in order", _PACE, links=Links.TENANT),
     )
-    ordered: bool = omitted(description="If true, each aggregate's events are sent one at a time, oldest first.")
-    filter: Filter | None = Field(
-        None, description="An EventBridge event pattern that the default envelope must match."
+    auto_recover: bool = setting(
+        False,
+        "Whether an outage's dead letters are sent again when it ends.",
+        Setting("Recover automatically", _PACE, links=Links.TENANT),
     )
-    auto_recover: bool = omitted(description="If true, an outage's dead letters are sent again when it ends.")
-    asymmetric: bool = omitted(description="If true, requests also get a signature that a public key verifies.")
-    headers: dict[str, str] | None = Field(
-        None, max_length=50, description="Extra request headers. A change replaces them all."
+    format: FormatName = setting(
+        "bluauth", "The shape of the requests.", Setting("Format", REQUEST, links=Links.TENANT, shown_as=FormatName)
     )
-    overlap_seconds: Overlap = omitted()
+    timeout_seconds: int | None = setting(
+        None,
+        "How long a whole attempt may take, if not the format's timeout.",
+        Setting("Timeout in seconds", REQUEST, "The format's default", Links.TENANT, shown_as=int),
+        ge=1,
+        le=LONGEST_TIMEOUT_SECONDS,
+    )
+    retry_policy: PolicyName = setting(
+        "fixed", "When a failed delivery is tried again.", Setting("Retries", REQUEST, links=Links.TENANT)
+    )
+    max_attempts: int | None = setting(
+        None,
+        "Gives up sooner than the `exponential` policy would.",
+        Setting("Most attempts", REQUEST, "No limit", Links.TENANT),
+        ge=1,
+        le=100,
+    )
+    client_id: Label | None = setting(
+        None,
+        "A label of your own, by which endpoints can be listed.",
+        Setting("Client ID", REQUEST, links=Links.TENANT),
+    )
+    asymmetric: bool = setting(
+        False,
+        "Whether requests also get a signature that a public key verifies.",
+        Setting("Also sign with Ed25519", REQUEST, links=Links.TENANT, storage=None),
+    )
+
+
+class EndpointChange(RoleOptions, _Settings):
+    pass
 
 
 class EndpointDraft(EndpointChange):
@@ -93,31 +144,15 @@ class Health(View):
     failures: int = Field(description="How many of those attempts failed.")
 
 
-class EndpointView(View):
+_Shown: Any = create_model("_Shown", __base__=View, id=Id, **shown_types(EndpointDraft))
+
+
+class EndpointView(_Shown):
     """An endpoint. A field with no description means what it does in the request that creates one."""
 
-    id: Id
-    url: str
-    role_arn: str | None
     external_id: str | None = Field(description="With `roleArn`, the id that the role's trust policy should require.")
-    events: list[str]
-    is_active: bool
-    is_held: bool
-    client_id: str | None
-    description: str | None
-    format: FormatName
-    retry_policy: PolicyName
-    max_attempts: int | None
-    timeout_seconds: int
-    max_concurrency: int | None
-    rate_limit: float | None
-    ordered: bool
-    filter: Json | None
-    auto_recover: bool
-    asymmetric: bool
     public_key: str | None = Field(description="With `asymmetric`, the key that verifies its `v2a` signatures.")
     disabled_reason: Literal["failing", "gone"] | None = Field(description="Why Authwire turned it off, if it did.")
-    headers: list[str] = Field(description="The names of its custom headers.")
     overlap_until: Timestamp | None = Field(description="While a rotation lasts, when the old secret ends.")
     health: Health
     events_to_recover: int = Field(description="At most how many events its running recoveries have yet to queue.")

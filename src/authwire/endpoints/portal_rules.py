@@ -6,21 +6,21 @@ from urllib.parse import urlsplit
 from pydantic.alias_generators import to_camel
 
 from authwire.db.database import Row
-from authwire.endpoints.models import EndpointChange
+from authwire.endpoints.models import EndpointChange, EndpointDraft
 from authwire.infra.errors import Forbidden, ValidationError
 from authwire.operation import Operation
+from authwire.values.setting import Links, sealed, settings_of
 from authwire.wire import transports, urls
 from authwire.wire.transports.http import Http
 
-# `overlapSeconds` only says how a new secret replaces the old one.
-_ON_ITS_OWN_ENDPOINT = ("url", "secret", "overlap_seconds", "headers", "description")
-_ON_AN_AWS_ENDPOINT = ("secret", "overlap_seconds", "description")
+_SETTINGS = settings_of(EndpointDraft)
 
 
-def check_draft(op: Operation, draft: EndpointChange) -> None:
-    """Refuse a role, and any URL that is not HTTPS."""
-    if draft.role_arn:
-        raise Forbidden("roleArn: a portal link cannot set it")
+def check_draft(op: Operation, draft: EndpointChange, before: Row | None = None) -> None:
+    """Refuse what no link may set or clear, and any URL that is not HTTPS."""
+    for name, value in draft.given().items():
+        if _SETTINGS[name].links is Links.NONE and (value is not None or (before or {}).get(name) is not None):
+            raise Forbidden(f"{to_camel(name)}: a portal link cannot set it")
     if draft.url is not None:
         _check_url(op, draft.url)
 
@@ -31,16 +31,14 @@ def vetted(op: Operation, before: Row, change: EndpointChange, *, is_for_one_end
     if given.get("url") == before["url"]:  # a form sends back what it was shown, even a URL that it could not set
         del given["url"]
     if is_for_one_endpoint:
-        _allow_only(
-            given, _ON_ITS_OWN_ENDPOINT, "this portal link may change only url, secret, headers and description"
-        )
+        _allow_only(given, Links.ENDPOINT, "this portal link")
     if not _is_http(before):
-        reason = "on a function, queue or bus, a portal link may change only secret and description"
-        _allow_only(given, _ON_AN_AWS_ENDPOINT, reason)
+        _allow_only(given, Links.ANYWHERE, "on a function, queue or bus, a portal link")
     change = EndpointChange.model_construct(**given)
-    check_draft(op, change)
-    if "url" in given and "headers" not in given and _origin(op, change.url) != _origin(op, before["url"]):
-        return change.model_copy(update={"headers": None})  # they may be credentials that the link cannot read
+    check_draft(op, change, before)
+    if "url" in given and _origin(op, change.url) != _origin(op, before["url"]):
+        # Credentials that the link cannot read must not follow the endpoint to a host of its choosing.
+        return change.model_copy(update={name: None for name in sealed(EndpointChange) if name not in given})
     return change
 
 
@@ -53,9 +51,10 @@ def _is_http(row: Row) -> bool:
     return transports.kind_of(row["url"]) is Http
 
 
-def _allow_only(given: Row, allowed: tuple[str, ...], reason: str) -> None:
+def _allow_only(given: Row, least: Links, who: str) -> None:
+    allowed = [name for name, each in _SETTINGS.items() if each.links >= least]
     if others := [to_camel(name) for name in given if name not in allowed]:
-        raise Forbidden(f"{', '.join(others)}: {reason}")
+        raise Forbidden(f"{', '.join(others)}: {who} may change only {', '.join(map(to_camel, allowed))}")
 
 
 def _check_url(op: Operation, url: str) -> None:

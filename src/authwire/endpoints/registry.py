@@ -4,54 +4,35 @@ from dataclasses import asdict
 from datetime import datetime
 from functools import partial
 
+from pydantic.alias_generators import to_camel
+
 from authwire.aws.vault import MAX_PLAINTEXT_BYTES, Owner, Vault
 from authwire.db import pages
 from authwire.db.database import Row, Scope
-from authwire.endpoints import cancellation, filters, health, holds, subscriptions
-from authwire.endpoints.models import (
-    EndpointChange,
-    EndpointDraft,
-    EndpointQuery,
-    EndpointView,
-    NewEndpoint,
-)
+from authwire.endpoints import cancellation, health, holds, subscriptions
+from authwire.endpoints.models import EndpointChange, EndpointDraft, EndpointQuery, EndpointView, NewEndpoint
 from authwire.infra.errors import Conflict, NotFound, ValidationError
 from authwire.operation import Operation
 from authwire.outbox import event_types
 from authwire.signing import key_pairs, secrets
 from authwire.signing.secrets import Sealed
-from authwire.values import jsontext
-from authwire.values.models import new_id
+from authwire.values import jsontext, setting
+from authwire.values.models import Input, new_id
 from authwire.wire import headers, roles, transports
 from authwire.wire.formats import all_formats
 
 MAX_PER_TENANT = 1000
 
 _NO_KEYS: Row = {"public_key": None, "private_key": None, "old_private_key": None}
+_SEALED = setting.sealed(EndpointDraft)
 _DEFAULTS: Row = {
-    "role_arn": None,
-    "is_active": True,
-    "is_held": False,
-    "holds": holds.NEVER,
-    "client_id": None,
-    "description": None,
-    "format": "bluauth",
-    "retry_policy": "fixed",
-    "max_attempts": None,
-    "max_concurrency": None,
-    "rate_limit": None,
-    "ordered": False,
-    "filter": None,
-    "auto_recover": False,
-    "disabled_reason": None,
-    "secret": None,
-    "old_secret": None,
-    "old_secret_until": None,
-    "headers": None,
-    "header_names": [],
+    **setting.columns(EndpointDraft, dict(EndpointDraft.model_construct(url="", events=[]))),
+    **dict.fromkeys([*_SEALED, "secret", "old_secret", "old_secret_until", "disabled_reason"]),
     **_NO_KEYS,
+    "event_types": [],
+    "holds": holds.NEVER,
 }
-_COLUMNS = ("url", "events", "event_types", "timeout_seconds", *_DEFAULTS)
+_COLUMNS = tuple(_DEFAULTS)
 _SHOWN = f"""
     SELECT w.*, {health.COLUMNS},
         (SELECT coalesce(sum((j.state ->> 'remaining')::bigint), 0)::bigint FROM authwire.jobs j
@@ -109,9 +90,9 @@ def delete(op: Operation, endpoint_id: str) -> None:
     with op.commit() as tx:
         row_of(tx, endpoint_id, lock=True)
         tx.unrestricted().run(
-            """
-            UPDATE authwire.endpoints
-            SET deleted_at = %(now)s, is_active = false, secret = NULL, old_secret = NULL, headers = NULL
+            f"""
+            UPDATE authwire.endpoints SET deleted_at = %(now)s, is_active = false,
+                {", ".join(f"{name} = NULL" for name in ("secret", "old_secret", *_SEALED))}
             WHERE tenant_id = %(tenant)s AND id = %(id)s
             """,
             id=endpoint_id,
@@ -144,47 +125,43 @@ def _found(row: Row | None) -> Row:
 
 def _changed(op: Operation, before: Row, given: Row) -> Row:
     """The row after a change. Everything is checked before KMS is asked to encrypt anything."""
-    secret, overlap = given.pop("secret", None), given.pop("overlap_seconds", None)
-    new_headers = (given.pop("headers") or {}) if "headers" in given else None
-    asymmetric = given.pop("asymmetric", before["public_key"] is not None)
-    row = before | given
-    wire_format = all_formats()[row["format"]]
+    tenant_id, settings = op.tenant.id, op.runtime.settings
     if "url" in given:
-        base_url = op.tenant.settings.base_url
-        transports.check(row["url"], tenant_id=op.tenant.id, base_url=base_url, settings=op.runtime.settings)
-    if "url" in given or "role_arn" in given:
-        kind = transports.kind_of(row["url"])
-        if not kind.needs_role and "role_arn" not in given:
-            row["role_arn"] = None
-        transports.role_for(kind, row["role_arn"], tenant_id=op.tenant.id, settings=op.runtime.settings)
-    if "filter" in given:
-        row["filter"] = filters.stored(given["filter"])
+        transports.check(given["url"], tenant_id=tenant_id, base_url=op.tenant.settings.base_url, settings=settings)
+    given = given | transports.check_options(before, given, tenant_id=tenant_id, settings=settings)
+    row = before | setting.columns(EndpointDraft, given)
+    wire_format = all_formats()[row["format"]]
     if "is_active" in given and row["is_active"]:
         row["disabled_reason"] = None
     if row["is_held"] != before["is_held"]:
         row["holds"] = (holds.begun if row["is_held"] else holds.ended)(before["holds"], op.now())
     row["events"] = list(dict.fromkeys(row["events"]))
     row["event_types"] = subscriptions.our_names(op.db, row["events"], row["format"])
-    row["timeout_seconds"] = row.get("timeout_seconds") or wire_format.timeout_seconds
+    row["timeout_seconds"] = row["timeout_seconds"] or wire_format.timeout_seconds
     if row["retry_policy"] == "fixed":
         if given.get("max_attempts"):
             raise ValidationError("maxAttempts: needs retryPolicy `exponential`; `fixed` always makes four")
         row["max_attempts"] = None
-
-    owner = Owner(op.tenant.id, "endpoint", row["id"])
-    vault = op.runtime.vault
-    if new_headers is None:
-        headers.check_names(row["header_names"], wire_format)
+    if given.get("headers"):
+        headers.check(given["headers"], wire_format)
+        given["headers"] = {name: value.strip() for name, value in given["headers"].items()}
     else:
-        headers.check(new_headers, wire_format)
-        text = jsontext.dumps({name: value.strip() for name, value in new_headers.items()})
-        if len(text) > MAX_PLAINTEXT_BYTES:
-            raise ValidationError(f"headers: may come to at most {MAX_PLAINTEXT_BYTES:,} bytes as JSON")
-        row["header_names"] = list(new_headers)
-        row["headers"] = vault.encrypt(owner, text) if new_headers else None
+        headers.check_names(row["header_names"], wire_format)
+    texts = {name: _to_seal(name, given[name]) for name in _SEALED if name in given}
+
+    owner, vault = Owner(tenant_id, "endpoint", row["id"]), op.runtime.vault
+    row |= {name: text and vault.encrypt(owner, text) for name, text in texts.items()}
     sealed = Sealed(row["secret"], row["old_secret"], row["old_secret_until"])
-    row |= asdict(sealed.rotated(vault, owner, op.runtime.clock, secret, overlap))
+    row |= asdict(sealed.rotated(vault, owner, op.runtime.clock, given.get("secret"), given.get("overlap_seconds")))
+    asymmetric = given.get("asymmetric", before["public_key"] is not None)
     return row | (_keys(vault, owner, before, row) if asymmetric else _NO_KEYS)
+
+
+def _to_seal(name: str, value: object) -> str | None:
+    text = jsontext.dumps(value.model_dump(mode="json") if isinstance(value, Input) else value)
+    if len(text) > MAX_PLAINTEXT_BYTES:
+        raise ValidationError(f"{to_camel(name)}: may come to at most {MAX_PLAINTEXT_BYTES:,} bytes as JSON")
+    return text if value else None
 
 
 def _keys(vault: Vault, owner: Owner, before: Row, after: Row) -> Row:
@@ -206,9 +183,8 @@ def _view(op: Operation, row: Row, now: datetime) -> EndpointView:
     shown = {
         "external_id": roles.external_id(stack, row["tenant_id"]) if stack and row["role_arn"] else None,
         "asymmetric": row["public_key"] is not None,
-        "headers": row["header_names"],
-        "filter": filters.shown(row["filter"]),
         "overlap_until": until if until and until > now else None,
         "health": health.of(row),
     }
-    return EndpointView.model_validate(row | shown)
+    view: EndpointView = EndpointView.model_validate(row | setting.shown(EndpointDraft, row) | shown)
+    return view

@@ -1,8 +1,9 @@
-"""What the names in an endpoint's `events` stand for."""
+"""What the names in an endpoint's `events` stand for. The rule for which events it is owed is in owed.sql."""
 
 import re
 from difflib import get_close_matches
 
+from authwire.db import routines
 from authwire.db.database import Scope
 from authwire.events.catalog import BUILT_IN, CATALOG, TokenIssued, UserSynced
 from authwire.infra.errors import ValidationError
@@ -25,6 +26,17 @@ def our_names(db: Scope, names: list[str], format_name: str) -> list[str]:
             raise ValidationError(f"events: {name!r} is not an event type in the {format_name} format; {_hint(name)}")
     meanings |= {wildcard: _built_in_under(wildcard, wire_format) for wildcard in wildcards}
     return sorted(wildcards) + sorted({ours for each in meanings.values() for ours in each})
+
+
+def anyone_is_owed(db: Scope, event_type: str) -> bool:
+    """Whether any endpoint, active or paused, is owed events of this type."""
+    return bool(
+        db.one(
+            "SELECT 1 FROM authwire.endpoints w"
+            f" WHERE w.tenant_id = %(tenant)s AND {routines.name('is_owed')}(w, %(type)s, NULL) LIMIT 1",
+            type=event_type,
+        )
+    )
 
 
 def _built_in_under(wildcard: str, wire_format: Format) -> list[str]:

@@ -1,6 +1,5 @@
 """An endpoint as the sending side sees it."""
 
-import json
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal, Self
@@ -9,6 +8,8 @@ from authwire.aws.vault import Owner
 from authwire.db.database import Row
 from authwire.runtime import Runtime
 from authwire.signing.secrets import Sealed
+from authwire.values import setting
+from authwire.wire import transports
 from authwire.wire.formats import all_formats
 from authwire.wire.request import Target
 from authwire.wire.transports import extension
@@ -38,10 +39,9 @@ class Endpoint:
     policy: Policy
     timeout_seconds: int
     sealed: Sealed
-    sealed_headers: bytes | None
+    options: Row  # its transport's settings, as stored
     destination: str | None = None  # its name, if it is a destination in the deployer's code
     sealed_keys: Sealed = _NO_KEYS  # the private keys, which share the secrets' overlap
-    role_arn: str | None = None
     is_rate_limited: bool = False
 
     @classmethod
@@ -49,6 +49,8 @@ class Endpoint:
         """Build it from a row of `endpoints`, either as the driver reads it or as Postgres writes it in JSON."""
         until = row["old_secret_until"]
         until = datetime.fromisoformat(until) if isinstance(until, str) else until
+        declared = transports.kind_of(row["url"]).options
+        sealed_options = {name: _binary(row[name]) for name in setting.sealed(declared)}
         return cls(
             owner=Owner(row["tenant_id"], "endpoint", row["id"]),
             url=row["url"],
@@ -57,9 +59,8 @@ class Endpoint:
             policy=Policy(row["retry_policy"], row["max_attempts"]),
             timeout_seconds=row["timeout_seconds"],
             sealed=Sealed(_binary(row["secret"]), _binary(row["old_secret"]), until),
-            sealed_headers=_binary(row["headers"]),
+            options={name: row[name] for name in declared.model_fields} | sealed_options,
             sealed_keys=Sealed(_binary(row["private_key"]), _binary(row["old_private_key"]), until),
-            role_arn=row["role_arn"],
             is_rate_limited=row["rate_limit"] is not None,
         )
 
@@ -74,7 +75,7 @@ class Endpoint:
             policy=Policy(),
             timeout_seconds=DESTINATION_TIMEOUT_SECONDS,
             sealed=Sealed(None),
-            sealed_headers=None,
+            options={},
             destination=delivery["destination"],
         )
 
@@ -83,23 +84,21 @@ class Endpoint:
         ciphertexts = [
             *self.sealed.in_force(now),
             *self.sealed_keys.in_force(now),
-            *filter(None, [self.sealed_headers]),
+            *(each for each in self.options.values() if isinstance(each, bytes)),
         ]
         known = all(runtime.vault.knows(self.owner, each) for each in ciphertexts)
         return known and not all_formats()[self.format].uses_service_token
 
     def open(self, runtime: Runtime) -> Target:
-        """Decrypt the secrets and headers, and resolve the URL. This may call KMS."""
-        headers = runtime.vault.decrypt(self.owner, self.sealed_headers) if self.sealed_headers else "{}"
+        """Decrypt the secrets and credentials, and resolve the URL. This may call KMS."""
         return runtime.target(
             self.owner,
             url=self.url,
             base_url=self.base_url,
             format_name=self.format,
             sealed=self.sealed,
-            headers=json.loads(headers),
+            options=self.options,
             private_keys=self.sealed_keys.in_force(runtime.clock.now()),
-            role_arn=self.role_arn,
         )
 
 

@@ -70,7 +70,7 @@ def send(op: Operation, hook: Hook, event: Event, seconds: float, *, is_test: bo
             base_url=op.tenant.settings.base_url,
             format_name=hook.format,
             sealed=hook.sealed,
-            headers={},
+            options={},
         )
         sender = op.runtime.sender
         request = Request(target, event, target.format.render(event), new_id(), is_test=is_test)

@@ -122,7 +122,7 @@ def _changed(op: Operation, before: Row, given: Row) -> Row:
     if row["url"] and not (secret or row["secret"]):
         raise ValidationError("secret: is required when a template hook is given a url")
     if given.get("url"):
-        if transports.kind_of(row["url"]).needs_role:
+        if not transports.kind_of(row["url"]).gives_answer:
             raise ValidationError("url: a blocking hook needs an answer, which a queue or a bus can't give")
         base_url = op.tenant.settings.base_url
         transports.check(row["url"], tenant_id=op.tenant.id, base_url=base_url, settings=op.runtime.settings)

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import psycopg
 
-from authwire.endpoints import owed
+from authwire.endpoints import subscriptions
 from authwire.events.catalog import EventData, UserDeleted, UserSynced
 from authwire.events.model import NewEvent
 from authwire.identity import store
@@ -60,7 +60,7 @@ class Change:
         """Add the `user.synced` events, give each event its snapshot, and hand them all to the transaction."""
         final = {user.id: user for user in store.many(self.tx, self._touched)}
         deleted = [user for event, user in self._events if user and event.type == UserDeleted.event_type]
-        if sync and (final or deleted) and owed.to_anyone(self.tx, UserSynced.event_type):
+        if sync and (final or deleted) and subscriptions.anyone_is_owed(self.tx, UserSynced.event_type):
             for each in final.values():
                 self.emit(UserSynced(user=each.view()), each.id, each)
             for each in deleted:

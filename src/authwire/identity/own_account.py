@@ -5,7 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from authwire.aws.signer import TokenTooLarge
-from authwire.endpoints import owed
+from authwire.endpoints import subscriptions
 from authwire.events.catalog import PasswordUpdated, TokenIssued
 from authwire.events.triggers import Trigger
 from authwire.hooks import mutations
@@ -57,7 +57,7 @@ def issue_token(op: HookedOperation, me: SignedIn) -> AccessToken:
 
     with changing(op, user_ids=[user.id], sync=False) as change:
         sessions.require_live(change, session)
-        if owed.to_anyone(change.tx, TokenIssued.event_type):
+        if subscriptions.anyone_is_owed(change.tx, TokenIssued.event_type):
             data = TokenIssued(user_id=user.id, client_id=session.client_id)
             change.emit(data, session.id, user, session=session.to_json(), jwt={"payload": claims})
     return AccessToken(access_token=token)

@@ -2,7 +2,7 @@
 
 import re
 from ipaddress import IPv4Network, IPv6Network, ip_address, ip_network
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
 
 import psycopg
 import pydantic
@@ -11,6 +11,7 @@ from pydantic import Field, FilePath, SecretStr, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 Networks = Annotated[tuple[IPv4Network | IPv6Network, ...], NoDecode]
+SslMode = Literal["verify-full", "verify-ca", "require", "disable"]
 
 
 class SettingsError(Exception):
@@ -24,40 +25,53 @@ class Stack(NamedTuple):
     account: str
 
 
+def _about(default: Any, description: str, **limits: Any) -> Any:
+    """`make docs` puts the description and the limits in the reference."""
+    return Field(default, description=description, **limits)
+
+
 class Settings(BaseSettings):
     model_config = SettingsConfigDict(env_prefix="AUTHWIRE_", env_ignore_empty=True, frozen=True)
 
-    database_url: SecretStr | None = None
-    database_secret_arn: str = ""
-    database_host: str = ""
-    database_name: str = ""
-    database_sslmode: Literal["verify-full", "verify-ca", "require", "disable"] = "verify-full"
-    database_ca_file: FilePath | None = None
+    database_url: SecretStr | None = _about(None, "The database's URL, which is used as given.")
+    database_secret_arn: str = _about("", "Instead of a URL, a secret that describes the database.")
+    database_host: str = _about("", "A host to use in place of the secret's.")
+    database_name: str = _about("", "A database name to use in place of the secret's.")
+    database_sslmode: SslMode = _about("verify-full", "The TLS mode for the secret's database.")
+    database_ca_file: FilePath | None = _about(None, "A file of the roots that verify that database's certificate.")
 
-    root_key: Annotated[SecretStr, Field(min_length=24)] | None = None
-    root_key_secret_arn: str = ""
+    root_key: Annotated[SecretStr, Field(min_length=24)] | None = _about(None, "The root key.")
+    root_key_secret_arn: str = _about("", "Instead of the key, a secret that holds it.")
+    issuer: str = _about("", "The API's public address.", pattern=r"^(https?://[^\s?#]+)?$")
+    trusted_proxies: Networks = _about((), "The CIDRs whose `X-Forwarded-For` is believed, separated by commas.")
+    extensions: str = _about("", "The module that holds the deployer's code.")
 
-    topic_arn: str = Field("", pattern=r"^(arn:[^:]+:sns:.+)?$")
-    queue_url: str = Field("", pattern=r"^(https?://.+)?$")
-    aws_endpoint_url: str = ""
-    encryption_key_id: str = ""
-    signing_key_id: str = ""
-    issuer: str = Field("", pattern=r"^(https?://[^\s?#]+)?$")
-    relay_function: str = ""
-    function_prefix: str = Field("", pattern=r"^(arn:[^:]+:lambda:[^:]+:\d+:function:.+-hook_)?$")
+    allow_http: bool = _about(False, "Whether receivers may have `http://` URLs.")
+    allowed_networks: Networks = _about((), "The private CIDRs that receivers may be in, separated by commas.")
+    ca_file: FilePath | None = _about(None, "A file of more roots to trust for receivers' certificates.")
 
-    trusted_proxies: Networks = ()
-    allow_http: bool = False
-    allowed_networks: Networks = ()
-    ca_file: FilePath | None = None
-    extensions: str = ""
+    worker_concurrency: int = _about(
+        10, "How many workers can run at once. It must equal the maximum concurrency of the queue's event source.", ge=2
+    )
+    max_receive_count: int = _about(
+        100, "How often SQS delivers a message before it is a dead letter. It must equal the queue's own limit.", ge=20
+    )
+    retention_days: int = _about(30, "How many days events are kept.", ge=1, le=36500)
+    failed_retention_days: int = _about(90, "The same, for those with a failed or cancelled delivery.", ge=1, le=36500)
+    prompt_relay: bool = _about(False, "Whether the relay stays awake between passes. `authwire dev` turns it on.")
+    speed: float = _about(1, "How many times faster schedules run, for development.", gt=0, le=1_000_000)
 
-    worker_concurrency: int = Field(10, ge=2)
-    max_receive_count: int = Field(100, ge=20)
-    retention_days: int = Field(30, ge=1, le=36500)
-    failed_retention_days: int = Field(90, ge=1, le=36500)
-    prompt_relay: bool = False
-    speed: float = Field(1, gt=0, le=1e6)
+    topic_arn: str = _about("", "The SNS topic to which events are published.", pattern=r"^(arn:[^:]+:sns:.+)?$")
+    queue_url: str = _about("", "The SQS queue that wakes the workers.", pattern=r"^(https?://.+)?$")
+    encryption_key_id: str = _about("", "The KMS key that encrypts secrets.")
+    signing_key_id: str = _about("", "The KMS key that signs tokens.")
+    relay_function: str = _about("", "The relay's Lambda function, which the doctor invokes.")
+    function_prefix: str = _about(
+        "",
+        "How the ARN of a tenant's function must start. Its stack name, region and account apply to queues and buses.",
+        pattern=r"^(arn:[^:]+:lambda:[^:]+:\d+:function:.+-hook_)?$",
+    )
+    aws_endpoint_url: str = _about("", "The loopback address at which the local stack stands in for AWS.")
 
     @property
     def stack(self) -> Stack | None:

@@ -12,7 +12,8 @@ from authwire.db.database import EVERYTHING, Database, Scope
 from authwire.events import languages
 from authwire.infra.errors import Conflict, NotFound
 from authwire.tenants.origins import Origins
-from authwire.values.models import Input, Label, Timestamp, View, omitted
+from authwire.values.models import Input, Label, Timestamp, View
+from authwire.values.setting import Setting, setting
 
 DEFAULT = "default"
 
@@ -34,25 +35,38 @@ class TenantSettings(View):
 
 
 class SettingsChange(Input):
-    base_url: Annotated[str, StringConstraints(strip_whitespace=True, max_length=2048)] | None = Field(
-        None, description="The origin for endpoints and hooks whose `url` is a path."
+    base_url: Annotated[str, StringConstraints(strip_whitespace=True, max_length=2048)] | None = setting(
+        None, "The origin for endpoints and hooks whose `url` is a path.", Setting("Base URL", "Webhooks", "None")
     )
-    signup_enabled: bool = omitted(description="Whether anyone may call `/api/auth/signup`.")
-    auto_link: bool = omitted(description="Whether users with the same verified email are linked.")
-    languages: Languages = omitted(description="The languages from which an event's `language` is chosen.")
-    audience: Label | None = Field(None, description="The `aud` claim of access tokens.")
-    hook_timeout_seconds: float = Field(
-        default_factory=lambda: 5, ge=0.1, le=20, description="How long one hook may take."
+    auto_disable_hours: float | None = setting(
+        None,
+        "An endpoint that fails for this long, or answers 410 Gone, is turned off until you turn it on.",
+        Setting("Disable an endpoint after", "Webhooks", "Never"),
+        gt=0,
+        le=8760,
     )
-    hook_chain_timeout_seconds: float = Field(
-        default_factory=lambda: 10, ge=0.1, le=20, description="How long all of a request's hooks may take."
+    signup_enabled: bool = setting(
+        ..., "Whether anyone may create an account, at `/api/auth/signup`.", Setting("Open sign-up", "Accounts")
     )
-    auto_disable_hours: float | None = Field(
-        None, gt=0, le=8760, description="Turns an endpoint off after it has failed for so long, or at once on a 410."
+    auto_link: bool = setting(
+        ..., "Whether users with the same verified email are linked into one.", Setting("Link accounts", "Accounts")
     )
-    allowed_origins: Origins = Field(
-        default_factory=list,
-        description="The origins whose pages may call `/api/auth/*`, such as `https://app.example.com`.",
+    allowed_origins: Origins = setting(
+        ...,
+        "The origins whose pages may call `/api/auth/*`, such as `https://app.example.com`.",
+        Setting("Allowed origins", "Accounts", "None"),
+    )
+    languages: Languages = setting(
+        ..., "The languages from which an event's `language` is chosen.", Setting("Languages", "Accounts")
+    )
+    audience: Label | None = setting(
+        None, "The `aud` claim of access tokens.", Setting("Token audience", "Accounts", "The issuer")
+    )
+    hook_timeout_seconds: float = setting(
+        ..., "How long one hook may take.", Setting("Time for one hook", "Hooks"), ge=0.1, le=20
+    )
+    hook_chain_timeout_seconds: float = setting(
+        ..., "How long all of a request's hooks may take.", Setting("Time for all hooks", "Hooks"), ge=0.1, le=20
     )
 
 

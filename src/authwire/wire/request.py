@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from hmac import HMAC
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from authwire import __version__
 from authwire.events.model import Event
@@ -13,7 +13,6 @@ from authwire.signing.key_pairs import PrivateKey
 from authwire.verification import decode_secret, keyed, sign
 from authwire.wire.formats import Format, Signing
 from authwire.wire.masking import Mask
-from authwire.wire.roles import Role
 
 if TYPE_CHECKING:
     from authwire.wire.transports import Transport
@@ -31,7 +30,7 @@ class Target:
     headers: Mapping[str, str] = field(repr=False)
     service_token: str | None = field(repr=False)
     private_keys: tuple[PrivateKey, ...] = ()  # the newest first
-    role: Role | None = None
+    options: Mapping[str, Any] = field(default_factory=dict, repr=False)  # from the transport's `configure`
 
     @cached_property
     def keys(self) -> list[HMAC]:

@@ -103,7 +103,9 @@ def _page(status: int) -> Response[str]:
 def _files() -> dict[str, str]:
     """Every file, by its path. Requests are looked up here, so no part of one ever reaches the file system."""
     paths = sorted(path for path in _FOLDER.rglob("*") if path.suffix in _CONTENT_TYPES)
-    return {path.relative_to(_FOLDER).as_posix(): path.read_text(encoding="utf-8") for path in paths}
+    files = {path.relative_to(_FOLDER).as_posix(): path.read_text(encoding="utf-8") for path in paths}
+    # As a module, which every browser can import.
+    return files | {"lib/declared.js": f"export default {_FOLDER.with_name('settings.json').read_text('utf-8')}"}
 
 
 @cache

@@ -5,13 +5,10 @@ import { fill, h } from "../lib/dom.js";
 import { JsonText } from "../lib/http.js";
 import { session } from "../lib/session.js";
 import { button } from "../ui/button.js";
-import { field, select } from "../ui/fields.js";
+import { editor, field, select } from "../ui/fields.js";
 import { statusMark } from "../ui/marks.js";
 
 const EXAMPLE = '{"data": {"email": [{"suffix": "@example.com"}]}}';
-
-const editor = (attributes) =>
-  h("textarea.mono", { rows: 5, spellcheck: "false", autocapitalize: "off", ...attributes });
 
 /** `firstChoice()` gives the type whose sample the trial starts with. */
 export function filterEditor(stored, types, firstChoice) {

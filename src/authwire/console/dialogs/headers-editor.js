@@ -53,10 +53,10 @@ export function headersEditor(stored) {
 
   function value() {
     const pairs = [...rows.children].map(({ children: [name, text] }) => [name.value.trim(), text.value]);
-    if (!editing || !(pairs.length || stored.length)) return {};
+    if (!editing || !(pairs.length || stored.length)) return undefined;
     const repeated = pairs.find(([name], index) => pairs.findIndex(([other]) => other === name) < index);
     if (repeated) throw new Error(`headers.${repeated[0]}: is given twice`);
-    return { headers: Object.fromEntries(pairs) };
+    return Object.fromEntries(pairs);
   }
 
   if (stored.length) keep();

@@ -52,7 +52,7 @@ export async function request(method, path, { key, tenant, query = {}, body }) {
 }
 
 /**
- * Replaces each number within an event's `data` or a filter with its text as it was sent. The API's other numbers are
+ * Replaces each number within an event's `data` or an endpoint's settings with its text as it was sent. The API's other numbers are
  * left alone, since the console calculates with them.
  */
 function restoreDigits(holder, sources) {
@@ -71,7 +71,7 @@ function parse(text) {
     if (context && typeof value === "number" && String(value) !== context.source) {
       sources.set(this, (sources.get(this) ?? new Map()).set(name, context.source));
     }
-    const isFreeForm = (name === "data" && "eventType" in this) || (name === "filter" && "retryPolicy" in this);
+    const isFreeForm = (name === "data" && "eventType" in this) || ("retryPolicy" in this && typeof value === "object");
     if (isFreeForm && value && sources.size) restoreDigits(value, sources);
     return value;
   }

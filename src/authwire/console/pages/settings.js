@@ -2,25 +2,32 @@
 
 import { createTenant } from "../dialogs/tenant-form.js";
 import { api } from "../lib/api.js";
+import declared from "../lib/declared.js";
 import { fill, h, uniqueId } from "../lib/dom.js";
 import { change } from "../lib/polling.js";
 import { session } from "../lib/session.js";
-import { SETTING_GROUPS } from "../lib/tenant-settings.js";
 import { button, press } from "../ui/button.js";
-import { changedFields, input, numberIn } from "../ui/fields.js";
+import { changedFields, input, numberIn, withCode } from "../ui/fields.js";
 import { pageHeader, panel } from "../ui/parts.js";
 import { liveRegion, notice } from "../ui/states.js";
 import { toast } from "../ui/toast.js";
 
+const GROUPS = {
+  Webhooks: "For all of this tenant's endpoints.",
+  Accounts: "How users sign up, and what their tokens and events hold.",
+  Hooks: "How long a write waits for blocking hooks.",
+};
+
 const showText = (control, value) => (control.value = value ?? "");
 const KINDS = {
-  text: { show: showText, read: (control) => control.value.trim() || null },
+  string: { show: showText, read: (control) => control.value.trim() || null },
   number: { attributes: { type: "number", step: "any" }, show: showText, read: numberIn },
-  list: {
+  array: {
+    hint: "Put commas between them.",
     show: (control, values) => showText(control, values.join(", ")),
     read: (control) => control.value.split(/[\s,]+/).filter(Boolean),
   },
-  switch: {
+  boolean: {
     attributes: { type: "checkbox", role: "switch" },
     show: (control, value) => (control.checked = value),
     read: (control) => control.checked,
@@ -28,7 +35,7 @@ const KINDS = {
 };
 
 export function settingsPage(signal) {
-  const forms = SETTING_GROUPS.map(groupForm);
+  const forms = [...new Set(declared.tenant.map((each) => each.group))].map(groupForm);
   const content = h(
     "div.panels",
     forms.map((form) => form.element),
@@ -45,8 +52,8 @@ export function settingsPage(signal) {
   );
 }
 
-function groupForm({ title, text, settings }) {
-  const rows = settings.map(settingRow);
+function groupForm(title) {
+  const rows = declared.tenant.filter((each) => each.group === title).map(settingRow);
   const problem = h("div.setting-problem", { role: "alert", id: uniqueId() });
   const save = h("button.button.primary", "Save");
   const discard = button("Discard", () => show(latest), { kind: "quiet" });
@@ -100,17 +107,19 @@ function groupForm({ title, text, settings }) {
     row.control.focus();
   }
 
-  return { element: panel(title, text, null, form), refresh };
+  return { element: panel(title, GROUPS[title], null, form), refresh };
 }
 
-function settingRow({ name, label, kind, unit, empty, hint }) {
-  const { attributes, show, read } = KINDS[kind];
+function settingRow({ name, label, type, empty, description, limits }) {
+  const { attributes, show, read, hint: advice } = KINDS[type === "integer" ? "number" : type];
+  const hint = withCode([description, advice ?? (attributes && limits)].filter(Boolean).join(" "));
+  const unit = name.match(/(Seconds|Hours)$/)?.[0].toLowerCase();
   const id = uniqueId();
   const control = input({
     id,
     name,
     placeholder: empty,
-    required: !empty && kind !== "switch",
+    required: !empty && type !== "boolean",
     disabled: !session.canWrite,
     "aria-describedby": `${id}-unit ${id}-hint`,
     ...attributes,

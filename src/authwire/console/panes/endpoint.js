@@ -1,5 +1,6 @@
 // An endpoint's settings and warnings, as they stand above its deliveries.
 
+import declared from "../lib/declared.js";
 import { h } from "../lib/dom.js";
 import { count, relativeTime } from "../lib/format.js";
 import { session } from "../lib/session.js";
@@ -12,6 +13,9 @@ import { notice } from "../ui/states.js";
 
 const MOST_TAGS = 4;
 const WHY_DISABLED = { failing: "it kept failing", gone: "it answered 410 Gone" };
+// The settings that have wording of their own. Any other is shown under its label.
+const WORDED = `description filter format retryPolicy maxAttempts timeoutSeconds rateLimit maxConcurrency ordered
+  autoRecover headers clientId roleArn asymmetric`.split(/\s+/);
 
 /** `release` is the action that ends a hold, if this session may take it. */
 export const warnings = ({ isActive, isHeld, disabledReason, overlapUntil }, release) => [
@@ -67,9 +71,15 @@ export function settings(endpoint) {
     clientId && ["Client ID", clientId],
     roleArn && ["Role", identifier("role ARN", roleArn)],
     externalId && ["External ID", identifier("external ID", externalId)],
+    ...declared.endpoint.map(({ name, label }) => label && !WORDED.includes(name) && fact(label, endpoint[name])),
     publicKey && ["Public key", identifier("public key", publicKey)],
     publicKey && ["Signed endpoint ID", identifier("endpoint ID", endpoint.id)],
   );
+}
+
+function fact(label, value) {
+  if (value === null || value === undefined || value === false) return null;
+  return [label, typeof value === "object" ? jsonBlock(label, value) : value === true ? "Yes" : String(value)];
 }
 
 /** A long list is folded, or it would push the deliveries off the screen. */

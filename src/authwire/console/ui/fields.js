@@ -16,6 +16,9 @@ export function field(label, control, hint) {
 export const input = (attributes) =>
   h("input", { type: "text", autocomplete: "off", autocapitalize: "off", spellcheck: "false", ...attributes });
 
+export const editor = (attributes) =>
+  h("textarea.mono", { rows: 5, spellcheck: "false", autocapitalize: "off", ...attributes });
+
 /** An option is a value, or `[value, label]`. */
 export function select(attributes, options) {
   const pairs = options.map((option) => (Array.isArray(option) ? option : [option, option]));
@@ -36,6 +39,9 @@ export function switchField(label, control, hint) {
   control.setAttribute("aria-describedby", id);
   return h("div.field.switch", h("label.check", control, label), h("p.hint", { id }, hint));
 }
+
+/** A description from the API, whose backticks mark code. */
+export const withCode = (text) => text.split("`").map((part, index) => (index % 2 ? h("code", part) : part));
 
 export const numberIn = (control) => (control.value === "" ? null : Number(control.value));
 

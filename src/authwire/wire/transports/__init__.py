@@ -1,6 +1,7 @@
 """The ways in which a request can travel. Every public module here defines one as `TRANSPORT`."""
 
 import pkgutil
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,13 +9,18 @@ from functools import cache
 from importlib import import_module
 from typing import Any, ClassVar, Protocol
 
+from pydantic.alias_generators import to_camel
+
 from authwire.aws.clients import Aws
 from authwire.events.model import Event
 from authwire.infra.errors import ValidationError
 from authwire.infra.settings import Settings
-from authwire.wire import roles
+from authwire.values.models import Input, Json
+from authwire.values.setting import Links, Setting, Storage, sealed, setting
 from authwire.wire.reply import Reply
 from authwire.wire.request import Request
+
+REQUEST = "Format, retries, signing and headers"  # a group of the endpoint form
 
 
 class Destination(Protocol):
@@ -38,19 +44,48 @@ class NotTaken(Reply):
     """The receiver's platform turned the request away for now. A hook has failed, but a delivery spends no attempt."""
 
 
+class Options(Input):
+    """The settings that every transport takes. One that has more, plain or sealed, declares them in a subclass."""
+
+    only_for: ClassVar[str] = ""  # says which URLs have a subclass's settings
+
+    headers: dict[str, str] | None = setting(
+        None,
+        "Extra request headers. They are stored encrypted, so answers show only names, and a change replaces them all.",
+        Setting(
+            "Custom headers",
+            REQUEST,
+            links=Links.ENDPOINT,
+            storage=Storage(lambda headers: list(headers or ()), sealed_beside="header_names"),
+            shown_as=list[str],
+        ),
+        max_length=50,
+    )
+
+
 class Transport(ABC):
     prefix: ClassVar[str]  # if several transports take an address, the one with the longest prefix gets it
     carries_headers: ClassVar[bool] = False
     gives_service_token: ClassVar[bool] = False  # whether it hands one to the receiver, in any format
     is_for_tenants: ClassVar[bool] = True  # whether an endpoint or a hook may use it, and the invoker wraps it
-    needs_role: ClassVar[bool] = False  # whether it sends as the endpoint's `roleArn`, which a hook does not have
+    gives_answer: ClassVar[bool] = True  # whether the receiver can reply, as a blocking hook must
+    options: ClassVar[type[Options]] = Options
 
     def __init__(self, context: TransportContext) -> None:
         self._context = context
 
     @classmethod
-    def takes(cls, address: str) -> bool:
-        return address.startswith(cls.prefix)
+    def pattern(cls) -> str:
+        """Matches the start of its addresses, in Python and in the console."""
+        return re.escape(cls.prefix).replace("<partition>", "[^:]*")
+
+    @classmethod
+    def configure(cls, options: Json, *, tenant_id: str, settings: Settings) -> Json:
+        """Its settings as `Target.options` holds them, or `ValidationError`. Asked when saved, and again when used.
+
+        When they are saved, a sealed one that the change leaves alone is absent.
+        """
+        return options
 
     @staticmethod
     @abstractmethod
@@ -66,7 +101,7 @@ class Transport(ABC):
 
 
 def kind_of(address: str) -> type[Transport]:
-    return next(each for each in _all() if each.takes(address))
+    return next(each for each in all_kinds() if re.match(each.pattern(), address))
 
 
 def check(address: str, *, tenant_id: str, base_url: str | None, settings: Settings) -> None:
@@ -77,17 +112,23 @@ def check(address: str, *, tenant_id: str, base_url: str | None, settings: Setti
     kind.resolve(address, tenant_id=tenant_id, base_url=base_url, settings=settings)
 
 
-def role_for(kind: type[Transport], role_arn: str | None, *, tenant_id: str, settings: Settings) -> roles.Role | None:
-    """The role to send as, or `ValidationError`. Like an address, it is checked when saved and again when used."""
-    if kind.needs_role:
-        return roles.checked(role_arn, tenant_id, settings)
-    if role_arn:
-        raise ValidationError("roleArn: is only for a url that is the ARN of an SQS queue or an EventBridge bus")
-    return None
+def check_options(stored: Json, given: Json, *, tenant_id: str, settings: Settings) -> Json:
+    """Check a change of the URL or of its transport's settings. Gives a null for each of other transports'."""
+    kind = kind_of(given.get("url") or stored["url"])
+    own = kind.options.model_fields
+    others = {name: each.options for each in all_kinds() for name in each.options.model_fields if name not in own}
+    for name, options in others.items():
+        if given.get(name):
+            raise ValidationError(f"{to_camel(name)}: is only for {options.only_for}")
+    if "url" in given or given.keys() & own:
+        values = {name: stored.get(name) for name in own if name not in sealed(kind.options)}
+        values |= {name: given[name] for name in own if name in given}
+        kind.configure(values, tenant_id=tenant_id, settings=settings)
+    return dict.fromkeys(others)
 
 
 @cache
-def _all() -> list[type[Transport]]:
+def all_kinds() -> list[type[Transport]]:
     names = [module.name for module in pkgutil.iter_modules(__path__) if module.name[0] != "_"]
     kinds = [import_module(f"{__name__}.{name}").TRANSPORT for name in names]
     return sorted(kinds, key=lambda each: -len(each.prefix))

@@ -6,9 +6,10 @@ from abc import abstractmethod
 from concurrent.futures import Future
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, ClassVar, Literal, NamedTuple
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple
 
 from botocore.exceptions import BotoCoreError, ClientError, ReadTimeoutError
+from pydantic import StringConstraints
 
 from authwire.aws.clients import partition_of
 from authwire.aws.connections import waiting_at_most
@@ -17,11 +18,13 @@ from authwire.infra.errors import ValidationError, storable
 from authwire.infra.settings import Settings
 from authwire.infra.stopwatch import Stopwatch
 from authwire.infra.threads import detach
+from authwire.values.models import Json
+from authwire.values.setting import Setting, setting
 from authwire.wire import roles
 from authwire.wire.reply import Reply
 from authwire.wire.request import Request
 from authwire.wire.roles import Role
-from authwire.wire.transports import NotTaken, Transport, TransportContext
+from authwire.wire.transports import NotTaken, Options, Transport, TransportContext
 
 _SESSION_SECONDS = 900  # the least that STS grants
 _RENEW_SECONDS = 600
@@ -49,8 +52,17 @@ class Session:
     checks: dict[str, tuple[Future[None], Stopwatch]] = field(default_factory=dict)
 
 
+class RoleOptions(Options):
+    only_for = "a url that is the ARN of an SQS queue or an EventBridge bus"
+
+    role_arn: Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=2048)] | None = setting(
+        None, "The IAM role to assume, if `url` is a queue or a bus.", Setting("Role ARN")
+    )
+
+
 class AssumedRole(Transport):
-    needs_role = True
+    options = RoleOptions
+    gives_answer = False
     service: ClassVar[Literal["sqs", "events"]]
     service_name: ClassVar[str]
     resource: ClassVar[str]  # a pattern for the ARN's last part
@@ -62,8 +74,8 @@ class AssumedRole(Transport):
         self._sessions: dict[tuple[Role, str], Future[Session | Reply]] = {}
 
     @classmethod
-    def takes(cls, address: str) -> bool:
-        return address.startswith("arn:") and address.split(":")[2:3] == [cls.service]
+    def configure(cls, options: Json, *, tenant_id: str, settings: Settings) -> Json:
+        return options | {"role": roles.checked(options["role_arn"], tenant_id, settings)}
 
     @classmethod
     def checked_arn(cls, address: str, settings: Settings) -> Arn:
@@ -79,8 +91,7 @@ class AssumedRole(Transport):
         return arn
 
     async def send(self, request: Request, *, deadline: float, read_limit: int) -> Reply:
-        assert request.target.role
-        key = (request.target.role, Arn.of(request.target.url).region)
+        key = (request.target.options["role"], Arn.of(request.target.url).region)
         session = await asyncio.wrap_future(self._session(key))
         if isinstance(session, Reply):
             return session
