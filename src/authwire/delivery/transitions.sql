@@ -3,7 +3,7 @@
 -- Callers decide which deliveries change, and lock them as they choose them. Two triggers follow these writes, whichever
 -- release makes them: one keeps `next_work` up to date, and the other ends a wait for an earlier delivery.
 
--- Nothing → pending. The arrays run side by side, and a destination is null for an endpoint. A delivery that exists
+-- Nothing -> pending. The arrays run side by side, and a destination is null for an endpoint. A delivery that exists
 -- already is left as it is. Returns the new ones.
 CREATE FUNCTION routine.create_deliveries(
     p_events uuid[], p_targets uuid[], p_destinations text[], p_now timestamptz, p_relay_at timestamptz,
@@ -21,7 +21,7 @@ BEGIN
     RETURNING d.id;
 END $$;
 
--- Due → leased. A lease that is still on the row ran out with nothing recorded, so its worker crashed.
+-- Due -> leased. A lease that is still on the row ran out with nothing recorded, so its worker crashed.
 CREATE FUNCTION routine.lease(p_ids uuid[], p_until timestamptz[], p_worker uuid, p_now timestamptz)
 RETURNS SETOF authwire.deliveries LANGUAGE plpgsql AS $$
 BEGIN
@@ -34,13 +34,13 @@ BEGIN
     RETURNING d.*;
 END $$;
 
--- Leased → due, as if it had never been claimed.
+-- Leased -> due, as if it had never been claimed.
 CREATE FUNCTION routine.hand_back(p_ids uuid[]) RETURNS void LANGUAGE plpgsql STRICT AS $$
 BEGIN
     UPDATE authwire.deliveries SET lease_owner = NULL, leased_at = NULL, lease_until = NULL WHERE id = ANY (p_ids);
 END $$;
 
--- Leased → succeeded.
+-- Leased -> succeeded.
 CREATE FUNCTION routine.succeed(p_ids uuid[]) RETURNS void LANGUAGE plpgsql STRICT AS $$
 BEGIN
     UPDATE authwire.deliveries
@@ -49,7 +49,7 @@ BEGIN
     WHERE id = ANY (p_ids);
 END $$;
 
--- Leased → due, with the attempt counted. A result with no `at` is a fault of our own, and spends no attempt.
+-- Leased -> due, with the attempt counted. A result with no `at` is a fault of our own, and spends no attempt.
 -- `retry_at`, `give_up` or `cancel` follows, unless the delivery was restarted during the attempt.
 CREATE FUNCTION routine.end_attempt(p_results json, p_now timestamptz) RETURNS void LANGUAGE plpgsql STRICT AS $$
 BEGIN
@@ -62,7 +62,7 @@ BEGIN
     FROM json_to_recordset(p_results) AS r (id uuid, round integer, at timestamptz, error text) WHERE d.id = r.id;
 END $$;
 
--- Due → waiting for a retry. The relay is to wake a worker p_lead ahead, unless `set_relay_time` says otherwise.
+-- Due -> waiting for a retry. The relay is to wake a worker p_lead ahead, unless `set_relay_time` says otherwise.
 CREATE FUNCTION routine.retry_at(p_ids uuid[], p_times timestamptz[], p_now timestamptz, p_lead interval)
 RETURNS void LANGUAGE plpgsql STRICT AS $$
 BEGIN
@@ -72,7 +72,7 @@ BEGIN
     FROM unnest(p_ids, p_times) AS new (id, at) WHERE d.id = new.id;
 END $$;
 
--- Due → failed: a dead letter.
+-- Due -> failed: a dead letter.
 CREATE FUNCTION routine.give_up(p_ids uuid[], p_now timestamptz) RETURNS void LANGUAGE plpgsql STRICT AS $$
 BEGIN
     UPDATE authwire.deliveries
@@ -80,7 +80,7 @@ BEGIN
     WHERE id = ANY (p_ids);
 END $$;
 
--- Unfinished → cancelled, because its endpoint was turned off or deleted.
+-- Unfinished -> cancelled, because its endpoint was turned off or deleted.
 CREATE FUNCTION routine.cancel(p_ids uuid[]) RETURNS void LANGUAGE plpgsql STRICT SET enable_seqscan = off AS $$
 BEGIN
     UPDATE authwire.deliveries
@@ -88,13 +88,13 @@ BEGIN
     WHERE id = ANY (p_ids);
 END $$;
 
--- Leased → nothing, because a destination in the deployer's code did not want the event.
+-- Leased -> nothing, because a destination in the deployer's code did not want the event.
 CREATE FUNCTION routine.discard(p_ids uuid[]) RETURNS void LANGUAGE plpgsql STRICT AS $$
 BEGIN
     DELETE FROM authwire.deliveries WHERE id = ANY (p_ids);
 END $$;
 
--- Due → waiting for an earlier delivery of its aggregate. That is stored as a due time that never comes, which every
+-- Due -> waiting for an earlier delivery of its aggregate. That is stored as a due time that never comes, which every
 -- release understands. When an awaited delivery ends, the trigger `unpark_next` makes the next one due again.
 CREATE FUNCTION routine.wait_for_earlier(p_ids uuid[], p_earlier uuid[]) RETURNS void LANGUAGE plpgsql STRICT AS $$
 BEGIN
@@ -102,7 +102,7 @@ BEGIN
     UPDATE authwire.deliveries SET due_at = authwire.parked(), relay_at = authwire.parked() WHERE id = ANY (p_ids);
 END $$;
 
--- Any state → pending, for a new round of the retry schedule. Its attempts are kept. So is its lease, if it has one:
+-- Any state -> pending, for a new round of the retry schedule. Its attempts are kept. So is its lease, if it has one:
 -- the worker that holds it records its attempt, sees that the round has changed, and leaves the restart standing.
 CREATE FUNCTION routine.restart(
     p_ids uuid[], p_now timestamptz,
