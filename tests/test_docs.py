@@ -145,6 +145,21 @@ def test_the_hook_gets_the_request_shown_and_has_the_effects_shown(system, recei
     assert fields(json.loads(block("POST / HTTP/1.1").partition("\n\n")[2])) <= fields(witness.bodies[0])
 
 
+def test_the_guides_commands_for_an_endpoint(system, receiver, shell):
+    app = receiver()
+    endpoint = system.endpoint(app)["id"]
+    names = "endpoints holding rotating-a-secret public-keys filters pace-and-order retries outages portal"
+    text = "".join(page(f"webhooks/{name}.md") for name in names.split())
+    commands = re.findall(r"^authwire .* f69ddb1e.*", text, re.M)
+    script = "\n".join(commands).replace("f69ddb1e", endpoint)
+    env = shell | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{shell['PATH']}"}
+    subprocess.run(["sh", "-e", "-c", script], env=env, check=True)
+    changed = system.api.get(f"/api/admin/webhooks/{endpoint}")
+    assert all(changed[name] for name in ("isActive", "asymmetric", "filter", "ordered", "autoRecover"))
+    assert (changed["isHeld"], changed["rateLimit"], changed["retryPolicy"]) == (False, 10, "exponential")
+    assert app.types == ["user.deleted"]
+
+
 def test_the_extensions_module(system, receiver, configure, tmp_path, monkeypatch):
     (tmp_path / "documented_company.py").write_text(block("company.py"))
     monkeypatch.syspath_prepend(tmp_path)
@@ -179,3 +194,22 @@ def test_every_link_leads_somewhere(source):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings], anchor
+
+
+@pytest.mark.parametrize("source", PAGES, ids=lambda each: str(each.relative_to(ROOT)))
+def test_the_files_that_a_page_names_exist(source):
+    for path in re.findall(r"`((?:src|tests|tools|examples)/[\w./-]+)`", source.read_text()):
+        assert (ROOT / path).exists(), path
+
+
+def test_the_index_lists_every_page():
+    listed = {ROOT / "docs" / path for path in re.findall(r"\]\(([^)#]+)", page("README.md"))}
+    unlisted = [each.name for each in (ROOT / "docs").glob("*/*.md") if each not in listed]
+    assert [name for name in unlisted if f"]({name}#" not in page("reference/api-reference.md")] == []
+
+
+def test_the_pages_that_the_code_names_exist():
+    """Released migrations can't be edited, so they keep the paths of their day."""
+    command = ["git", "grep", "-Eoh", r"docs/[a-z0-9./-]+\.md", "--", "src", "stacks", "layers", "tools", ".ci"]
+    named = subprocess.check_output([*command, "examples", "template.yaml", ":!*/migrations/*"], cwd=ROOT, text=True)
+    assert [path for path in named.split() if not (ROOT / path).exists()] == []

@@ -29,7 +29,7 @@ SUBJECTS = (
         "api-endpoints.md",
         "Endpoints and portal links",
         ("/api/admin/webhooks(?!.*/(deliveries|recover))", "/api/admin/filters", "/api/admin/portal-links"),
-        ("endpoints", "filters", "portal"),
+        ("endpoints", "holding", "filters", "portal"),
     ),
     Subject(
         "api-deliveries.md",

@@ -20,7 +20,7 @@ def matches(pattern, event):
 
 
 def documented():
-    page = (Path(__file__).parents[2] / "docs/webhooks/filters.md").read_text()
+    page = (Path(__file__).parents[2] / "docs/reference/filter-language.md").read_text()
     return re.findall(r"^\| `(.*?)` \| `(.*?)` \| `(.*?)` \|", page, re.M)
 
 

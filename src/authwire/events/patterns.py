@@ -1,4 +1,4 @@
-"""Amazon EventBridge's event pattern language. docs/webhooks/filters.md describes it.
+"""Amazon EventBridge's event pattern language. docs/reference/filter-language.md describes it.
 
 A pattern's `$or`s are multiplied out into combinations, each a plain set of conditions and each given one bit of an
 integer, so that all are decided together. Looking up the pattern's paths in the event's `Document` usually settles it.
