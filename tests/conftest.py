@@ -97,23 +97,36 @@ def postgres(secrets):
     shutil.rmtree(folder)
 
 
+@pytest.fixture(scope="session")
+def administer(postgres):
+    """Runs a statement outside any test's database, on one connection for as long as it lasts."""
+    connection = psycopg.connect(postgres.url(), autocommit=True)
+
+    def run(statement):
+        nonlocal connection
+        try:
+            connection.execute("")
+        except psycopg.OperationalError:  # a test has restarted Postgres
+            connection = psycopg.connect(postgres.url(), autocommit=True)
+        connection.execute(statement)
+
+    yield run
+    connection.close()
+
+
 @pytest.fixture
-def new_database(postgres):
+def new_database(postgres, administer):
     """Makes databases, migrated unless `template0` is asked for, and gives their URLs."""
     names = []
 
-    def run(statement):
-        with psycopg.connect(postgres.url(), autocommit=True) as connection:
-            connection.execute(statement)
-
     def create(template="template1"):
         names.append(f"test_{uuid4().hex}")
-        run(f"CREATE DATABASE {names[-1]} TEMPLATE {template} STRATEGY FILE_COPY")
+        administer(f"CREATE DATABASE {names[-1]} TEMPLATE {template} STRATEGY FILE_COPY")
         return postgres.url(names[-1])
 
     yield create
     for name in names:
-        run(f"DROP DATABASE {name} WITH (FORCE)")
+        administer(f"DROP DATABASE {name} WITH (FORCE)")
 
 
 @pytest.fixture

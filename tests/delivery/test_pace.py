@@ -159,7 +159,7 @@ def test_a_higher_rate_counts_from_the_last_request(system, receiver):
     assert len(app.requests) == 3
 
 
-@pytest.mark.parametrize("rate", [0, 0.009, 10_001, -1, "5", True])
-def test_a_bad_rate_is_refused(system, rate):
-    body = {"url": "https://example.com/in", "events": [], "rateLimit": rate}
-    assert system.api.post("/api/admin/webhooks", body, expect=400)["error"]["message"].startswith("rateLimit")
+def test_a_bad_rate_is_refused(system):
+    for rate in (0, 0.009, 10_001, -1, "5", True):
+        body = {"url": "https://example.com/in", "events": [], "rateLimit": rate}
+        assert system.api.post("/api/admin/webhooks", body, expect=400)["error"]["message"].startswith("rateLimit")

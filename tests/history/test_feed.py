@@ -111,24 +111,24 @@ def test_large_events_make_short_pages_that_lambda_can_return(system):
     assert len(system.events()) == len(system.events(order="newest")) == 14
 
 
-@pytest.mark.parametrize(
-    "query",
-    [
-        {"cursor": "nonsense"},
-        {"cursor": "é"},
-        {"cursor": encode_cursor("9:1:/5:6:/1")},
-        {"cursor": encode_cursor("9" * 30), "order": "newest"},
-        {"limit": 201},
-        {"limit": "many"},
-        {"since": "0000-00-00"},
-        {"status": "lost"},
-        {"type": "a\0"},
-        {"type": ","},
-        {"cursor": encode_cursor("9000000000:9000000000://0")},
-        {"tpye": "user.created"},
-    ],
-    ids=str,
-)
-def test_a_bad_query_is_refused_by_name(system, query):
+BAD_QUERIES = [
+    {"cursor": "nonsense"},
+    {"cursor": "é"},
+    {"cursor": encode_cursor("9:1:/5:6:/1")},
+    {"cursor": encode_cursor("9" * 30), "order": "newest"},
+    {"limit": 201},
+    {"limit": "many"},
+    {"since": "0000-00-00"},
+    {"status": "lost"},
+    {"type": "a\0"},
+    {"type": ","},
+    {"cursor": encode_cursor("9000000000:9000000000://0")},
+    {"tpye": "user.created"},
+]
+
+
+def test_a_bad_query_is_refused_by_name(system):
     system.emit()
-    assert system.api.get(FEED, expect=400, **query)["error"]["message"].startswith(f"{next(iter(query))}: ")
+    for query in BAD_QUERIES:
+        message = system.api.get(FEED, expect=400, **query)["error"]["message"]
+        assert message.startswith(f"{next(iter(query))}: "), query

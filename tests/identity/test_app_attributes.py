@@ -64,10 +64,10 @@ def test_no_body_of_a_users_route_has_them(system):
     assert routes and all(route.startswith("/api/admin/") for route in routes)
 
 
-@pytest.mark.parametrize("value", [None, [], "admin", 1, {"a": "\0"}])
-def test_they_must_be_an_object_that_can_be_stored(system, value):
-    error = system.api.post("/api/admin/users", {"email": ADA, "appAttributes": value}, expect=400)["error"]
-    assert error["message"].startswith("appAttributes")
+def test_they_must_be_an_object_that_can_be_stored(system):
+    for value in (None, [], "admin", 1, {"a": "\0"}):
+        error = system.api.post("/api/admin/users", {"email": ADA, "appAttributes": value}, expect=400)["error"]
+        assert error["message"].startswith("appAttributes"), value
     assert (system.count("users"), system.events()) == (0, [])
 
 

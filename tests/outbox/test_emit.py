@@ -169,26 +169,26 @@ def test_sql_takes_a_tenant_and_data_up_to_the_limits(system):
     assert not system.events()
 
 
-@pytest.mark.parametrize(
-    ("arguments", "cause"),
-    [
-        (("nope", "1", "{}", "default"), "event_type: 'nope' is neither"),
-        ((None, "1", "{}", "default"), "event_type: NULL is neither"),
-        (("user.created", "", "{}", "default"), "aggregate_id"),
-        (("user.created", "1", "[]", "default"), "must be a JSON object"),
-        (("user.created", "1", None, "default"), "must be a JSON object"),
-        (("user.created", "1", '{"a":1e999}', "default"), "numbers must be"),
-        (("user.created", "1", '{"a":' + "9" * 5000 + ',"a":1}', "default"), "numbers must be"),
-        (("user.created", "1", '{"a":"\\ud800"}', "default"), "surrogate"),
-        (("user.created", "1", json.dumps(nested(33)), "default"), "nested more than 32"),
-        (("user.created", "1", json.dumps({"a": "x" * 262_144}), "default"), "larger than 256 KiB"),
-        (("user.created", "1", "{}", "nobody"), "tenant: 'nobody' does not exist"),
-    ],
-    ids=lambda value: value if isinstance(value, str) else "",
-)
-def test_sql_refuses_what_could_not_be_delivered(system, arguments, cause):
-    with pytest.raises(psycopg.DataError, match=cause):
-        system.sql("SELECT authwire.emit(%s, %s, %s, %s)", *arguments)
+UNDELIVERABLE = [
+    (("nope", "1", "{}", "default"), "event_type: 'nope' is neither"),
+    ((None, "1", "{}", "default"), "event_type: NULL is neither"),
+    (("user.created", "", "{}", "default"), "aggregate_id"),
+    (("user.created", "1", "[]", "default"), "must be a JSON object"),
+    (("user.created", "1", None, "default"), "must be a JSON object"),
+    (("user.created", "1", '{"a":1e999}', "default"), "numbers must be"),
+    (("user.created", "1", '{"a":' + "9" * 5000 + ',"a":1}', "default"), "numbers must be"),
+    (("user.created", "1", '{"a":"\\ud800"}', "default"), "surrogate"),
+    (("user.created", "1", json.dumps(nested(33)), "default"), "nested more than 32"),
+    (("user.created", "1", json.dumps({"a": "x" * 262_144}), "default"), "larger than 256 KiB"),
+    (("user.created", "1", "{}", "nobody"), "tenant: 'nobody' does not exist"),
+]
+
+
+def test_sql_refuses_what_could_not_be_delivered(system):
+    with system.connect(autocommit=True) as connection:
+        for arguments, cause in UNDELIVERABLE:
+            with pytest.raises(psycopg.DataError, match=cause):
+                connection.execute("SELECT authwire.emit(%s, %s, %s, %s)", arguments)
 
 
 def test_an_idempotency_key_makes_one_event_even_when_sent_at_once(system, app):
