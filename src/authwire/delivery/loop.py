@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from datetime import datetime
 from functools import partial
+from typing import NamedTuple
 
 import psycopg
 
@@ -28,6 +29,14 @@ _RECORD_TRIES = 8
 _FAULT_PAUSE_SECONDS = 0.5
 
 
+class _Turn(NamedTuple):
+    """What came of one run through the steps."""
+
+    claims: list[Claim]
+    next_at: datetime | None  # if there are none, when there may be some
+    has_more_to_route: bool
+
+
 class Engine:
     def __init__(
         self,
@@ -45,7 +54,6 @@ class Engine:
         self._on_recorded = on_recorded
         self._on_short_of_time = on_short_of_time
         self._unrecorded: list[Outcome] = []
-        self._has_more_to_route = False
 
     async def deliver_due(self, new_events: Sequence[str] = ()) -> None:
         """`new_events` are routed ahead of others that are waiting. It raises if the database is out of reach."""
@@ -53,18 +61,16 @@ class Engine:
         try:
             while True:
                 stock, maker = slots.take_stock(), attempts.Attempts(self._runtime)
-                take_turn = partial(self._take_turn, stock, new_events)
                 try:
-                    # Beside requests it needs a thread, or a slow database would stop them and time them out.
-                    claims, next_at = await asyncio.to_thread(take_turn) if stock.is_sending else take_turn()
+                    turn = await self._beside_requests(stock, partial(self._take_turn, stock, new_events))
                 except psycopg.Error as error:
                     failures = 0 if slots.is_busy else failures + 1
                     await self._pause_after(error, failures)
                     continue
                 new_events = ()
-                slots.start(claims, maker.make)
-                pause = (next_at - self._runtime.clock.now()).total_seconds() if next_at else math.inf
-                if self._has_more_to_route:
+                slots.start(turn.claims, maker.make)
+                pause = (turn.next_at - self._runtime.clock.now()).total_seconds() if turn.next_at else math.inf
+                if turn.has_more_to_route:
                     continue
                 if slots.is_busy:
                     idle_turns = 0
@@ -77,12 +83,11 @@ class Engine:
         finally:
             await slots.abandon()
 
-    def _take_turn(self, stock: Stock, new_events: Sequence[str]) -> tuple[list[Claim], datetime | None]:
-        """Record, route and claim. Returns the claims or, if there are none, when there may be some."""
+    def _take_turn(self, stock: Stock, new_events: Sequence[str]) -> _Turn:
         self._record(stock)
         self._check_in(stock)
         can_route = stock.quick.slots > 0 and self._seconds_left() > 0
-        self._has_more_to_route = can_route and self._store.route(stock.quick.slots, new_events)
+        has_more_to_route = can_route and self._store.route(stock.quick.slots, new_events)
 
         claims, next_at, has_slow_work, is_short_of_time = self._store.claim(stock.quick, self._seconds_left())
         if is_short_of_time and (claims or stock.is_sending):
@@ -91,10 +96,9 @@ class Engine:
             with suppress(psycopg.Error):  # the quick claims must still be sent, and the next turn meets the same fault
                 if self._store.may_serve_slow():
                     claims += self._store.claim(stock.slow, self._seconds_left(), slow=True).claims
-        return claims, next_at
+        return _Turn(claims, next_at, has_more_to_route)
 
     def _record(self, stock: Stock) -> None:
-        attempts.log(stock.finished)
         self._unrecorded += stock.finished
         if self._unrecorded:
             dead = self._store.record(self._unrecorded)
@@ -113,6 +117,12 @@ class Engine:
             self._store.check_in(has_room=has_room and has_time, holds_slow=stock.holds_slow)
         else:
             self._store.check_out()
+
+    async def _beside_requests(self, stock: Stock, take_turn: Callable[[], _Turn]) -> _Turn:
+        """Beside requests a turn needs a thread, or a slow database would stop them and time them out."""
+        turn = asyncio.get_running_loop().run_in_executor(None, take_turn) if stock.is_sending else None
+        attempts.log(stock.finished)  # while the database works
+        return await turn if turn else take_turn()
 
     async def _pause_after(self, error: psycopg.Error, failures: int) -> None:
         """While the database fails, let the requests under way finish, and then try several times to record them.

@@ -94,7 +94,7 @@ def _seconds_until(moment: datetime, now: datetime) -> int:
 
 def read_progress(db: Database, event_ids: Sequence[str], now: datetime) -> Progress:
     (row,) = routines.call(db, "progress", events=list(event_ids), now=now, backlog=BACKLOG)
-    unfinished = [_unfinished(each) for each in row["unfinished"]]
+    unfinished = [_unfinished(each) for each in row["unfinished"] or ()]
     return Progress(set(row["unrouted"]), unfinished, row["next_work_at"], row["has_colleague"])
 
 
