@@ -92,7 +92,15 @@ CREATE INDEX continuations_by_expiry ON authwire.continuations (expires_at);
 CREATE INDEX continuations_by_identity ON authwire.continuations (identity_id);
 CREATE INDEX continuations_by_user ON authwire.continuations (user_id);
 
--- 0003_delivery, 0007_flow, 0017_routing, 0018_outages
+-- 0034_customers
+CREATE TABLE authwire.customer_event_types (
+    tenant_id                text NOT NULL,
+    name                     text NOT NULL,
+    CONSTRAINT customer_event_types_pkey PRIMARY KEY (tenant_id, name),
+    CONSTRAINT customer_event_types_tenant_id_fkey FOREIGN KEY (tenant_id) REFERENCES authwire.tenants(id)
+);
+
+-- 0003_delivery, 0007_flow, 0017_routing, 0018_outages, 0034_customers
 CREATE TABLE authwire.deliveries (
     id                       uuid NOT NULL DEFAULT gen_random_uuid(),
     seq                      bigint NOT NULL GENERATED ALWAYS AS IDENTITY,
@@ -123,6 +131,7 @@ CREATE TABLE authwire.deliveries (
     is_awaited               boolean NOT NULL DEFAULT false,
     probe_round              integer,
     healed_at                timestamp with time zone,
+    customer                 text,
     CONSTRAINT deliveries_pkey PRIMARY KEY (id),
     CONSTRAINT deliveries_check CHECK ((status = ANY (ARRAY['pending'::text, 'retrying'::text])) = (due_at IS NOT NULL) AND (due_at IS NULL) = (relay_at IS NULL)),
     CONSTRAINT deliveries_event_id_fkey FOREIGN KEY (event_id) REFERENCES authwire.outbound_events(id) ON DELETE CASCADE,
@@ -136,6 +145,8 @@ CREATE INDEX deliveries_abandoned_by_age ON authwire.deliveries (tenant_id, stat
 CREATE INDEX deliveries_by_age ON authwire.deliveries (tenant_id, created_at, seq);
 CREATE INDEX deliveries_by_aggregate ON authwire.deliveries (target_id, aggregate_id, event_seq)
     WHERE due_at IS NOT NULL;
+CREATE INDEX deliveries_by_customer ON authwire.deliveries (tenant_id, customer, created_at, seq)
+    WHERE customer IS NOT NULL;
 CREATE INDEX deliveries_dead ON authwire.deliveries (tenant_id, failed_at, id)
     WHERE status = 'failed'::text;
 CREATE INDEX deliveries_faulty ON authwire.deliveries (tenant_id, fault_since)
@@ -157,6 +168,9 @@ CREATE TRIGGER expect_changed_deliveries AFTER UPDATE ON authwire.deliveries REF
 CREATE TRIGGER expect_new_deliveries AFTER INSERT ON authwire.deliveries REFERENCING NEW TABLE AS new_rows
     FOR EACH STATEMENT
     EXECUTE FUNCTION authwire.expect_deliveries();
+CREATE TRIGGER guard_delivery BEFORE INSERT ON authwire.deliveries
+    FOR EACH ROW
+    EXECUTE FUNCTION authwire.guard_delivery();
 CREATE TRIGGER unpark_next AFTER UPDATE ON authwire.deliveries
     FOR EACH ROW WHEN (old.is_awaited AND old.due_at IS NOT NULL AND new.due_at IS NULL)
     EXECUTE FUNCTION authwire.unpark_next();
@@ -188,7 +202,7 @@ CREATE TRIGGER make_review_due BEFORE INSERT ON authwire.endpoint_health
     FOR EACH ROW
     EXECUTE FUNCTION authwire.make_review_due();
 
--- 0003_delivery, 0007_flow, 0017_routing, 0018_outages, 0019_keys_and_roles, 0029_holds
+-- 0003_delivery, 0007_flow, 0017_routing, 0018_outages, 0019_keys_and_roles, 0029_holds, 0034_customers
 CREATE TABLE authwire.endpoints (
     id                       uuid NOT NULL,
     seq                      bigint NOT NULL GENERATED ALWAYS AS IDENTITY,
@@ -225,13 +239,19 @@ CREATE TABLE authwire.endpoints (
     role_arn                 text,
     is_held                  boolean NOT NULL DEFAULT false,
     holds                    tstzmultirange NOT NULL DEFAULT '{}'::tstzmultirange,
+    customer                 text,
     CONSTRAINT endpoints_pkey PRIMARY KEY (id),
+    CONSTRAINT endpoints_customer_check CHECK (length(customer) >= 1 AND length(customer) <= 255),
     CONSTRAINT endpoints_tenant_id_fkey FOREIGN KEY (tenant_id) REFERENCES authwire.tenants(id)
 );
+CREATE INDEX endpoints_by_customer ON authwire.endpoints (tenant_id, customer, seq)
+    WHERE deleted_at IS NULL AND customer IS NOT NULL;
 CREATE INDEX endpoints_deleted ON authwire.endpoints (deleted_at)
     WHERE deleted_at IS NOT NULL;
 CREATE INDEX endpoints_list ON authwire.endpoints (tenant_id, seq)
     WHERE deleted_at IS NULL;
+CREATE INDEX endpoints_of_company ON authwire.endpoints (tenant_id, seq)
+    WHERE deleted_at IS NULL AND customer IS NULL;
 CREATE TRIGGER ask_for_review AFTER UPDATE ON authwire.endpoints
     FOR EACH ROW WHEN (old.is_active IS DISTINCT FROM new.is_active OR old.paused_at IS DISTINCT FROM new.paused_at OR old.is_held IS DISTINCT FROM new.is_held OR old.auto_recover IS DISTINCT FROM new.auto_recover OR old.deleted_at IS DISTINCT FROM new.deleted_at)
     EXECUTE FUNCTION authwire.ask_for_review();
@@ -460,7 +480,7 @@ CREATE TABLE authwire.next_work (
 CREATE INDEX next_work_by_target ON authwire.next_work (target_id, at);
 CREATE INDEX next_work_by_time ON authwire.next_work (at);
 
--- 0002_outbox, 0020_erased_events
+-- 0002_outbox, 0020_erased_events, 0034_customers
 CREATE TABLE authwire.outbound_events (
     id                       uuid NOT NULL,
     seq                      bigint NOT NULL DEFAULT nextval('authwire.event_seq'::regclass),
@@ -477,11 +497,15 @@ CREATE TABLE authwire.outbound_events (
     publish_error            text,
     published_at             timestamp with time zone,
     erased_at                timestamp with time zone,
+    customer                 text,
+    audience                 text,
     CONSTRAINT outbound_events_pkey PRIMARY KEY (id),
     CONSTRAINT outbound_events_publish_status_check CHECK (publish_status = ANY (ARRAY['pending'::text, 'published'::text, 'failed'::text]))
 );
 CREATE INDEX events_by_age ON authwire.outbound_events (occurred_at, seq);
 CREATE INDEX events_by_aggregate ON authwire.outbound_events (tenant_id, aggregate_id, occurred_at);
+CREATE INDEX events_by_customer ON authwire.outbound_events (tenant_id, customer, seq)
+    WHERE customer IS NOT NULL;
 CREATE INDEX events_by_email ON authwire.outbound_events (tenant_id, authwire.email_search_key(authwire.event_email(data, snapshot)))
     WHERE snapshot IS NOT NULL OR strpos(data::text, '"email"'::text) > 0;
 CREATE INDEX events_by_named_user ON authwire.outbound_events (tenant_id, authwire.event_named_user(data), seq)
@@ -1196,6 +1220,35 @@ BEGIN
     $grants$, role, functions);
 END $function$;
 
+-- 0034_customers
+CREATE OR REPLACE FUNCTION authwire.guard_delivery()
+ RETURNS trigger
+ LANGUAGE plpgsql
+ SET enable_seqscan TO 'off'
+ SET jit TO 'off'
+AS $function$
+DECLARE
+    is_allowed boolean;
+BEGIN
+    SELECT w.customer, authwire.may_receive(NEW.target_id, w.customer, e.tenant_id, e.event_type, e.customer, e.audience)
+    INTO NEW.customer, is_allowed
+    FROM authwire.outbound_events e LEFT JOIN authwire.endpoints w ON w.id = NEW.target_id WHERE e.id = NEW.event_id;
+    IF NOT is_allowed THEN
+        RETURN NULL;
+    END IF;
+    RETURN NEW;
+END $function$;
+
+-- 0034_customers
+CREATE OR REPLACE FUNCTION authwire.is_for_customers(p_tenant text, p_type text)
+ RETURNS boolean
+ LANGUAGE plpgsql
+ STABLE
+AS $function$
+BEGIN
+    RETURN EXISTS (SELECT FROM authwire.customer_event_types WHERE tenant_id = p_tenant AND name = p_type);
+END $function$;
+
 -- 0014_any_database
 CREATE OR REPLACE FUNCTION authwire.last_restored_seq()
  RETURNS bigint
@@ -1221,6 +1274,18 @@ BEGIN
     NEW.review_at := '-infinity';
     RETURN NEW;
 END $function$;
+
+-- 0034_customers
+CREATE OR REPLACE FUNCTION authwire.may_receive(target_id uuid, target_customer text, tenant text, event_type text, event_customer text, audience text)
+ RETURNS boolean
+ LANGUAGE sql
+ STABLE
+AS $function$
+    SELECT (target_customer IS NULL OR (
+               target_customer IS NOT DISTINCT FROM event_customer AND authwire.is_for_customers(tenant, event_type)))
+       AND (audience IS NULL OR audience = target_id::text
+            OR audience = CASE WHEN target_customer IS NULL THEN 'company' ELSE 'customer' END)
+$function$;
 
 -- 0017_routing
 CREATE OR REPLACE FUNCTION authwire.parked()

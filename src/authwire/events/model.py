@@ -69,6 +69,7 @@ class Event:
     data_json: bytes
     snapshot_json: str | None = None
     context_json: str | None = None
+    customer: str | None = None
 
     @property
     def data(self) -> Any:

@@ -14,7 +14,7 @@ from authwire.values.models import Json
 # context, which the default envelope does not need.
 ENVELOPE_COLUMNS = """
     e.id::text, e.seq, e.tenant_id, e.event_type AS type, e.aggregate_id, e.occurred_at AS timestamp,
-    convert_to(e.data::text, 'UTF8') AS data_json
+    convert_to(e.data::text, 'UTF8') AS data_json, e.customer
 """
 EVENT_COLUMNS = f"{ENVELOPE_COLUMNS}, e.snapshot::text AS snapshot_json, e.context::text AS context_json"
 
