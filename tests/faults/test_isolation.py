@@ -31,6 +31,11 @@ def overdue_age(system, capsys):
     return json.loads(line)["OldestOverdueAge"][0]
 
 
+def route_all(system):
+    while system.count("unrouted_events"):
+        BareWorker(system.runtimes[0]).route()
+
+
 def mark_slow(system, *endpoints):
     BareWorker(system.runtimes[0]).note_speeds([each["id"] for each in endpoints], [])
 
@@ -122,7 +127,7 @@ def test_a_hanging_endpoints_backlog_waits_in_postgres(system):
     system.work()
     system.advance(65, relay=False)
     # The worker's own batch, one for each request under way if that is not among them, and the spare.
-    assert wiring.BATCH_SIZE < len(system.queue) <= wiring.BATCH_SIZE + 10 + 1
+    assert wiring.BATCH_SIZE <= len(system.queue) <= wiring.BATCH_SIZE + 10 + 1
     assert system.relay()["counts"]["deliveriesQueued"] == 0
     assert system.outcomes(endpoint) == {("pending", 0): 300}
 
@@ -138,8 +143,9 @@ def test_slots_go_in_turns_to_tenants_and_then_to_their_endpoints(system):
     system.tenant("small", f"{app.url}/c", maxConcurrency=200)
     system.write(110, "big")
     system.skip(1)
-    BareWorker(system.runtimes[0]).route(*[row["id"] for row in system.sql("SELECT id FROM authwire.outbound_events")])
+    route_all(system)
     system.emit_many(110, "small")
+    route_all(system)
     system.start()
     app.wait_for(QUICK_SLOTS)
     system.let_workers_look()
@@ -272,7 +278,22 @@ def test_a_tenant_with_many_endpoints_gets_no_more_than_its_turn(system):
     system.tenant("small", f"{app.url}/small", maxConcurrency=200)
     system.write(20, "big")
     system.emit_many(110, "small")
-    BareWorker(system.runtimes[0]).route(*[row["id"] for row in system.sql("SELECT id FROM authwire.outbound_events")])
+    route_all(system)
+    system.start()
+    app.wait_for(200)
+    assert app.paths() == {"big": 100, "small": 100}
+
+
+def test_a_customer_with_many_endpoints_gets_no_more_than_its_share(system):
+    app = system.hanging()
+    system.sql("INSERT INTO authwire.customer_event_types VALUES ('default', 'user.created')")
+    for customer, endpoints, events in (("big", 20, 20), ("small", 1, 110)):
+        ids = [system.endpoint(f"{app.url}/{customer}", maxConcurrency=200)["id"] for _ in range(endpoints)]
+        system.sql("UPDATE authwire.endpoints SET customer = %s WHERE id = ANY (%s::uuid[])", customer, ids)
+        system.write(events)
+        system.sql("UPDATE authwire.outbound_events SET customer = %s WHERE customer IS NULL", customer)
+    system.publish()
+    route_all(system)
     system.start()
     app.wait_for(200)
     assert app.paths() == {"big": 100, "small": 100}

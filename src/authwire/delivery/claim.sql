@@ -58,15 +58,17 @@ BEGIN
     END IF;
 END $$;
 
--- Shares p_slots among these lines. Each next slot goes to the tenant that has the fewest requests under way, and within
--- it to the target that has the fewest. `places` is how many requests this worker may have under way to the target.
+-- Shares p_slots among these lines. Each next slot goes to the tenant that has the fewest requests under way, within
+-- it to the customer that has the fewest, and then to the target. A tenant's own endpoints count as one more customer.
+-- `places` is how many requests this worker may have under way to the target.
 CREATE FUNCTION routine.choose(
     p_lines authwire.next_work[], p_worker uuid, p_slots integer, p_bytes integer, p_ahead uuid[],
     p_now timestamptz, p_default_concurrency integer
 ) RETURNS TABLE (id uuid, target_id uuid, places integer, timeout_seconds integer, has_rate_limit boolean, is_wanted boolean)
 LANGUAGE sql STABLE AS $$
     WITH line AS MATERIALIZED (  -- how many deliveries each line's limits allow
-        SELECT l.*, sum(l.leases) OVER (PARTITION BY l.tenant_id) AS tenant_leases, mine.places, CASE
+        SELECT l.*, (l.endpoint).customer, sum(l.leases) OVER (PARTITION BY l.tenant_id) AS tenant_leases,
+               sum(l.leases) OVER (PARTITION BY l.tenant_id, (l.endpoint).customer) AS customer_leases, mine.places, CASE
             WHEN (l.endpoint).rate_limit IS NOT NULL
                 THEN least(mine.places - l.own_leases, routine.tokens(l.endpoint, l.first_ready_at, p_now))
             WHEN l.target_id = ANY (p_ahead) THEN 2 * mine.places - l.own_leases
@@ -74,11 +76,15 @@ LANGUAGE sql STABLE AS $$
         FROM routine.describe_lines(p_lines, p_now, p_default_concurrency, p_worker) AS l,
              LATERAL (SELECT l.max_concurrency - (l.leases - l.own_leases) AS places) AS mine
         WHERE l.first_ready_at <= p_now
-    ), open_line AS (  -- and among how many it shares the slots
-        SELECT *, count(*) OVER (PARTITION BY tenant_id) * (SELECT count(DISTINCT tenant_id) FROM line WHERE allowance > 0) AS rivals
-        FROM line WHERE allowance > 0
+    ), open_line AS (  -- and what fraction of the slots is its equal share
+        SELECT *, lines_of_customer * count(*) FILTER (WHERE is_first_of_customer) OVER (PARTITION BY tenant_id)
+                  * (SELECT count(DISTINCT tenant_id) FROM line WHERE allowance > 0) AS rivals
+        FROM (
+            SELECT *, count(*) OVER customer AS lines_of_customer, row_number() OVER customer = 1 AS is_first_of_customer
+            FROM line WHERE allowance > 0 WINDOW customer AS (PARTITION BY tenant_id, customer)) AS counted
     ), offered AS (  -- the front of each line. Twice an equal share is enough, since other lines may be too short for theirs
-        SELECT l.tenant_id, l.tenant_leases, l.target_id, l.places, (l.endpoint).timeout_seconds, (l.endpoint).rate_limit, front.*,
+        SELECT l.tenant_id, l.tenant_leases, l.customer, l.customer_leases, l.target_id, l.places,
+               (l.endpoint).timeout_seconds, (l.endpoint).rate_limit, front.*,
                l.leases + row_number() OVER (PARTITION BY l.target_id ORDER BY front.ready_at, front.event_seq) AS rank_in_line
         FROM open_line l, LATERAL (
             SELECT d.id, d.event_id, d.event_seq, routine.ready_at(d) AS ready_at, routine.is_wanted(d, l.endpoint) AS is_wanted,
@@ -89,8 +95,10 @@ LANGUAGE sql STABLE AS $$
             ORDER BY routine.ready_at(d), d.event_seq LIMIT least(l.allowance, p_slots, 1 + 2 * p_slots / l.rivals)) AS front
         WHERE front.is_blocked IS NOT TRUE
     ), ranked AS (  -- as many as there are slots
-        SELECT *, tenant_leases + row_number() OVER (PARTITION BY tenant_id ORDER BY rank_in_line, ready_at) AS rank
-        FROM offered ORDER BY rank, ready_at LIMIT p_slots
+        SELECT *, tenant_leases + row_number() OVER (PARTITION BY tenant_id ORDER BY rank_in_customer, ready_at) AS rank FROM (
+            SELECT *, customer_leases + row_number() OVER (PARTITION BY tenant_id, customer ORDER BY rank_in_line, ready_at)
+                      AS rank_in_customer FROM offered) AS by_customer
+        ORDER BY rank, ready_at LIMIT p_slots
     ), weighed AS (  -- and as fit in the worker's memory
         SELECT *, sum((
             SELECT octet_length(e.data::text) + coalesce(octet_length(e.snapshot::text), 0)

@@ -34,7 +34,6 @@ class _Turn(NamedTuple):
 
     claims: list[Claim]
     next_at: datetime | None  # if there are none, when there may be some
-    has_more_to_route: bool
 
 
 class Engine:
@@ -54,6 +53,7 @@ class Engine:
         self._on_recorded = on_recorded
         self._on_short_of_time = on_short_of_time
         self._unrecorded: list[Outcome] = []
+        self._has_more_to_route = False
 
     async def deliver_due(self, new_events: Sequence[str] = ()) -> None:
         """`new_events` are routed ahead of others that are waiting. It raises if the database is out of reach."""
@@ -70,7 +70,7 @@ class Engine:
                 new_events = ()
                 slots.start(turn.claims, maker.make)
                 pause = (turn.next_at - self._runtime.clock.now()).total_seconds() if turn.next_at else math.inf
-                if turn.has_more_to_route:
+                if self._has_more_to_route:
                     continue
                 if slots.is_busy:
                     idle_turns = 0
@@ -87,7 +87,7 @@ class Engine:
         self._record(stock)
         self._check_in(stock)
         can_route = stock.quick.slots > 0 and self._seconds_left() > 0
-        has_more_to_route = can_route and self._store.route(stock.quick.slots, new_events)
+        self._has_more_to_route = can_route and self._store.route(stock.quick.slots, new_events)
 
         claims, next_at, has_slow_work, is_short_of_time = self._store.claim(stock.quick, self._seconds_left())
         if is_short_of_time and (claims or stock.is_sending):
@@ -96,7 +96,7 @@ class Engine:
             with suppress(psycopg.Error):  # the quick claims must still be sent, and the next turn meets the same fault
                 if self._store.may_serve_slow():
                     claims += self._store.claim(stock.slow, self._seconds_left(), slow=True).claims
-        return _Turn(claims, next_at, has_more_to_route)
+        return _Turn(claims, next_at)
 
     def _record(self, stock: Stock) -> None:
         self._unrecorded += stock.finished
@@ -114,7 +114,8 @@ class Engine:
         if stock.is_sending:
             has_time = self._seconds_left() >= LONGEST_TIMEOUT_SECONDS
             has_room = all(each.slots >= _SPARE_SLOTS and each.bytes > 0 for each in (stock.quick, stock.slow))
-            self._store.check_in(has_room=has_room and has_time, holds_slow=stock.holds_slow)
+            is_keeping_up = not self._has_more_to_route  # or a new event would wait behind its tenant's backlog
+            self._store.check_in(has_room=has_room and has_time and is_keeping_up, holds_slow=stock.holds_slow)
         else:
             self._store.check_out()
 

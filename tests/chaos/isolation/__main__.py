@@ -4,13 +4,14 @@ import argparse
 import sys
 from functools import partial
 
-from tests.chaos.isolation import backlog, bill, hanging, matching
+from tests.chaos.isolation import backlog, bill, customers, hanging, matching
 
 CASES = {
     "hanging": hanging.measure,
     "unpublished": partial(backlog.measure, published=False),
     "published": partial(backlog.measure, published=True),
     "matching": matching.measure,
+    "customers": customers.measure,
     "bill": bill.measure,
 }
 
