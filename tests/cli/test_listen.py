@@ -8,7 +8,7 @@ import socket
 import pytest
 from standardwebhooks import Webhook
 
-from authwire.cli.forwarding import Forwarder
+from authwire.cli.receiver import Forwarder
 from tests.cli.processes import AUTHWIRE
 from tests.support.receiver import Answer
 from tests.support.system import OTHER_SECRET, SECRET

@@ -44,7 +44,7 @@ def test_waiting_ends_when_no_worker_comes(cli, system, receiver):
     endpoint = system.endpoint(receiver())
     system.emit()
     system.work()
-    impatient = patched("from authwire.cli import waiting; waiting._STALL_SECONDS = 0")
+    impatient = patched("from authwire.cli.commands import resend; resend._STALL_SECONDS = 0")
     assert (
         "1 delivery is still queued" in cli("replay", system.delivery(endpoint)["id"], program=impatient, expect=1).err
     )

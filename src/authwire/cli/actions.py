@@ -1,9 +1,11 @@
 """What several commands do in the same way."""
 
+import signal
 from urllib.parse import unquote
 
 from authwire.cli import options, paths, terminal, times, views
 from authwire.cli.client import Api, Json
+from authwire.cli.errors import Code, Failure
 from authwire.cli.output import Result, said
 
 
@@ -28,3 +30,29 @@ def rotate(api: Api, path: str, secret: str | None, overlap: int | None) -> Resu
         views.shown_once("The new secret", generated)
 
     return Result(changed | options.given(secret=generated), show)
+
+
+def interrupt_on_termination() -> None:
+    """Make SIGTERM and SIGHUP act as Ctrl-C does. A second signal ends the process without waiting."""
+    stopping = [signal.SIGINT, signal.SIGTERM]
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # `nohup` has it ignored
+        stopping.append(signal.SIGHUP)
+
+    def interrupt(*_: object) -> None:
+        for each in stopping:
+            # A terminal that closes sends SIGHUP twice, and the second must not cut the clean-up short.
+            signal.signal(each, signal.SIG_IGN if each.name == "SIGHUP" else signal.SIG_DFL)
+        raise KeyboardInterrupt
+
+    for each in stopping:
+        signal.signal(each, interrupt)
+
+
+def sample(api: Api, name: str, *, otherwise: str) -> Json:
+    """The catalog's example of a type. `otherwise` says what to give when it has none."""
+    examples: dict[str, Json | None] = {each["name"]: each["example"] for each in api.every(paths.EVENT_TYPES)}
+    if name not in examples:
+        raise Failure(views.unknown_type(name, examples), Code.INVALID)
+    if (example := examples[name]) is None:
+        raise Failure(f"{name} has no sample. Give {otherwise}, or register its schema with `examples`", Code.INVALID)
+    return example

@@ -2,34 +2,32 @@
 
 import io
 import sys
+from enum import StrEnum
 from typing import Annotated
 
 import typer
+from typer.completion import completion_init, get_completion_script  # type: ignore[attr-defined]
 
 from authwire import __version__
 from authwire.cli import terminal
 from authwire.cli.commands import (
     audit,
-    completion,
     deliveries,
     demo,
     dev,
-    doctor,
     endpoints,
     erase,
     event_types,
     events,
     filters,
+    health,
     hooks,
     keys,
     listen,
     portal,
-    recover,
-    replay,
+    resend,
     settings,
-    status,
     tenants,
-    trigger,
     upkeep,
     users,
 )
@@ -43,22 +41,30 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-for command in (demo.demo, dev.dev, listen.listen, trigger.trigger, replay.replay, recover.recover):
+for command in (demo.demo, dev.dev, listen.listen, events.trigger, resend.replay, resend.recover):
     app.command()(command)
-for command in (status.status, doctor.doctor, audit.audit, erase.erase, upkeep.migrate, upkeep.relay):
+for command in (health.status, health.doctor, audit.audit, erase.erase, upkeep.migrate, upkeep.relay):
     app.command()(command)
-app.command()(completion.completion)
-app.add_typer(endpoints.app, name="endpoints")
-app.add_typer(deliveries.app, name="deliveries")
-app.add_typer(events.app, name="events")
-app.add_typer(event_types.app, name="event-types")
-app.add_typer(filters.app, name="filters")
-app.add_typer(hooks.app, name="hooks")
-app.add_typer(keys.app, name="keys")
-app.add_typer(portal.app, name="portal")
-app.add_typer(settings.app, name="settings")
-app.add_typer(tenants.app, name="tenants")
-app.add_typer(users.app, name="users")
+for group in (endpoints, deliveries, events, event_types, filters, hooks, keys, portal, settings, tenants, users):
+    app.add_typer(group.app)
+
+
+class Shell(StrEnum):
+    BASH = "bash"
+    ZSH = "zsh"
+    FISH = "fish"
+    POWERSHELL = "powershell"
+
+
+@app.command()
+def completion(
+    shell: Annotated[Shell, typer.Argument(metavar="SHELL", case_sensitive=False, help=f"{', '.join(Shell)}.")],
+) -> None:
+    """Print a script that makes Tab complete commands and options.
+
+    For bash, add this to ~/.bashrc: eval "$(authwire completion bash)"
+    """
+    print(get_completion_script(prog_name="authwire", complete_var="_AUTHWIRE_COMPLETE", shell=shell.value))
 
 
 def _print_version(asked: bool) -> None:
@@ -79,7 +85,7 @@ def _authwire(
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name that the terminal can't show is no reason to stop
-    completion.enable()
+    completion_init()  # or Typer would complete only with its options that edit the shell's start-up files
     try:
         app(windows_expand_args=False)  # or `-e '*'` would become the folder's files there
     except Failure as failure:

@@ -1,26 +1,24 @@
 """The options that several commands share, and the reading of their values."""
 
-import inspect
 import json
 import os
 import sys
 from base64 import b64encode
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from enum import StrEnum
-from functools import wraps
 from pathlib import Path
-from typing import Annotated, Any, Concatenate
+from typing import Annotated, Any
 
 import typer
 
 from authwire.cli import terminal, times
-from authwire.cli.client import Api, Json, base_url
+from authwire.cli.client import Json
 from authwire.cli.errors import Code, Failure
 from authwire.infra.errors import ValidationError
 from authwire.values import jsontext
 from authwire.verification import SECRET_PREFIX
 
-DEFAULT_PORT = 8400
+ENVELOPE = ("eventType", "aggregateId", "timestamp", "data")
 
 
 class Status(StrEnum):
@@ -40,7 +38,6 @@ def duration(name: str, explanation: str) -> Any:
     return typer.Option(name, metavar="DURATION", help=explanation, parser=lambda typed: times.seconds_in(typed, name))
 
 
-AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")]
 AnyEndpoint = Annotated[
     str | None, typer.Argument(metavar="[ENDPOINT]", help="Its id, or the start of it. By default, all of them.")
 ]
@@ -68,52 +65,6 @@ StatusFilter = Annotated[
 ]
 Wait = Annotated[bool, typer.Option(help="Wait for the attempts, and exit 1 if one fails.")]
 Yes = Annotated[bool, typer.Option("--yes", "-y", help="Don't ask first.")]
-
-
-def _connection(name: str, metavar: str, explanation: str) -> inspect.Parameter:
-    option = typer.Option(f"--{name}", metavar=metavar, help=explanation)
-    kind = inspect.Parameter.KEYWORD_ONLY
-    return inspect.Parameter(f"api_{name}", kind, default=None, annotation=Annotated[str | None, option])
-
-
-_ENVELOPE = ("eventType", "aggregateId", "timestamp", "data")
-_DEFAULT_URL = f"http://127.0.0.1:{DEFAULT_PORT}"
-_CONNECTION = (
-    _connection("url", "URL", f"The API's address, else AUTHWIRE_URL, else {_DEFAULT_URL}."),
-    _connection("token", "KEY", "The root key or an API key, else AUTHWIRE_TOKEN."),
-    _connection("tenant", "ID", "The tenant that the root key acts on, else AUTHWIRE_TENANT."),
-)
-
-
-def _client(url: str | None, token: str | None, tenant: str | None) -> Api:
-    usual_url, usual_token = os.environ.get("AUTHWIRE_URL"), os.environ.get("AUTHWIRE_TOKEN")
-    api = Api(
-        (usual_url or _DEFAULT_URL) if url is None else url,
-        usual_token if token is None else token,
-        os.environ.get("AUTHWIRE_TENANT") if tenant is None else tenant,
-    )
-    # `endpoints update ID --url ...` is an easy slip, and would hand the key to the receiver.
-    if token is None and usual_token and usual_url and api.url != base_url(usual_url):
-        raise Failure(
-            "AUTHWIRE_TOKEN is sent only to AUTHWIRE_URL. For another API, give --token as well as --url."
-            " An endpoint's or a hook's own URL is --target",
-            Code.INVALID,
-        )
-    return api
-
-
-def connected(command: Callable[Concatenate[Api, ...], None]) -> Callable[..., None]:
-    """Give a command `--url`, `--token` and `--tenant`, and hand it the client that they describe."""
-
-    @wraps(command)
-    def run(*, api_url: str | None, api_token: str | None, api_tenant: str | None, **own: Any) -> None:
-        command(_client(api_url, api_token, api_tenant), **own)
-
-    # Typer finds a command's options in its signature.
-    parameters = [*list(inspect.signature(command).parameters.values())[1:], *_CONNECTION]
-    vars(run)["__signature__"] = inspect.Signature(parameters)
-    run.__annotations__ = {each.name: each.annotation for each in parameters}
-    return run
 
 
 def given(**values: object) -> Json:
@@ -194,7 +145,7 @@ def confirm(question: str, *, yes: bool, undone: str = "deleted") -> None:
 def event_filter(typed: str) -> Json:
     """Read `--filter`. Leaving out `data` is an easy slip, and the endpoint would then get nothing."""
     pattern = json_object(typed, "--filter")
-    if unknown := [name for name in pattern if name.partition(".")[0] not in (*_ENVELOPE, "$or")]:
+    if unknown := [name for name in pattern if name.partition(".")[0] not in (*ENVELOPE, "$or")]:
         terminal.warn(
             f"No event has {unknown[0]!r} at its top, so this filter may match nothing."
             ' An event\'s own fields are under "data", as in {"data": {"plan": ["pro"]}}.'

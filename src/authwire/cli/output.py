@@ -32,8 +32,8 @@ class Result:
             terminal.print_json(self.value, one_line=self.one_line)
         else:
             self.show(self.value)
-            if self.hint:
-                terminal.remark(self.hint)
+            for line in (self.hint or "").splitlines():
+                terminal.remark(line)
         if self.warning:
             terminal.warn(self.warning)
 

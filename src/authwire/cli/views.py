@@ -104,15 +104,8 @@ def shown_once(name: str, secret: str | None) -> None:
         say("  ", (secret, "bold"))
 
 
-def more(limit: int, which: str = "newest") -> None:
-    terminal.remark(f"These are the {which} {limit:,}; --limit shows more.")
-
-
-def deleted(thing: Json, words: str, *, as_json: bool, verb: str = "Deleted") -> None:
-    if as_json:
-        terminal.print_json({"id": thing["id"], "deleted": True})
-    else:
-        say(f"{verb} {words}")
+def more(limit: int, has_more: bool, which: str = "newest") -> str | None:
+    return f"These are the {which} {limit:,}; --limit shows more." if has_more else None
 
 
 def unknown_type(name: str, known: Iterable[str]) -> str:

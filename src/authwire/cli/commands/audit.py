@@ -4,10 +4,11 @@ from typing import Annotated
 
 import typer
 
-from authwire.cli import paths, terminal, times, views
+from authwire.cli import paths, times, views
 from authwire.cli.client import Api, Json
 from authwire.cli.errors import Code, Failure
-from authwire.cli.options import AsJson, Limit, connected, lower_case
+from authwire.cli.options import Limit, lower_case
+from authwire.cli.output import Result, connected, listed
 from authwire.cli.terminal import Row
 
 _NAMES = {
@@ -35,17 +36,12 @@ def audit(
         typer.Option("--type", metavar="TYPE", help=f"{', '.join(_CODES)}.", autocompletion=lambda: list(_CODES)),
     ] = None,
     limit: Limit = 20,
-    as_json: AsJson = False,
-) -> None:
+) -> Result:
     """Read the audit log: who did what, newest first."""
     user_id = None if user is None else paths.id_in(paths.user(api, user))
     entries, has_more = api.first(paths.AUDIT_LOG, limit, type=None if kind is None else _code(kind), userId=user_id)
-    if as_json:
-        terminal.print_json(entries)
-        return
-    terminal.table(("When", "Who", "Outcome", "Type"), [*map(_row, entries)], empty="No entries.", elastic={"Who"})
-    if has_more:
-        views.more(limit)
+    columns = ("When", "Who", "Outcome", "Type")
+    return listed(entries, columns, _row, empty="No entries.", elastic={"Who"}, hint=views.more(limit, has_more))
 
 
 def _code(typed: str) -> str:

@@ -1,5 +1,6 @@
 """`authwire deliveries`."""
 
+from functools import partial
 from typing import Annotated
 
 import typer
@@ -7,15 +8,15 @@ import typer
 from authwire.cli import options, paths, searching, terminal, times, views
 from authwire.cli.client import Api, Json
 from authwire.cli.errors import Code, Failure
-from authwire.cli.options import AnyEndpoint, AsJson, DryRun, Limit, Status, StatusFilter, Yes, connected
+from authwire.cli.options import AnyEndpoint, DryRun, Limit, Status, StatusFilter, Yes
+from authwire.cli.output import Group, Result, listed, said
 from authwire.cli.searching import Search, Since, Types, Until
 from authwire.cli.terminal import Row, heading, say
 
-app = typer.Typer(no_args_is_help=True, help="See what was sent and why it failed, and send it again.")
+app = Group("deliveries", "See what was sent and why it failed, and send it again.")
 
 
-@app.command("list")
-@connected
+@app.add
 def list_(
     api: Api,
     endpoint: AnyEndpoint = None,
@@ -25,25 +26,19 @@ def list_(
     since: Since = None,
     until: Until = None,
     limit: Limit = 20,
-    as_json: AsJson = False,
-) -> None:
+) -> Result:
     """List deliveries, newest first, with the cause of each failure."""
     filters = searching.filters(api, search=search, event_types=event_types, since=since, until=until)
     path = paths.DELIVERIES if endpoint is None else f"{paths.endpoint(api, endpoint)}/deliveries"
     found, has_more = api.first(path, limit, status=status, **filters)
-    if as_json:
-        terminal.print_json(found)
-        return
     empty = f"No {f'{status} ' if status else ''}deliveries{' match' if filters else ''}."
     if search:
         empty += " `authwire events list --search` also finds events that went nowhere."
-    terminal.table(("Delivery", "Event", "Status", "Created"), [*map(_row, found)], empty=empty, elastic={"Event"})
-    if has_more:
-        views.more(limit)
+    columns = ("Delivery", "Event", "Status", "Created")
+    return listed(found, columns, _row, empty=empty, elastic={"Event"}, hint=views.more(limit, has_more))
 
 
-@app.command()
-@connected
+@app.add
 def replay(
     api: Api,
     endpoint: AnyEndpoint = None,
@@ -57,8 +52,7 @@ def replay(
     until: Until = None,
     dry_run: DryRun = False,
     yes: Yes = False,
-    as_json: AsJson = False,
-) -> None:
+) -> Result:
     """Send every failed or cancelled delivery that matches again."""
     if status not in (None, Status.FAILED, Status.CANCELLED):
         raise Failure("--status must be failed or cancelled. `authwire replay ID` sends any one delivery", Code.INVALID)
@@ -71,29 +65,24 @@ def replay(
     if answer["count"] and not (dry_run or yes):
         options.confirm(f"Send {_counted(answer)} again?", yes=False, undone="sent")
         answer = api.post(f"{paths.DELIVERIES}/replay", chosen)
-    if as_json:
-        terminal.print_json(answer)
-    elif not answer["count"]:
-        say("No failed or cancelled delivery to an active endpoint matches")
-    elif dry_run:
-        say(f"Would send {_counted(answer)} again")
-    else:
-        say(f"Queued {_counted(answer)}")
-        terminal.remark("To see how they fare: authwire status")
+    if not answer["count"]:
+        return said(answer, "No failed or cancelled delivery to an active endpoint matches")
+    if dry_run:
+        return said(answer, f"Would send {_counted(answer)} again")
+    return said(answer, f"Queued {_counted(answer)}", hint="To see how they fare: authwire status")
 
 
-@app.command()
-@connected
+@app.add
 def show(
     api: Api,
     delivery_id: Annotated[str, typer.Argument(metavar="DELIVERY", help="Its id.")],
-    as_json: AsJson = False,
-) -> None:
+) -> Result:
     """Show a delivery: every attempt, each answer, and the body that was sent."""
     delivery = api.get(f"{paths.DELIVERIES}/{paths.whole_id(delivery_id)}")
-    if as_json:
-        terminal.print_json(delivery)
-        return
+    return Result(delivery, partial(_show, api))
+
+
+def _show(api: Api, delivery: Json) -> None:
     terminal.fields(
         {
             "Delivery": delivery["id"],

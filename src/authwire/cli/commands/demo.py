@@ -8,7 +8,7 @@ from datetime import datetime
 from itertools import pairwise
 from queue import Empty
 
-from authwire.cli import local_stack, options, paths, signals, terminal
+from authwire.cli import actions, local_stack, options, paths, terminal
 from authwire.cli.client import Api, Json
 from authwire.cli.errors import Failure
 from authwire.cli.receiver import Arrival, Receiver
@@ -24,7 +24,7 @@ _PATIENCE_SECONDS = 60
 def demo() -> None:
     """Watch a webhook be signed, delivered and retried, locally."""
     local_stack.require()
-    signals.interrupt_on_termination()
+    actions.interrupt_on_termination()
     for name in [name for name in os.environ if name.upper().startswith("AUTHWIRE_")]:
         del os.environ[name]  # they describe some other installation
     say(("1. Start Authwire on this machine", "bold"))

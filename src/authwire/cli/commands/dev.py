@@ -13,9 +13,9 @@ from typing import TYPE_CHECKING, Annotated, TextIO
 
 import typer
 
-from authwire.cli import local_stack, signals, terminal
+from authwire.cli import actions, local_stack, terminal
+from authwire.cli.client import DEFAULT_PORT
 from authwire.cli.errors import Code, Failure
-from authwire.cli.options import DEFAULT_PORT
 
 if TYPE_CHECKING:
     from authwire.local.aws import TenantFunction
@@ -52,7 +52,7 @@ def dev(
         )
     functions = partial(_load, [_parse(each) for each in function or []])
     sys.path.insert(0, str(Path.cwd()))
-    signals.interrupt_on_termination()
+    actions.interrupt_on_termination()
     with (
         suppress(KeyboardInterrupt),
         _reserve_stdout() as stdout,

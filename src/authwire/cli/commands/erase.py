@@ -9,7 +9,8 @@ import typer
 from authwire.cli import options, paths, searching, terminal, views
 from authwire.cli.client import Api, Json
 from authwire.cli.errors import Code, Failure
-from authwire.cli.options import AsJson, DryRun, Yes, connected
+from authwire.cli.options import DryRun, Yes
+from authwire.cli.output import Result, connected
 
 
 @connected
@@ -23,8 +24,7 @@ def erase(
     ] = None,
     dry_run: DryRun = False,
     yes: Yes = False,
-    as_json: AsJson = False,
-) -> None:
+) -> Result:
     """Remove what is stored about a deleted user, or another aggregate."""
     types = options.chosen_types(event_types)
     is_email = "@" in subject and not types
@@ -37,13 +37,12 @@ def erase(
         terminal.remark(f"This erases {_events(answer['count'])} of {who}.")
         options.confirm("It can't be undone. Erase?", yes=False, undone="erased")
         answer = _ask(api, asked)
-    if as_json:
-        terminal.print_json(answer | {"aggregateId": aggregate_id})
-        return
-    terminal.item("", f"{'Would erase' if dry_run else 'Erasing'} {_events(answer['count'])} of {who}")
-    if not dry_run:
-        terminal.remark("An event that is still on its way is delivered first, so a held endpoint delays this.")
-        terminal.remark("Receivers, the topic's subscribers and backups keep their own copies.")
+    words = f"{'Would erase' if dry_run else 'Erasing'} {_events(answer['count'])} of {who}"
+    hint = (
+        "An event that is still on its way is delivered first, so a held endpoint delays this.\n"
+        "Receivers, the topic's subscribers and backups keep their own copies."
+    )
+    return Result(answer | {"aggregateId": aggregate_id}, lambda _: terminal.item("", words), None if dry_run else hint)
 
 
 def _ask(api: Api, erasure: Json) -> Json:

@@ -7,23 +7,21 @@ from uuid import uuid4
 
 import typer
 
-from authwire.cli import options, paths, samples, terminal, views
+from authwire.cli import actions, options, paths, terminal, views
 from authwire.cli.client import Api, Json
 from authwire.cli.errors import Code, Failure
-from authwire.cli.options import AsJson, connected
+from authwire.cli.output import Group, Result
 from authwire.infra.clock import iso
 
-app = typer.Typer(no_args_is_help=True, help="Try the patterns that choose an endpoint's events.")
+app = Group("filters", "Try the patterns that choose an endpoint's events.")
 
 _START_OF_ID = re.compile(r"[0-9a-f][0-9a-f-]*", re.IGNORECASE)
 _WHOLE_ID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}", re.IGNORECASE)
 _TYPE_NAME = re.compile(r"[\w*][\w.:*-]*")
-_ENVELOPE = ("eventType", "aggregateId", "timestamp", "data")
 _STANDARD_INPUT = ("-", "@-")
 
 
-@app.command()
-@connected
+@app.add
 def test(
     api: Api,
     pattern: Annotated[
@@ -32,20 +30,18 @@ def test(
     event: Annotated[
         str, typer.Argument(metavar="EVENT", help="A type for its sample, an event's id, JSON, @FILE, or -.")
     ],
-    as_json: AsJson = False,
-) -> None:
+) -> Result:
     """Say whether a filter lets an event through. Exits 1 if not. Nothing is sent or recorded."""
     if pattern in _STANDARD_INPUT and event in _STANDARD_INPUT:
         raise Failure("Only one of FILTER and EVENT can come from standard input", Code.INVALID)
     trial = {"filter": _filter(api, pattern.strip()), "event": _event(api, event.strip())}
     verdict = api.post(paths.FILTER_TEST, trial)
-    if as_json:
-        terminal.print_json(verdict)
-    else:
+
+    def show(verdict: Json) -> None:
         terminal.say(*((views.TICK, "It matches") if verdict["matches"] else (views.CROSS, "It does not match")))
         terminal.body(terminal.json_text(trial["event"]))
-    if not verdict["matches"]:
-        raise typer.Exit(Code.FAILED)
+
+    return Result(verdict, show, ok=verdict["matches"])
 
 
 def _filter(api: Api, typed: str) -> Json:
@@ -60,8 +56,8 @@ def _filter(api: Api, typed: str) -> Json:
 def _event(api: Api, typed: str) -> Json:
     if _WHOLE_ID.fullmatch(typed):
         stored = api.get(f"{paths.EVENTS}/{paths.whole_id(typed)}")
-        return {name: stored[name] for name in _ENVELOPE}
+        return {name: stored[name] for name in options.ENVELOPE}
     if _TYPE_NAME.fullmatch(typed):
-        data = samples.data_of(api, typed, otherwise="an event as JSON")
+        data = actions.sample(api, typed, otherwise="an event as JSON")
         return {"eventType": typed, "aggregateId": str(uuid4()), "timestamp": iso(datetime.now(UTC)), "data": data}
     return options.json_object(typed, "EVENT")

@@ -4,13 +4,14 @@ from typing import Annotated
 
 import typer
 
-from authwire.cli import options, paths, rotation, terminal, times, views
+from authwire.cli import actions, options, paths, terminal, times, views
 from authwire.cli.client import Api, Json
 from authwire.cli.errors import Code, Failure
-from authwire.cli.options import AsJson, Overlap, Secret, Yes, connected
+from authwire.cli.options import Overlap, Secret, Yes
+from authwire.cli.output import Group, Result, listed
 from authwire.cli.terminal import Part, Row, say
 
-app = typer.Typer(no_args_is_help=True, help="Manage the blocking hooks that run before a write.")
+app = Group("hooks", "Manage the blocking hooks that run before a write.")
 
 Format = Annotated[
     str | None,
@@ -21,28 +22,18 @@ OnFailure = Annotated[str | None, typer.Option(metavar="deny|allow", help="What 
 Position = Annotated[int | None, typer.Option(metavar="N", help="Lower runs first.")]
 
 
-@app.command("list")
-@connected
+@app.add
 def list_(
     api: Api,
     trigger: Annotated[str | None, typer.Option(metavar="NAME", help="Only those of this trigger.")] = None,
-    as_json: AsJson = False,
-) -> None:
+) -> Result:
     """List hooks by trigger, in the order in which they run."""
     hooks = sorted(api.every(paths.HOOKS, trigger=trigger), key=lambda each: each["trigger"])
-    if as_json:
-        terminal.print_json(hooks)
-        return
-    terminal.table(
-        ("Id", "Trigger", "Pos", "Runs", "Health"),
-        [*map(_row, hooks)],
-        empty="No hooks. Add one with `authwire hooks create user.pre_create URL`.",
-        elastic={"Runs"},
-    )
+    empty = "No hooks. Add one with `authwire hooks create user.pre_create URL`."
+    return listed(hooks, ("Id", "Trigger", "Pos", "Runs", "Health"), _row, empty=empty, elastic={"Runs"})
 
 
-@app.command()
-@connected
+@app.add
 def create(
     api: Api,
     trigger: Annotated[str, typer.Argument(metavar="TRIGGER", help="When it runs, such as user.pre_create.")],
@@ -52,22 +43,19 @@ def create(
     wire_format: Format = None,
     position: Position = None,
     on_failure: OnFailure = None,
-    as_json: AsJson = False,
-) -> None:
+) -> Result:
     """Register a blocking hook."""
     draft = options.given(trigger=trigger, template=template, secret=options.secret_in(secret))
-    _show(api.post(paths.HOOKS, draft | _fields(target, wire_format, position, on_failure)), as_json)
+    return Result(api.post(paths.HOOKS, draft | _fields(target, wire_format, position, on_failure)), _show)
 
 
-@app.command()
-@connected
-def show(api: Api, hook: HookId, as_json: AsJson = False) -> None:
+@app.add
+def show(api: Api, hook: HookId) -> Result:
     """Show a hook."""
-    _show(api.get(paths.hook(api, hook)), as_json)
+    return Result(api.get(paths.hook(api, hook)), _show)
 
 
-@app.command()
-@connected
+@app.add
 def update(
     api: Api,
     hook: HookId,
@@ -75,59 +63,43 @@ def update(
     wire_format: Format = None,
     position: Position = None,
     on_failure: OnFailure = None,
-    as_json: AsJson = False,
-) -> None:
+) -> Result:
     """Change what is given."""
     if not (change := _fields(target, wire_format, position, on_failure)):
         raise Failure("Nothing to change. The hook's own URL is --target; --help lists the rest", Code.INVALID)
-    _show(api.patch(paths.hook(api, hook), change), as_json)
+    return Result(api.patch(paths.hook(api, hook), change), _show)
 
 
-@app.command()
-@connected
-def pause(api: Api, hook: HookId, as_json: AsJson = False) -> None:
+@app.add
+def pause(api: Api, hook: HookId) -> Result:
     """Stop running a hook."""
-    _switched(api.patch(paths.hook(api, hook), {"isActive": False}), as_json)
+    return Result(api.patch(paths.hook(api, hook), {"isActive": False}), _show_switched)
 
 
-@app.command()
-@connected
-def resume(api: Api, hook: HookId, as_json: AsJson = False) -> None:
+@app.add
+def resume(api: Api, hook: HookId) -> Result:
     """Run a paused hook again."""
-    _switched(api.patch(paths.hook(api, hook), {"isActive": True}), as_json)
+    return Result(api.patch(paths.hook(api, hook), {"isActive": True}), _show_switched)
 
 
-@app.command()
-@connected
-def rotate(api: Api, hook: HookId, secret: Secret = None, overlap: Overlap = None, as_json: AsJson = False) -> None:
+@app.add
+def rotate(api: Api, hook: HookId, secret: Secret = None, overlap: Overlap = None) -> Result:
     """Give a hook a new secret. For a while, either secret verifies."""
-    rotation.rotate(api, paths.hook(api, hook), secret, overlap, as_json=as_json)
+    return actions.rotate(api, paths.hook(api, hook), secret, overlap)
 
 
-@app.command()
-@connected
-def test(api: Api, hook: HookId, as_json: AsJson = False) -> None:
+@app.add
+def test(api: Api, hook: HookId) -> Result:
     """Call a hook with a sample. Exits 1 if the call fails; a refusal is an answer."""
     call = api.post(f"{paths.hook(api, hook)}/test")
-    if as_json:
-        terminal.print_json(call)
-    else:
-        views.sample_result(call)
-        if call["outcome"] != "failed":
-            say(f"It {call['outcome']} the sample", f": {call['reason']}" if call["reason"] else "")
-    if call["outcome"] == "failed":
-        raise typer.Exit(Code.FAILED)
+    return Result(call, _show_call, ok=call["outcome"] != "failed")
 
 
-@app.command()
-@connected
-def delete(api: Api, hook: HookId, yes: Yes = False, as_json: AsJson = False) -> None:
+@app.add
+def delete(api: Api, hook: HookId, yes: Yes = False) -> Result:
     """Delete a hook."""
     path = paths.hook(api, hook)
-    doomed = api.get(path)
-    options.confirm(f"Delete {_named(doomed)}?", yes=yes)
-    api.delete(path)
-    views.deleted(doomed, _named(doomed), as_json=as_json)
+    return actions.delete(api, path, _named(api.get(path)), yes=yes)
 
 
 def _fields(url: str | None, wire_format: str | None, position: int | None, on_failure: str | None) -> Json:
@@ -152,17 +124,17 @@ def _row(hook: Json) -> Row:
     return Row([views.short(hook["id"]), hook["trigger"], str(hook["position"]), _runs(hook), _state(hook)], [trouble])
 
 
-def _switched(hook: Json, as_json: bool) -> None:
-    if as_json:
-        terminal.print_json(hook)
-    else:
-        say("Resumed " if hook["isActive"] else "Paused ", _named(hook))
+def _show_call(call: Json) -> None:
+    views.sample_result(call)
+    if call["outcome"] != "failed":
+        say(f"It {call['outcome']} the sample", f": {call['reason']}" if call["reason"] else "")
 
 
-def _show(hook: Json, as_json: bool) -> None:
-    if as_json:
-        terminal.print_json(hook)
-        return
+def _show_switched(hook: Json) -> None:
+    say("Resumed " if hook["isActive"] else "Paused ", _named(hook))
+
+
+def _show(hook: Json) -> None:
     health = hook.get("health", {})
     terminal.fields(
         {

@@ -4,33 +4,25 @@ from typing import Annotated
 
 import typer
 
-from authwire.cli import options, paths, searching, terminal, times, views
+from authwire.cli import actions, options, paths, searching, terminal, times, views
 from authwire.cli.client import Api, Json
 from authwire.cli.errors import Code, Failure
-from authwire.cli.options import AsJson, Yes, connected
+from authwire.cli.options import Yes
+from authwire.cli.output import Group, Result, listed
 from authwire.cli.terminal import Row
 
-app = typer.Typer(no_args_is_help=True, help="Manage a tenant's API keys.")
+app = Group("keys", "Manage a tenant's API keys.")
 
 
-@app.command("list")
-@connected
-def list_(api: Api, as_json: AsJson = False) -> None:
+@app.add
+def list_(api: Api) -> Result:
     """List API keys."""
     keys = list(api.every(paths.KEYS))
-    if as_json:
-        terminal.print_json(keys)
-        return
-    terminal.table(
-        ("Id", "Role", "Name", "Created"),
-        [*map(_row, keys)],
-        empty="No keys. Make one with `authwire keys create --role admin`.",
-        elastic={"Name"},
-    )
+    empty = "No keys. Make one with `authwire keys create --role admin`."
+    return listed(keys, ("Id", "Role", "Name", "Created"), _row, empty=empty, elastic={"Name"})
 
 
-@app.command()
-@connected
+@app.add
 def create(
     api: Api,
     role: Annotated[
@@ -41,34 +33,30 @@ def create(
         list[str] | None,
         searching.types_option("--event", "-e", explanation="A publisher key may emit only these types. Repeatable."),
     ] = None,
-    as_json: AsJson = False,
-) -> None:
+) -> Result:
     """Create an API key, and show its token once."""
     key = api.post(paths.KEYS, options.given(role=role, name=name, eventTypes=events and options.names(events)))
-    if as_json:
-        terminal.print_json(key)
-        return
+    return Result(key, _show)
+
+
+def _show(key: Json) -> None:
     terminal.fields({"Key": key["id"], "Role": key["role"], "Name": key["name"], "Emits": _emits(key)})
     views.shown_once("Its token", key["token"])
 
 
-@app.command()
-@connected
+@app.add
 def delete(
     api: Api,
     key: Annotated[str, typer.Argument(metavar="KEY", help="Its id, or the start of it.")],
     yes: Yes = False,
-    as_json: AsJson = False,
-) -> None:
+) -> Result:
     """Delete an API key. It stops working at once."""
     path = paths.key(api, key)
     doomed = next((each for each in api.every(paths.KEYS) if path.endswith(each["id"])), None)
     if not doomed:
         raise Failure("There is no such key", Code.NOT_FOUND)
     words = f"the {doomed['role']} key {doomed['name'] or views.short(doomed['id'])}"
-    options.confirm(f"Delete {words}?", yes=yes)
-    api.delete(path)
-    views.deleted(doomed, words, as_json=as_json)
+    return actions.delete(api, path, words, yes=yes)
 
 
 def _row(key: Json) -> Row:

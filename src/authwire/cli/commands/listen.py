@@ -4,18 +4,19 @@ import json
 import math
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from queue import Empty
 from typing import Annotated
 
 import typer
 
-from authwire.cli import local_stack, options, paths, signals, terminal, times, views
+from authwire.cli import actions, local_stack, options, paths, terminal, times, views
 from authwire.cli.client import Api, Json
 from authwire.cli.errors import Code, Failure
-from authwire.cli.forwarding import Forwarder
-from authwire.cli.options import AsJson, Filter, Format, connected
-from authwire.cli.receiver import Arrival, Receiver
+from authwire.cli.options import Filter, Format
+from authwire.cli.output import Result, connected
+from authwire.cli.receiver import Arrival, Forwarder, Receiver
 from authwire.cli.terminal import remark, say
 from authwire.verification import decode_secret
 
@@ -53,7 +54,6 @@ def listen(
         Path | None,
         typer.Option(metavar="DIR", help="Listen to the `authwire dev` that has this folder. Needs no key."),
     ] = None,
-    as_json: AsJson = False,
 ) -> None:
     """Receive, verify and print webhooks, until stopped.
 
@@ -73,7 +73,7 @@ def listen(
         raise Failure("--forward-to is the address of this command itself; give --port another number", Code.INVALID)
     if data:
         api = Api(*local_stack.find(data), api.tenant)
-    signals.interrupt_on_termination()
+    actions.interrupt_on_termination()
     with suppress(KeyboardInterrupt), ExitStack() as started:
         receiver = started.enter_context(
             closing(Receiver(key, port=port, failures=_failures(fail), forwarder=forwarder))
@@ -89,7 +89,7 @@ def listen(
         while True:
             with suppress(Empty):  # waking now and then lets a signal that another thread caught be handled
                 arrival = receiver.arrivals.get(timeout=0.5)
-                terminal.print_json(_described(arrival), one_line=True) if as_json else _show(arrival)
+                Result(_described(arrival), partial(_show, arrival), one_line=True).print()
 
 
 @contextmanager
@@ -146,7 +146,7 @@ def _described(arrival: Arrival) -> Json:
     } | ({"forwardError": arrival.forward_fault} if arrival.is_forwarded else {})
 
 
-def _show(arrival: Arrival) -> None:
+def _show(arrival: Arrival, _: Json) -> None:
     at = (f"{times.of_day(arrival.at)}  ", "dim")
     who = "your server " if arrival.is_forwarded and not arrival.forward_fault else ""
     answered = (f"  {who}answered {arrival.status}", "dim" if 200 <= arrival.status < 300 else "yellow")

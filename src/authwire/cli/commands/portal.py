@@ -1,20 +1,21 @@
 """`authwire portal`."""
 
+from functools import cache
 from typing import Annotated
 
 import typer
 
-from authwire.cli import options, paths, terminal, times, views
+from authwire.cli import actions, options, paths, terminal, times, views
 from authwire.cli.client import Api, Json
 from authwire.cli.errors import Code, Failure
-from authwire.cli.options import AsJson, Yes, connected
+from authwire.cli.options import Yes
+from authwire.cli.output import Group, Result, listed
 from authwire.cli.terminal import Row
 
-app = typer.Typer(no_args_is_help=True, help="Hand whoever runs a receiver a link to their own portal.")
+app = Group("portal", "Hand whoever runs a receiver a link to their own portal.")
 
 
-@app.command()
-@connected
+@app.add
 def create(
     api: Api,
     endpoint: Annotated[
@@ -23,57 +24,45 @@ def create(
     everything: Annotated[bool, typer.Option("--all", help="Reach every endpoint, and add new ones.")] = False,
     read_only: Annotated[bool, typer.Option("--read-only", help="Let it look, and change nothing.")] = False,
     expires_in: Annotated[int | None, options.duration("--expires-in", "1d unless given, and at most 7d.")] = None,
-    as_json: AsJson = False,
-) -> None:
+) -> Result:
     """Create a link, and show it once."""
     if everything == (endpoint is not None):
         raise Failure("Give either an endpoint, or --all for a link to every endpoint of the tenant", Code.INVALID)
     webhook_id = None if endpoint is None else paths.id_in(paths.endpoint(api, endpoint))
     draft = options.given(webhookId=webhook_id, readOnly=read_only, expiresInSeconds=expires_in)
     link = api.post(paths.PORTAL_LINKS, draft)
-    if as_json:
-        terminal.print_json(link)
-    else:
-        reach = _reach(link, _urls(api))
-        terminal.fields(
-            {"Link": link["id"], "Reaches": reach, "May": _may(link), "Expires": times.exact(link["expiresAt"])}
-        )
+
+    def show(link: Json) -> None:
+        reach, expires = _reach(link, _urls(api)), times.exact(link["expiresAt"])
+        terminal.fields({"Link": link["id"], "Reaches": reach, "May": _may(link), "Expires": expires})
         views.shown_once("Its address", link["url"])
-    if everything:
-        terminal.warn("This link can read any event that an endpoint gets. Give it only to the tenant's own people.")
+
+    warning = "This link can read any event that an endpoint gets. Give it only to the tenant's own people."
+    return Result(link, show, warning=warning if everything else None)
 
 
-@app.command("list")
-@connected
-def list_(api: Api, as_json: AsJson = False) -> None:
+@app.add
+def list_(api: Api) -> Result:
     """List portal links."""
+    urls = cache(lambda: _urls(api))  # only people are shown them
+
+    def row(link: Json) -> Row:
+        return Row([views.short(link["id"]), _reach(link, urls()), _may(link), times.relative(link["expiresAt"])])
+
     links = list(api.every(paths.PORTAL_LINKS))
-    if as_json:
-        terminal.print_json(links)
-        return
-    urls = _urls(api)
-    terminal.table(
-        ("Id", "Reaches", "May", "Expires"),
-        [Row([views.short(k["id"]), _reach(k, urls), _may(k), times.relative(k["expiresAt"])]) for k in links],
-        empty="No portal links. Make one with `authwire portal create ENDPOINT`.",
-        elastic={"Reaches"},
-    )
+    empty = "No portal links. Make one with `authwire portal create ENDPOINT`."
+    return listed(links, ("Id", "Reaches", "May", "Expires"), row, empty=empty, elastic={"Reaches"})
 
 
-@app.command()
-@connected
+@app.add
 def revoke(
     api: Api,
     link: Annotated[str, typer.Argument(metavar="LINK", help="Its id, or the start of it.")],
     yes: Yes = False,
-    as_json: AsJson = False,
-) -> None:
+) -> Result:
     """Revoke a link. It stops working at once."""
     path = paths.portal_link(api, link)
-    words = f"the portal link {views.short(paths.id_in(path))}"
-    options.confirm(f"Revoke {words}?", yes=yes, undone="revoked")
-    api.delete(path)
-    views.deleted({"id": paths.id_in(path)}, words, as_json=as_json, verb="Revoked")
+    return actions.delete(api, path, f"the portal link {views.short(paths.id_in(path))}", yes=yes, verb="Revoke")
 
 
 def _urls(api: Api) -> dict[str, str]:

@@ -9,43 +9,35 @@ import typer
 from authwire.cli import options, paths, schemas, terminal
 from authwire.cli.client import Api, Json
 from authwire.cli.errors import Code, Failure
-from authwire.cli.options import AsJson, connected
+from authwire.cli.output import Group, Result, said
 
-app = typer.Typer(no_args_is_help=True, help="Show and change a tenant's settings.")
+app = Group("settings", "Show and change a tenant's settings.")
 
 
-@app.command()
-@connected
+@app.add
 def show(
     api: Api,
     name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="Print this one's value alone.")] = None,
-    as_json: AsJson = False,
-) -> None:
+) -> Result:
     """Show the settings, or one of them."""
     settings = api.get(paths.SETTINGS)
     if name is None:
-        _show(settings, as_json)
-        return
+        return Result(settings, _show)
     value = settings[_known(name, settings)]
-    if as_json:
-        terminal.print_json(value)
-    else:
-        terminal.say(_written(value))
+    return said(value, _written(value))
 
 
-@app.command("set")
-@connected
+@app.add
 def set_(
     api: Api,
     name: Annotated[str, typer.Argument(metavar="NAME", help="As `settings show` names it.")],
     values: Annotated[list[str], typer.Argument(metavar="VALUE...", help="Several make a list. '' clears it.")],
-    as_json: AsJson = False,
-) -> None:
+) -> Result:
     """Change one setting."""
     fields = schemas.of_body(api, "patch", paths.SETTINGS)
     name = _known(name, fields)
     settings = api.patch(paths.SETTINGS, {name: schemas.value_of(values, fields[name], name)})
-    _show(settings if as_json else {name: settings.get(name)}, as_json)
+    return Result(settings, lambda _: _show({name: settings.get(name)}))
 
 
 def _known(typed: str, settings: Json) -> str:
@@ -59,11 +51,8 @@ def _known(typed: str, settings: Json) -> str:
     return names[plain]
 
 
-def _show(settings: Json, as_json: bool) -> None:
-    if as_json:
-        terminal.print_json(settings)
-    else:
-        terminal.fields({name: _written(value) or ("not set", "dim") for name, value in settings.items()})
+def _show(settings: Json) -> None:
+    terminal.fields({name: _written(value) or ("not set", "dim") for name, value in settings.items()})
 
 
 def _written(value: Any) -> str:

@@ -1,4 +1,4 @@
-"""`authwire status`."""
+"""`authwire status` and `authwire doctor`."""
 
 from enum import StrEnum
 from typing import Annotated
@@ -8,8 +8,9 @@ from rich.text import Text
 
 from authwire.cli import options, paths, searching, terminal, times, views
 from authwire.cli.client import Api, Json
-from authwire.cli.errors import Code
-from authwire.cli.options import AnyEndpoint, AsJson, connected
+from authwire.cli.errors import Code, Failure
+from authwire.cli.options import AnyEndpoint
+from authwire.cli.output import Result, connected
 from authwire.cli.searching import Since, Until
 
 
@@ -47,20 +48,18 @@ def status(
         list[Kind] | None,
         typer.Option(metavar="KIND", case_sensitive=False, help=f"Leave out: {', '.join(Kind)}. Repeatable."),
     ] = None,
-    as_json: AsJson = False,
-) -> None:
+) -> Result:
     """Say whether the tenant is well. Exits 1 if anything needs attention."""
     only = options.given(webhookId=None if endpoint is None else api.get(paths.endpoint(api, endpoint))["id"])
     stats = api.get(paths.STATS, **searching.span(since, until), **only)
     attention = [each for each in stats["attention"] if each["kind"] not in (ignore or ())]
-    if as_json:
-        terminal.print_json(stats | {"attention": attention, "ok": not attention})
-    else:
+
+    def show(_: Json) -> None:
         _verdict(attention, ignored=len(stats["attention"]) - len(attention))
         terminal.say()
         _figures(stats, has_ended=until is not None)
-    if attention:
-        raise typer.Exit(Code.FAILED)
+
+    return Result(stats | {"attention": attention, "ok": not attention}, show, ok=not attention)
 
 
 def _verdict(attention: list[Json], *, ignored: int) -> None:
@@ -114,3 +113,25 @@ def _bars(buckets: list[Json], *counted: str) -> Text:
     most = max(sum(each["succeeded"] + each["failed"] for each in group) for group in groups)
     heights = [sum(each[name] for each in group for name in counted) for group in groups]
     return terminal.text(*(_BARS[(n * len(_BARS) - 1) // most] if n else ("·", "dim") for n in heights))
+
+
+@connected
+def doctor(api: Api) -> Result:
+    """Check a deployment from end to end, and exit 1 if anything is wrong. It needs the root key."""
+    try:
+        answer = api.post("/api/admin/checks")
+    except Failure as failure:
+        if failure.code != Code.UNAVAILABLE:
+            raise
+        cause = "Check the address. If it is right, the API can't start or can't read its secrets; its log says why."
+        raise Failure(f"{failure}\n{cause}", failure.code) from None
+    return Result(answer, _show_checks, ok=all(each["ok"] for each in answer["checks"]))
+
+
+def _show_checks(answer: Json) -> None:
+    checks = answer["checks"]
+    failed = [each["name"] for each in checks if not each["ok"]]
+    marked = {f"{'✓' if c['ok'] else '✗'} {c['name']}": (c["detail"], "" if c["ok"] else "red") for c in checks}
+    terminal.fields(marked)
+    terminal.say()
+    terminal.say(f"Failed: {', '.join(failed)}." if failed else f"All {len(checks)} checks passed.")

@@ -14,18 +14,16 @@ import typer
 from authwire.cli import terminal, views
 from authwire.cli.client import Api, Json
 from authwire.cli.errors import Code, Failure
-from authwire.cli.options import AsJson, connected
+from authwire.cli.output import Result, connected
 
 if TYPE_CHECKING:
     from authwire.cli.importing.columns import Columns
     from authwire.cli.importing.rows import Row
 
-app = typer.Typer()
 
 _ROWS_BETWEEN_REMARKS = 1000  # where there is no terminal for a bar
 
 
-@app.command("import")
 @connected
 def import_users(
     api: Api,
@@ -42,8 +40,7 @@ def import_users(
     time_format: Annotated[
         str | None, typer.Option(metavar="FORMAT", help="How createdAt is written, such as '%d/%m/%Y %H:%M'.")
     ] = None,
-    as_json: AsJson = False,
-) -> None:
+) -> Result:
     """Create users from a file. Those who exist are skipped."""
     from authwire.cli.importing import rows, sending  # they load pydantic, which is slow
 
@@ -52,16 +49,13 @@ def import_users(
         # Read to the end first, so that a fault of the whole file stops it before anything is imported.
         total = sum(1 for _ in rows.read(source, columns, encoding))
         options = {"dryRun": dry_run, "quietEvents": quiet_events}
-        counts = _follow(sending.outcomes(api, rows.read(source, columns, encoding), options), total, as_json=as_json)
+        counts = _follow(sending.outcomes(api, rows.read(source, columns, encoding), options), total)
     created, skipped, refused = (counts[each] for each in ("created", "skipped", "refused"))
-    if as_json:
-        terminal.print_json({"created": created, "skipped": skipped, "refused": refused}, one_line=True)
-    else:
-        users = views.counted(created, "user", "users")
-        did = f"Would create {users}, skip" if dry_run else f"Created {users}, skipped"
-        terminal.say(f"{did} {skipped:,} that exist, and {'refuse' if dry_run else 'refused'} {refused:,}.")
-    if refused:
-        raise typer.Exit(Code.FAILED)
+    users = views.counted(created, "user", "users")
+    did = f"Would create {users}, skip" if dry_run else f"Created {users}, skipped"
+    words = f"{did} {skipped:,} that exist, and {'refuse' if dry_run else 'refused'} {refused:,}."
+    totals = {"created": created, "skipped": skipped, "refused": refused}
+    return Result(totals, lambda _: terminal.say(words), ok=not refused, one_line=True)
 
 
 def _columns(renamed: list[str], ignored: list[str], time_format: str | None) -> "Columns":
@@ -96,7 +90,7 @@ def _rereadable(name: str) -> Iterator[BinaryIO]:
         yield file
 
 
-def _follow(outcomes: Iterable[tuple["Row", Json]], total: int, *, as_json: bool) -> Counter[str]:
+def _follow(outcomes: Iterable[tuple["Row", Json]], total: int) -> Counter[str]:
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn  # slow to import
 
     counts: Counter[str] = Counter()
@@ -111,7 +105,7 @@ def _follow(outcomes: Iterable[tuple["Row", Json]], total: int, *, as_json: bool
             for row, result in outcomes:
                 counts[result["outcome"]] += 1
                 if result["cause"]:
-                    _report(row, result, as_json=as_json)
+                    Result({"line": row.line, "userId": None, **result}, _show_row, one_line=True).print()
                 bar.advance(task)
                 if not has_bar and counts.total() % _ROWS_BETWEEN_REMARKS == 0:
                     terminal.remark(f"{counts.total():,} of {total:,} rows")
@@ -122,10 +116,8 @@ def _follow(outcomes: Iterable[tuple["Row", Json]], total: int, *, as_json: bool
     return counts
 
 
-def _report(row: "Row", result: Json, *, as_json: bool) -> None:
-    if as_json:
-        terminal.print_json({"line": row.line, "userId": None, **result}, one_line=True)
-    elif result["outcome"] == "skipped":
-        terminal.say(f"line {row.line}: skipped: {result['cause']} ({result['userId']})")
+def _show_row(result: Json) -> None:
+    if result["outcome"] == "skipped":
+        terminal.say(f"line {result['line']}: skipped: {result['cause']} ({result['userId']})")
     else:
-        terminal.say(f"line {row.line}: ", ("refused", "red"), f": {result['cause']}")
+        terminal.say(f"line {result['line']}: ", ("refused", "red"), f": {result['cause']}")
