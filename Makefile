@@ -55,6 +55,7 @@ format: .venv/.dev
 docs: .venv/.dev
 	$(BIN)/python -m tools.settings_reference
 	$(BIN)/python -m tools.api_reference
+	$(BIN)/python -m tools.command_line_reference
 
 schema: .venv/.dev
 	$(BIN)/python -m tools.schema

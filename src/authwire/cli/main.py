@@ -63,6 +63,10 @@ def completion(
     """Print a script that makes Tab complete commands and options.
 
     For bash, add this to ~/.bashrc: eval "$(authwire completion bash)"
+
+    For zsh, put the like in ~/.zshrc, after compinit. For fish, save the script as
+    ~/.config/fish/completions/authwire.fish. Only the one for bash is tested. Tab never calls the API, so it does not
+    complete ids.
     """
     print(get_completion_script(prog_name="authwire", complete_var="_AUTHWIRE_COMPLETE", shell=shell.value))
 

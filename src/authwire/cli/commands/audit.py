@@ -29,11 +29,16 @@ _CODES = {name: code for code, name in _NAMES.items()}
 def audit(
     api: Api,
     user: Annotated[
-        str | None, typer.Option("--user", metavar="USER", help="Only what concerns this user: an id or an email.")
+        str | None, typer.Option("--user", metavar="USER", help="Only this user's: an id, or a living user's email.")
     ] = None,
     kind: Annotated[
         str | None,
-        typer.Option("--type", metavar="TYPE", help=f"{', '.join(_CODES)}.", autocompletion=lambda: list(_CODES)),
+        typer.Option(
+            "--type",
+            metavar="TYPE",
+            help=f"{', '.join(_CODES)}, or the API's code.",
+            autocompletion=lambda: list(_CODES),
+        ),
     ] = None,
     limit: Limit = 20,
 ) -> Result:

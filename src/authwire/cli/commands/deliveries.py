@@ -53,7 +53,10 @@ def replay(
     dry_run: DryRun = False,
     yes: Yes = False,
 ) -> Result:
-    """Send every failed or cancelled delivery that matches again."""
+    """Send every failed or cancelled delivery that matches again.
+
+    Only active endpoints are sent to. It gives the count and asks first, and returns once they are queued.
+    """
     if status not in (None, Status.FAILED, Status.CANCELLED):
         raise Failure("--status must be failed or cancelled. `authwire replay ID` sends any one delivery", Code.INVALID)
     types = options.chosen_types(event_types)

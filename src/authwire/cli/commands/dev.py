@@ -25,7 +25,9 @@ _FUNCTION = re.compile(r"([A-Za-z0-9_-]+)=([\w.]+:[\w.]+)")
 
 
 def dev(
-    port: Annotated[int, typer.Option(min=0, max=65535, metavar="N", help="0 picks a free one.")] = DEFAULT_PORT,
+    port: Annotated[
+        int, typer.Option(min=0, max=65535, metavar="N", help="For the API. 0 picks a free one.")
+    ] = DEFAULT_PORT,
     data: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Keep everything in this folder across restarts.")
     ] = None,
@@ -37,12 +39,20 @@ def dev(
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Once ready, print one line of JSON. Log JSON too.")] = False,
     json_logs: Annotated[bool, typer.Option("--json-logs", help="Log everything, as JSON.")] = False,
-    extensions: Annotated[str | None, typer.Option(metavar="MODULE", help="A module with setup(app).")] = None,
+    extensions: Annotated[
+        str | None, typer.Option(metavar="MODULE", help="Load extensions, as AUTHWIRE_EXTENSIONS does.")
+    ] = None,
     function: Annotated[
         list[str] | None, typer.Option(metavar="NAME=module:attr", help="Run a tenant's function. Repeatable.")
     ] = None,
 ) -> None:
-    """Run the local stack on loopback until stopped."""
+    """Run the local stack on loopback until stopped.
+
+    Without --data, the data is temporary and the root key is new each time. --speed shortens the waits between retries,
+    Retry-After, the relay's interval and how long it waits before stepping in, and a rotated secret's overlap. HTTP
+    timeouts, leases, rate limits and timestamps stay in real time. The queue counts in whole seconds, so a retry
+    usually waits at least one.
+    """
     if extensions and (extensions.endswith(".py") or os.sep in extensions):
         raise Failure(f"--extensions takes a module's name, such as {Path(extensions).stem}, not a file", Code.INVALID)
     if database_url is not None and not data:

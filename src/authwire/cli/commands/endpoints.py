@@ -22,7 +22,10 @@ _TARGET = "HTTPS, a path under the base URL, or the ARN of a function, an SQS qu
 
 @app.add
 def list_(api: Api, client_id: ClientId = None) -> Result:
-    """List endpoints, with their health."""
+    """List endpoints, with their health.
+
+    Each recent delivery is one mark: ✓ succeeded, ✗ failed, ↻ retrying, · pending and - cancelled.
+    """
     endpoints = list(api.every(paths.ENDPOINTS, clientId=client_id))
     empty = "No endpoints. Add one with `authwire endpoints create URL --event user.created`."
     columns = ("Id", "URL", "Events", "Health", "Recent")

@@ -25,7 +25,11 @@ def erase(
     dry_run: DryRun = False,
     yes: Yes = False,
 ) -> Result:
-    """Remove what is stored about a deleted user, or another aggregate."""
+    """Remove what is stored about a deleted user, or another aggregate.
+
+    It exits 5 while the user exists. It finds their id from the email in their events, so give the id if those have
+    expired or been erased. It gives a count and asks first.
+    """
     types = options.chosen_types(event_types)
     is_email = "@" in subject and not types
     aggregate_id = _user_who_had(api, subject.strip()) if is_email else subject

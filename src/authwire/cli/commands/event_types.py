@@ -46,7 +46,7 @@ def update(api: Api, name: Name, description: Description = None, schema: Schema
 
 @app.add
 def delete(api: Api, name: Name, yes: Yes = False) -> Result:
-    """Delete a type that no endpoint names."""
+    """Delete a type of your own. Exits 5 while an endpoint names it."""
     name = _find(api, name)["name"]
     return actions.delete(api, paths.event_type(name), f"the event type {name}", yes=yes)
 

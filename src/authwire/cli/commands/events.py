@@ -67,7 +67,10 @@ def list_(
     until: Until = None,
     limit: Limit = 20,
 ) -> Result:
-    """List events, newest first."""
+    """List events, newest first.
+
+    An event that went to no endpoint shows as `not sent`, although its status in the API is `succeeded`.
+    """
     filters = searching.filters(api, search=search, event_types=event_types, since=since, until=until)
     filters |= options.given(
         status=status, deliveryStatus=delivery_status, publishStatus=publish_status, aggregateId=aggregate_id
@@ -97,7 +100,11 @@ def tail(
     aggregate_id: AggregateId = None,
     since: Since = None,
 ) -> None:
-    """Print events as they happen, until stopped."""
+    """Print events as they happen, until stopped.
+
+    It prints each once, and keeps its place while the API is down. --status misses most failures, so follow those with
+    --type delivery.failed. Such events are recorded only while an endpoint subscribes to them, even one that is off.
+    """
     filters = searching.filters(api, search=search, event_types=event_types, since=since)
     filters |= options.given(status=status, aggregateId=aggregate_id)
     if status:

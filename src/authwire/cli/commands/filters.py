@@ -31,7 +31,10 @@ def test(
         str, typer.Argument(metavar="EVENT", help="A type for its sample, an event's id, JSON, @FILE, or -.")
     ],
 ) -> Result:
-    """Say whether a filter lets an event through. Exits 1 if not. Nothing is sent or recorded."""
+    """Say whether a filter lets an event through. Exits 1 if not. Nothing is sent or recorded.
+
+    It does not check whether an endpoint subscribes to the event's type.
+    """
     if pattern in _STANDARD_INPUT and event in _STANDARD_INPUT:
         raise Failure("Only one of FILTER and EVENT can come from standard input", Code.INVALID)
     trial = {"filter": _filter(api, pattern.strip()), "event": _event(api, event.strip())}

@@ -49,7 +49,10 @@ def status(
         typer.Option(metavar="KIND", case_sensitive=False, help=f"Leave out: {', '.join(Kind)}. Repeatable."),
     ] = None,
 ) -> Result:
-    """Say whether the tenant is well. Exits 1 if anything needs attention."""
+    """Say whether the tenant is well. Exits 1 if anything needs attention.
+
+    It lists what needs attention now, and then the statistics of the last day or of the span that you give.
+    """
     only = options.given(webhookId=None if endpoint is None else api.get(paths.endpoint(api, endpoint))["id"])
     stats = api.get(paths.STATS, **searching.span(since, until), **only)
     attention = [each for each in stats["attention"] if each["kind"] not in (ignore or ())]

@@ -35,7 +35,7 @@ def listen(
     fail: Annotated[
         str | None, typer.Option(metavar="N|always", help="Answer 500 to the first N webhooks, or to all.")
     ] = None,
-    port: Annotated[int, typer.Option(min=0, max=65535, metavar="N", help="0 picks a free one.")] = 0,
+    port: Annotated[int, typer.Option(min=0, max=65535, metavar="N", help="Where to listen. 0 picks a free one.")] = 0,
     public_url: Annotated[
         str | None, typer.Option(metavar="URL", help="Register this instead: a tunnel that leads to --port.")
     ] = None,
@@ -57,7 +57,8 @@ def listen(
 ) -> None:
     """Receive, verify and print webhooks, until stopped.
 
-    It registers itself as an endpoint, and removes that endpoint when it stops.
+    It registers itself as an endpoint, for '*' unless you give --event, and removes that endpoint when it stops. With
+    --secret it needs no API and no key. A deployed Authwire can reach it only through a tunnel.
     """
     if secret is not None and (events or pattern or wire_format or public_url or sign_with or data):
         raise Failure(

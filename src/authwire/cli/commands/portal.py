@@ -21,7 +21,9 @@ def create(
     endpoint: Annotated[
         str | None, typer.Argument(metavar="[ENDPOINT]", help="The one that it reaches: its id, or the start of it.")
     ] = None,
-    everything: Annotated[bool, typer.Option("--all", help="Reach every endpoint, and add new ones.")] = False,
+    everything: Annotated[
+        bool, typer.Option("--all", help="Reach every endpoint and event, and add endpoints.")
+    ] = False,
     read_only: Annotated[bool, typer.Option("--read-only", help="Let it look, and change nothing.")] = False,
     expires_in: Annotated[int | None, options.duration("--expires-in", "1d unless given, and at most 7d.")] = None,
 ) -> Result:

@@ -29,7 +29,10 @@ def replay(
     typed: Annotated[str, typer.Argument(metavar="ID", help="A delivery's id, or an event's.")],
     wait: Wait = True,
 ) -> Result:
-    """Send a delivery again, or an event's unacknowledged ones."""
+    """Send a delivery again, or an event's unacknowledged ones.
+
+    A delivery is sent whatever its status. An event's are sent only to active endpoints. It waits as `recover` does.
+    """
     deliveries = {each["id"]: each for each in _restart(api, paths.whole_id(typed))}
 
     def pending() -> int:
@@ -102,7 +105,12 @@ def recover(
     dry_run: DryRun = False,
     wait: Wait = True,
 ) -> Result:
-    """Send an endpoint everything that it missed in a span of time."""
+    """Send an endpoint everything that it missed in a span of time.
+
+    It does not ask, so try it with --dry-run. It waits until each delivery has had an attempt, and exits 1 if any is
+    unacknowledged or if nothing is attempted for five minutes. It does not wait for one that is held or behind
+    another's retries, which counts as unacknowledged. Leaving early, even by Ctrl-C, cancels nothing.
+    """
     start, end = times.parse(since, "--since"), None if until is None else times.parse(until, "--until")
     path = paths.endpoint(api, endpoint)
     asked = options.given(since=start.isoformat(), until=end and end.isoformat(), dryRun=dry_run or None)

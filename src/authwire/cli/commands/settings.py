@@ -33,7 +33,11 @@ def set_(
     name: Annotated[str, typer.Argument(metavar="NAME", help="As `settings show` names it.")],
     values: Annotated[list[str], typer.Argument(metavar="VALUE...", help="Several make a list. '' clears it.")],
 ) -> Result:
-    """Change one setting."""
+    """Change one setting.
+
+    The name may be in camel case, or have hyphens or underscores. A list, which may also be given with commas or as
+    JSON, replaces the old one. The command learns the settings from the API, so it knows all that your deployment has.
+    """
     fields = schemas.of_body(api, "patch", paths.SETTINGS)
     name = _known(name, fields)
     settings = api.patch(paths.SETTINGS, {name: schemas.value_of(values, fields[name], name)})

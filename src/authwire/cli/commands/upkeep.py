@@ -11,7 +11,10 @@ from authwire.cli.errors import Failure
 
 
 def migrate() -> None:
-    """Apply migrations to the database in AUTHWIRE_DATABASE_URL."""
+    """Apply migrations to the database in AUTHWIRE_DATABASE_URL.
+
+    AUTHWIRE_DATABASE_SECRET_ARN may name the database instead.
+    """
     from authwire.db import migrations
     from authwire.infra import settings
     from authwire.runtime import Runtime
@@ -24,7 +27,11 @@ def migrate() -> None:
 def relay(
     seconds: Annotated[float, typer.Option(min=1, metavar="N", help="Stop after about this long.")] = 50,
 ) -> None:
-    """Run one relay pass, and print what it did as JSON."""
+    """Run one relay pass, and print what it did as JSON.
+
+    It needs the database's variable as `migrate` does, AUTHWIRE_TOPIC_ARN, AUTHWIRE_QUEUE_URL and AWS credentials. It
+    logs to standard error, and exits 1 if a step failed.
+    """
     from authwire.library import run_relay
 
     with _explained():

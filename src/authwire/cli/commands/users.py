@@ -15,7 +15,7 @@ from authwire.cli.options import Limit, Yes
 from authwire.cli.output import Group, Result, listed, said
 from authwire.cli.terminal import Row
 
-app = Group("users", "Manage users, their sessions and invitations.")
+app = Group("users", "Manage users, their sessions and invitations. Writes ask hooks and emit events, as the API's do.")
 
 _SHOWN = 10
 AppAttributes = Annotated[
@@ -30,7 +30,9 @@ Verified = Annotated[
 ]
 AskPassword = Annotated[bool, typer.Option("--password", help="Ask for a password, without showing it.")]
 Email = Annotated[str, typer.Argument(metavar="EMAIL", help="Their address.")]
-PipedPassword = Annotated[bool, typer.Option("--password-stdin", help="Read a password from standard input.")]
+PipedPassword = Annotated[
+    bool, typer.Option("--password-stdin", help="Read a password from standard input, less one line ending.")
+]
 UserId = Annotated[str, typer.Argument(metavar="USER", help="Their email, or their whole id.")]
 
 
@@ -71,7 +73,7 @@ def list_(
 
 @app.add
 def show(api: Api, user: UserId) -> Result:
-    """Show a user, with their sessions and their latest events."""
+    """Show a user, with their ten newest sessions and events."""
     path = paths.user(api, user)
     found = api.get(path)
     live, more_sessions = api.first(f"{path}/sessions", _SHOWN)
