@@ -220,6 +220,8 @@ class Reference:
         if "anyOf" in schema:
             kinds = list(dict.fromkeys(self._type(each) for each in schema["anyOf"]))
             return _listed([each for each in kinds if each != "integer" or "number" not in kinds], "or")
+        if "type" not in schema:
+            return "any JSON value"
         if schema["type"] == "array":
             return f"array of {self._type(schema['items'])}"
         if isinstance(schema.get("additionalProperties"), dict):
