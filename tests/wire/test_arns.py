@@ -34,9 +34,9 @@ ACME = {"tenant_id": "acme", "settings": Settings(function_prefix=FUNCTION_PREFI
 )
 def test_roles_that_a_tenant_may_not_use(role):
     kind = transports.kind_of(QUEUES + "orders")
-    assert transports.role_for(kind, "arn:aws:iam::999999999999:role/authwire-delivery_acme_app", **ACME)
+    assert kind.configure({"role_arn": "arn:aws:iam::999999999999:role/authwire-delivery_acme_app"}, **ACME)
     with pytest.raises(ValidationError, match=r"^roleArn: "):
-        transports.role_for(kind, role, **ACME)
+        kind.configure({"role_arn": role}, **ACME)
 
 
 @pytest.mark.parametrize(
@@ -64,7 +64,10 @@ def test_another_partition_has_its_own_addresses():
     settings = Settings(function_prefix=f"arn:aws-cn:lambda:cn-north-1:{ACCOUNT}:function:shop-hook_")
     url, role = f"arn:aws-cn:sqs:cn-northwest-1:{ACCOUNT}:a", f"arn:aws-cn:iam::{ACCOUNT}:role/shop-delivery_acme_a"
     transports.check(url, tenant_id="acme", base_url=None, settings=settings)
-    assert transports.role_for(transports.kind_of(url), role, tenant_id="acme", settings=settings)[1] == "shop:acme"
+    assert (
+        transports.kind_of(url).configure({"role_arn": role}, tenant_id="acme", settings=settings)["role"][1]
+        == "shop:acme"
+    )
 
 
 def test_every_queue_in_the_template_is_refused():

@@ -77,7 +77,7 @@ class Transport(ABC):
     @classmethod
     def pattern(cls) -> str:
         """Matches the start of its addresses, in Python and in the console."""
-        return re.escape(cls.prefix).replace("<partition>", "[^:]*")
+        return re.escape(cls.prefix)
 
     @classmethod
     def configure(cls, options: Json, *, tenant_id: str, settings: Settings) -> Json:

@@ -74,6 +74,10 @@ class AssumedRole(Transport):
         self._sessions: dict[tuple[Role, str], Future[Session | Reply]] = {}
 
     @classmethod
+    def pattern(cls) -> str:
+        return f"arn:[^:]*:{cls.service}(:|$)"
+
+    @classmethod
     def configure(cls, options: Json, *, tenant_id: str, settings: Settings) -> Json:
         return options | {"role": roles.checked(options["role_arn"], tenant_id, settings)}
 
