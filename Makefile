@@ -6,6 +6,8 @@ LAMBDA_PYTHON ?= PYENV_VERSION=3.13 python3.13
 FUNCTION_BUILDS := build-ApiFunction build-WorkerFunction build-RelayFunction build-MigrateFunction
 HOSTILE_TESTS := tests/identity tests/delivery tests/endpoints tests/history tests/outbox/test_publishing.py \
 	tests/test_jobs.py tests/test_relay.py
+# These tell many generated stories with the statements that the rest of tests/identity has already run.
+NOT_HOSTILE := --ignore tests/identity/test_takeover.py -k 'not test_a_stranger_never_reaches'
 
 .PHONY: demo dev test test-long test-hostile test-deploy chaos bench bench-pace bench-cold check format docs schema $(FUNCTION_BUILDS)
 
@@ -23,7 +25,7 @@ test-long: .venv/.dev
 
 # The integration tests again, on a database whose every default is against them.
 test-hostile: .venv/.dev
-	$(BIN)/pytest -n 3 --dist worksteal --hostile-database $(HOSTILE_TESTS) $(ARGS)
+	$(BIN)/pytest -n 3 --dist worksteal --hostile-database $(HOSTILE_TESTS) $(NOT_HOSTILE) $(ARGS)
 
 test-deploy: .venv/.dev .venv-deploy/sam/.installed .venv-deploy/emulator/.installed
 	$(BIN)/pytest tests/deploy/emulated $(ARGS)

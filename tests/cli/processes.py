@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import tempfile
+from collections import defaultdict
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,7 +17,18 @@ import psutil
 from tests.support.receiver import wait_until
 
 AUTHWIRE = [str(Path(sys.executable).parent / "authwire")]
-_NOT_INHERITED = ("AUTHWIRE_", "FORCE_COLOR", "TTY_", "NO_COLOR", "GITHUB_ACTIONS", "PY_COLORS", "POWERTOOLS_")
+_NOT_INHERITED = (
+    "AUTHWIRE_",
+    "FORCE_COLOR",
+    "TTY_",
+    "NO_COLOR",
+    "GITHUB_ACTIONS",
+    "PY_COLORS",
+    "POWERTOOLS_",
+    "PYTEST_",
+)
+_CONNECTION = ("AUTHWIRE_URL", "AUTHWIRE_TOKEN", "AUTHWIRE_TENANT")
+_forkers = defaultdict(list)  # the idle ones, by their folder and environment; each ends when this process does
 
 
 @dataclass
@@ -29,12 +41,16 @@ class Result:
     def json(self):
         return json.loads(self.out)
 
+    def checked(self, expect):
+        assert self.code == expect, self
+        assert not re.search(r"^(Traceback|Error: Unexpected)", self.err, re.MULTILINE), self.err
+        return self
+
 
 class Process:
     """Its output goes to files, so it can be read at any time and never blocks."""
 
     def __init__(self, *args, env=None, cwd=None, stdin=b"", program=AUTHWIRE, is_watched=True):
-        inherited = {name: value for name, value in os.environ.items() if not name.startswith(_NOT_INHERITED)}
         self._out, self._err = tempfile.TemporaryFile(), tempfile.TemporaryFile()  # noqa: SIM115
         self._is_watched = is_watched  # for descendants, which costs a scan of every process each time
         self.descendants = set()
@@ -44,7 +60,7 @@ class Process:
             given.seek(0)
             self.popen = subprocess.Popen(
                 [*program, *map(str, args)],
-                env=inherited | {name: str(value) for name, value in (env or {}).items()},
+                env=_inherited() | {name: str(value) for name, value in (env or {}).items()},
                 cwd=cwd,
                 stdin=given,
                 stdout=self._out,
@@ -72,10 +88,7 @@ class Process:
 
     def finish(self, expect=0):
         self.wait_for(lambda: self.popen.poll() is not None)
-        result = Result(self.popen.returncode, self.out, self.err)
-        assert result.code == expect, result
-        assert not re.search(r"^(Traceback|Error: Unexpected)", result.err, re.MULTILINE), result.err
-        return result
+        return Result(self.popen.returncode, self.out, self.err).checked(expect)
 
     def stop(self, how=signal.SIGTERM):
         self._note_descendants()
@@ -105,11 +118,42 @@ class Process:
 
 
 def run(*args, expect=0, **options):
+    """Runs the command to its end. It is started afresh if the options could change what its imports do."""
+    if options.keys() <= {"env", "stdin"} and all(name in _CONNECTION for name in options.get("env") or {}):
+        return _run_forked(args, **options).checked(expect)
     process = Process(*args, is_watched=False, **options)
     try:
         return process.finish(expect)
     finally:
         process.close()
+
+
+def _run_forked(args, env=None, stdin=b""):
+    inherited = _inherited()
+    idle = _forkers[Path.cwd(), frozenset(inherited.items())]
+    try:
+        forker = idle.pop()
+    except IndexError:
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "bufsize": 0}
+        script = Path(__file__).with_name("forker.py")
+        forker = subprocess.Popen([sys.executable, "-P", script], env=inherited, start_new_session=True, **pipes)
+    with tempfile.TemporaryDirectory() as folder:
+        streams = [Path(folder, name) for name in ("in", "out", "err")]
+        for path, content in zip(streams, (stdin, b"", b""), strict=True):
+            path.write_bytes(content)
+        job = {"argv": [*AUTHWIRE, *map(str, args)], "env": env or {}, "streams": streams}
+        try:
+            forker.stdin.write(json.dumps(job, default=str).encode() + b"\n")
+            code = int(forker.stdout.readline())
+        except BaseException:
+            os.killpg(forker.pid, signal.SIGKILL)
+            raise
+        idle.append(forker)
+        return Result(code, *(path.read_bytes().decode(errors="replace") for path in streams[1:]))
+
+
+def _inherited():
+    return {name: value for name, value in os.environ.items() if not name.startswith(_NOT_INHERITED)}
 
 
 def patched(statements):
