@@ -27,8 +27,8 @@ class Subject:
 SUBJECTS = (
     Subject(
         "api-endpoints.md",
-        "Endpoints and portal links",
-        ("/api/admin/webhooks(?!.*/(deliveries|recover))", "/api/admin/filters", "/api/admin/portal-links"),
+        "Endpoints, customers and portal links",
+        ("/api/admin/webhooks(?!.*/(deliveries|recover))", "/api/admin/filters", "/api/admin/(customers|portal-links)"),
         ("endpoints", "holding", "filters", "portal"),
     ),
     Subject(

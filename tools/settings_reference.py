@@ -20,6 +20,7 @@ _LONG_TEXT = 4096  # a text that may be longer gets a box in the console, and ma
 _LINKS = {
     Links.NONE: "None",
     Links.TENANT: "To a tenant",
+    Links.CUSTOMER: "To a tenant or a customer",
     Links.ENDPOINT: "Any",
     Links.ANYWHERE: "Any, also for a function, queue or bus",
 }

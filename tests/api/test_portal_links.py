@@ -24,6 +24,7 @@ def test_a_link_is_shown_once_and_tells_its_holder_its_limits(system, receiver):
         "webhookId": endpoint["id"],
         "readOnly": True,
         "expiresAt": link["expiresAt"],
+        **dict.fromkeys(("customer", "portalName", "portalAccent")),
     }
     assert system.api.get(CURRENT) == {"role": "root", "tenantId": "default"}
 

@@ -2,6 +2,7 @@
 
 from authwire.api.routes import ROUTES
 from authwire.local import wiring
+from tests.support import customers
 
 READS = {
     "GET /api/admin/keys/current": 200,
@@ -21,6 +22,7 @@ WRITES = {
     "POST /api/admin/webhooks/{webhook_id}/recover": 202,
 }
 ADDING_AND_DELETING = {"POST /api/admin/webhooks": 201, "DELETE /api/admin/webhooks/{webhook_id}": 204}
+OF_CUSTOMERS = {"POST /api/admin/filters/test": 200}
 
 # Every route that asks who is calling: by a key, or by a user's session.
 GUARDED = {f"{route.method} {route.path}": route for route in ROUTES if route.roles or "me" in route.parameters}
@@ -113,11 +115,64 @@ def test_to_a_link_for_one_endpoint_no_other_exists(system, world, receiver):
     assert its_delivery["eventId"] not in {request.headers["webhook-id"] for request in app.requests}
 
 
+def as_a_customers(world, customer):
+    """Make the world's endpoint and its failed delivery this customer's."""
+    system = world.system
+    customers.offer(system, "order.placed")
+    fields = {"retryPolicy": "exponential", "maxAttempts": 1}
+    world.endpoint = system.endpoint(world.app.url + f"/{customer}", ["order.placed"], customer=customer, **fields)
+    customers.emit(system, customer, "order.placed", f"order-of-{customer}", {"email": f"buyer@{customer}.example"})
+    system.work()
+    world.delivery = system.delivery(world.endpoint)
+
+
+def test_a_customers_link_reaches_its_routes_and_no_other(system, world):
+    as_a_customers(world, "globex")
+    kinds = [
+        (holder(world, customer="globex", readOnly=True), READS | OF_CUSTOMERS),
+        (holder(world, customer="globex"), READS | OF_CUSTOMERS | WRITES | ADDING_AND_DELETING),
+    ]
+    for client, reached in kinds:
+        closed = {name: 403 if route.roles else 401 for name, route in GUARDED.items() if name not in reached}
+        before = system.dump()
+        assert statuses(world, client, closed) == closed
+        assert system.dump() == before
+        assert statuses(world, client, reached) == reached
+
+
+def test_no_answer_to_a_customers_link_depends_on_another_customer_or_the_company(system, world):
+    link, of_company = holder(world, customer="initech"), (world.endpoint, world.delivery)
+    names = [name for name in GUARDED if name != "POST /api/admin/webhooks"]
+
+    def answers():
+        found = {name: call(world, link, name) for name in names}
+        for q in (world.delivery["id"], world.delivery["eventId"], "order-of-globex", "buyer@globex.example"):
+            found[f"search {len(found)}"] = link.raw("GET", "/api/admin/deliveries", params={"q": q})
+            found[f"replay {len(found)}"] = link.raw("POST", "/api/admin/deliveries/replay", {"q": q})
+        for narrowed in ({"customer": "globex"}, {"webhookId": world.endpoint["id"]}, {"hasCustomer": False}):
+            for path in ("webhooks", "deliveries"):
+                found[f"{path} {len(found)}"] = link.raw("GET", f"/api/admin/{path}", params=narrowed)
+            found[f"replay {len(found)}"] = link.raw("POST", "/api/admin/deliveries/replay", narrowed)
+        return {name: (each.status_code, each.text) for name, each in found.items()}
+
+    customers.offer(system, "order.placed")
+    nothing = "00000000-0000-4000-8000-000000000000"
+    world.endpoint, world.delivery = {"id": nothing}, {"id": nothing, "eventId": nothing}
+    while_alone = answers()
+    assert {while_alone[name][0] for name in WITH_AN_ID} == {404}
+    as_a_customers(world, "globex")
+    before = system.dump("audit_logs")
+    assert answers() == while_alone
+    world.endpoint, world.delivery = of_company
+    assert answers() == while_alone
+    assert system.dump("audit_logs") == before
+
+
 def test_the_openapi_document_says_which_routes_a_link_reaches(system):
     paths = system.public.get("/openapi.json")["paths"]
     described = {f"{method.upper()} {path}": each for path in paths for method, each in paths[path].items()}
     named = {name for name, each in described.items() if each["description"].endswith(", portal.")}
-    assert named == {*READS, *WRITES, *ADDING_AND_DELETING}
+    assert named == {*READS, *WRITES, *ADDING_AND_DELETING, *OF_CUSTOMERS}
 
 
 def test_a_link_sees_no_destination_and_nothing_that_a_function_answered(system, configure, monkeypatch, tmp_path):

@@ -19,6 +19,10 @@ def test_tenants_and_their_settings(system):
         "hookChainTimeoutSeconds": 10,
         "autoDisableHours": None,
         "allowedOrigins": [],
+        "endpointsPerCustomer": 20,
+        "portalName": None,
+        "portalAccent": None,
+        "portalOrigins": [],
     }
     assert acme.get("/api/admin/settings") == defaults
     system.client(tenant="acme").post("/api/auth/signup", {"email": "a@b.co", "password": "12345678"}, expect=403)

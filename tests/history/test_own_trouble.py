@@ -81,7 +81,7 @@ def test_deliveries_that_only_wait_are_not_read(system, receiver):
         " FROM authwire.outbound_events, generate_series(1, 2000)"
     )
     runtime = system.runtimes[0]
-    for search in (faults.of_everyone, partial(faults.of_tenant, tenant_id="default", endpoint_id=endpoint["id"])):
+    for search in (faults.of_everyone, partial(faults.of_tenant, tenant_id="default", endpoint_ids=[endpoint["id"]])):
         assert rows_read(runtime.db, partial(search, runtime)) < 20
 
 

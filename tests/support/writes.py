@@ -27,6 +27,7 @@ class World:
         self.verification = api.post(f"/api/admin/users/{self.user['id']}/email-verifications")
         self.key = api.post("/api/admin/keys", {"role": "viewer"})
         self.link = api.post("/api/admin/portal-links")
+        self.customer = system.endpoint(self.app, [], customer="acme")["customer"]
         self.gate = receiver({"is_allowed": True, "redirect": "https://app.example.com/terms"}, {"is_allowed": True})
         self.hook = system.hook("session.pre_create", self.gate)
         self.continuation = system.login("ada@example.com")["continuationToken"]
@@ -44,6 +45,7 @@ class World:
             hook_id=self.hook["id"],
             key_id=self.key["id"],
             link_id=self.link["id"],
+            customer=self.customer,
             name=self.event_type["name"],
         )
 

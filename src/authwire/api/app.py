@@ -73,25 +73,36 @@ class Api:
         # Powertools keeps the current event on its class, where threads would see one another's.
         self._resolver.current_event = APIGatewayProxyEventV2(event)
         # Adding a route compiles its pattern, so a cold start adds only those that could match.
-        for route in [each for each in self._unadded if request.route_path.startswith(each.path.partition("{")[0])]:
+        for route in [each for each in self._unadded if request.route_path.startswith(each.fixed_start)]:
             self._unadded.remove(route)
             self._add(route)
         return self._resolver.resolve(event, context)
 
     def _add(self, route: Route) -> None:
         def respond(**path: str) -> Response[Any]:
+            if route.ends_in_any_text:
+                path = {route.path_parameters[0]: self._request.route_path.removeprefix(route.fixed_start)}
             try:
-                return _response(route, self._call(route, self._request, path))
+                return _response(route, self._authorise_and_call(route, self._request, path))
             except Exception as error:
                 return _refusal(errors.as_problem(error))
 
-        self._resolver.route(route.path.replace("{", "<").replace("}", ">"), route.method)(respond)
+        rule = route.path.replace("{", "<").replace("}", ">")
+        self._resolver.route(f"{route.fixed_start}(?s:.+)" if route.ends_in_any_text else rule, route.method)(respond)
 
-    def _call(self, route: Route, request: Request, path: dict[str, str]) -> object:
-        """Authorise the request, and call the route's function with the parameters that it asks for."""
+    def _authorise_and_call(self, route: Route, request: Request, path: dict[str, str]) -> object:
+        caller = access.authorise(self._runtime, request, route) if route.roles else None
+        if not (caller and caller.link):
+            return self._call(route, request, path, caller)
+        try:
+            return portal.concealed(self._call(route, request, path, caller), caller.link)
+        except Exception as error:
+            raise portal.reworded(errors.as_problem(error), caller.link) from None
+
+    def _call(self, route: Route, request: Request, path: dict[str, str], caller: access.Caller | None) -> object:
+        """Call the route's function with the parameters that it asks for."""
         runtime, wanted = self._runtime, route.parameters
-        given: Json = {"runtime": runtime, "request": request}
-        caller = given["caller"] = access.authorise(runtime, request, route) if route.roles else None
+        given: Json = {"runtime": runtime, "request": request, "caller": caller}
         if "op" in wanted:
             tenant = tenants.get(runtime.db, caller.tenant_id if caller else access.named_tenant(request))
             origin = request.origin("admin_api" if caller else "user", runtime.settings)
@@ -111,8 +122,7 @@ class Api:
             # A POST that creates nothing is an action, such as a replay, and its body names no stored fields.
             if "body" in wanted and (route.status == 201 or route.method != "POST"):
                 given["op"].note_given(given["body"])
-        result = route.function(**{name: given[name] for name in wanted})
-        return portal.concealed(result) if caller and caller.link else result
+        return route.function(**{name: given[name] for name in wanted})
 
 
 def _id(text: str) -> str:

@@ -55,9 +55,12 @@ class Request:
         return token.strip() if scheme.lower() == "bearer" else ""
 
     def query(self) -> dict[str, str]:
-        """The query, without `ui_locales` and without the empty values that forms send for fields left blank."""
+        """The query, without `ui_locales` and without the empty values that forms send for fields left blank.
+
+        An empty `customer` stays, to be refused, since a caller who meant one customer would be shown everyone.
+        """
         given = self.event.get("queryStringParameters") or {}
-        query = {name: value for name, value in given.items() if value and name != "ui_locales"}
+        query = {name: value for name, value in given.items() if (value or name == "customer") and name != "ui_locales"}
         jsontext.check(query, "")
         if "email" in query:  # a `+` that was not escaped arrives as a space, and no address has a space inside
             query["email"] = re.sub(r"(?<=\S) +(?=\S)", lambda found: "+" * len(found[0]), query["email"])

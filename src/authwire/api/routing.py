@@ -40,6 +40,7 @@ class Route:
     errors: tuple[int, ...]  # beyond those that its kind of route can always give
     also: dict[int, type[View]]  # other successful answers
     documented: bool
+    ends_in_any_text: bool  # its only parameter is all the rest of the path, which arrives decoded, slashes included
 
     @cached_property
     def parameters(self) -> dict[str, Any]:
@@ -50,7 +51,13 @@ class Route:
     def path_parameters(self) -> list[str]:
         return re.findall(r"\{(\w+)\}", self.path)
 
+    @property
+    def fixed_start(self) -> str:
+        return self.path.partition("{")[0]
+
     def matches(self, path: str) -> bool:
+        if self.ends_in_any_text:
+            return path.startswith(self.fixed_start) and path != self.fixed_start
         return bool(re.fullmatch(re.sub(r"\\\{\w+\\\}", "[^/]+", re.escape(self.path)), path))
 
 
@@ -66,6 +73,7 @@ def route(
     errors: tuple[int, ...] = (),
     also: dict[int, type[View]] | None = None,
     documented: bool = True,
+    ends_in_any_text: bool = False,
 ) -> Callable[[F], F]:
     """Add a route. Its path decides that it needs a key, so no admin route can be left open by oversight."""
 
@@ -74,7 +82,9 @@ def route(
             allowed: tuple[Principal, ...] = ()
             if path.startswith(KEYED_PREFIXES):
                 allowed = roles or (("root", "admin", "viewer") if method == "GET" else ("root", "admin"))
-            ROUTES.append(Route(method, path, function, status, allowed, errors, also or {}, documented))
+            ROUTES.append(
+                Route(method, path, function, status, allowed, errors, also or {}, documented, ends_in_any_text)
+            )
         return function
 
     return register

@@ -172,6 +172,7 @@ class Visibility:
     params: Row = field(default_factory=dict)  # of those conditions
     is_outsider: bool = False  # so is told nothing of users or events but what the visible endpoints were sent
     endpoint_id: str | None = None  # if only one is visible, so that a list can follow that endpoint's index
+    customer: str | None = None  # if only that customer's endpoints are visible
 
 
 EVERYTHING = Visibility()
@@ -186,6 +187,17 @@ def one_endpoint(endpoint_id: str) -> Visibility:
         params={"visible": endpoint_id},
         is_outsider=True,
         endpoint_id=endpoint_id,
+    )
+
+
+def one_customer(customer: str) -> Visibility:
+    return Visibility(
+        endpoint="{row}.customer = %(visible)s",
+        delivery="{row}.customer = %(visible)s",
+        event="EXISTS (SELECT FROM authwire.deliveries WHERE event_id = {row}.id AND customer = %(visible)s OFFSET 0)",
+        params={"visible": customer},
+        is_outsider=True,
+        customer=customer,
     )
 
 

@@ -198,11 +198,13 @@ CREATE TABLE authwire.endpoint_health (
     CONSTRAINT endpoint_health_pkey PRIMARY KEY (endpoint_id)
 );
 CREATE INDEX endpoint_health_due ON authwire.endpoint_health (review_at, endpoint_id);
+CREATE INDEX endpoint_health_failing ON authwire.endpoint_health (tenant_id)
+    WHERE failing_since IS NOT NULL;
 CREATE TRIGGER make_review_due BEFORE INSERT ON authwire.endpoint_health
     FOR EACH ROW
     EXECUTE FUNCTION authwire.make_review_due();
 
--- 0003_delivery, 0007_flow, 0017_routing, 0018_outages, 0019_keys_and_roles, 0029_holds, 0034_customers
+-- 0003_delivery, 0007_flow, 0017_routing, 0018_outages, 0019_keys_and_roles, 0029_holds, 0034_customers, 0035_customers_links
 CREATE TABLE authwire.endpoints (
     id                       uuid NOT NULL,
     seq                      bigint NOT NULL GENERATED ALWAYS AS IDENTITY,
@@ -242,12 +244,21 @@ CREATE TABLE authwire.endpoints (
     customer                 text,
     CONSTRAINT endpoints_pkey PRIMARY KEY (id),
     CONSTRAINT endpoints_customer_check CHECK (length(customer) >= 1 AND length(customer) <= 255),
+    CONSTRAINT endpoints_of_customers_check CHECK (customer IS NULL OR url ~* '^https?://'::text AND format <> 'authhero'::text),
     CONSTRAINT endpoints_tenant_id_fkey FOREIGN KEY (tenant_id) REFERENCES authwire.tenants(id)
 );
+CREATE INDEX endpoints_by_client ON authwire.endpoints (tenant_id, client_id, seq)
+    WHERE deleted_at IS NULL AND client_id IS NOT NULL;
 CREATE INDEX endpoints_by_customer ON authwire.endpoints (tenant_id, customer, seq)
+    WHERE deleted_at IS NULL AND customer IS NOT NULL;
+CREATE INDEX endpoints_by_customer_prefix ON authwire.endpoints (tenant_id, customer COLLATE "C")
     WHERE deleted_at IS NULL AND customer IS NOT NULL;
 CREATE INDEX endpoints_deleted ON authwire.endpoints (deleted_at)
     WHERE deleted_at IS NOT NULL;
+CREATE INDEX endpoints_disabled ON authwire.endpoints (tenant_id)
+    WHERE deleted_at IS NULL AND disabled_reason IS NOT NULL;
+CREATE INDEX endpoints_held ON authwire.endpoints (tenant_id)
+    WHERE deleted_at IS NULL AND is_active AND is_held;
 CREATE INDEX endpoints_list ON authwire.endpoints (tenant_id, seq)
     WHERE deleted_at IS NULL;
 CREATE INDEX endpoints_of_company ON authwire.endpoints (tenant_id, seq)
@@ -538,7 +549,7 @@ CREATE TABLE authwire.password_guesses (
 );
 CREATE INDEX password_guesses_by_expiry ON authwire.password_guesses (expires_at);
 
--- 0023_access
+-- 0023_access, 0035_customers_links
 CREATE TABLE authwire.portal_links (
     id                       uuid NOT NULL,
     seq                      bigint NOT NULL GENERATED ALWAYS AS IDENTITY,
@@ -548,10 +559,13 @@ CREATE TABLE authwire.portal_links (
     read_only                boolean NOT NULL,
     created_at               timestamp with time zone NOT NULL,
     expires_at               timestamp with time zone NOT NULL,
+    customer                 text,
     CONSTRAINT portal_links_pkey PRIMARY KEY (id),
     CONSTRAINT portal_links_tenant_id_fkey FOREIGN KEY (tenant_id) REFERENCES authwire.tenants(id),
     CONSTRAINT portal_links_token_hash_key UNIQUE (token_hash)
 );
+CREATE INDEX portal_links_by_customer ON authwire.portal_links (tenant_id, customer, seq)
+    WHERE customer IS NOT NULL;
 CREATE INDEX portal_links_by_expiry ON authwire.portal_links (expires_at);
 CREATE INDEX portal_links_list ON authwire.portal_links (tenant_id, seq);
 

@@ -12,7 +12,7 @@ from authwire.db import pages
 from authwire.endpoints import filters
 from authwire.endpoints.targets import LONGEST_TIMEOUT_SECONDS, PolicyName
 from authwire.signing.secrets import Overlap, Secret
-from authwire.values.models import Id, Input, Label, Timestamp, View, omitted
+from authwire.values.models import Customer, Id, Input, Label, Timestamp, View, omitted
 from authwire.values.setting import Links, Setting, Storage, setting, shown_types
 from authwire.wire.fields import Url, format_name
 from authwire.wire.formats import all_formats
@@ -37,7 +37,7 @@ EventNames = Annotated[
         description="The event types to send, by Authwire's names or the format's, or wildcards such as `user.*`.",
         examples=[["user.created", "user.deleted"]],
     ),
-    Setting(links=Links.TENANT),
+    Setting(links=Links.CUSTOMER),
 ]
 _PACE = "Pace, order and recovery"
 _ROTATION = Setting(links=Links.ANYWHERE, storage=None, shown_as=None)
@@ -53,10 +53,12 @@ class _Settings(Input):
     is_active: bool = setting(
         True,
         "False turns the endpoint off: its waiting deliveries are cancelled, and no new ones are created.",
-        Setting(links=Links.TENANT),
+        Setting(links=Links.CUSTOMER),
     )
     is_held: bool = setting(
-        False, "While true, its deliveries are created and wait, and spend no retry time.", Setting(links=Links.TENANT)
+        False,
+        "While true, its deliveries are created and wait, and spend no retry time.",
+        Setting(links=Links.CUSTOMER),
     )
     description: str | None = setting(
         None, "A note for people. It is not sent.", Setting("Description", links=Links.ANYWHERE), max_length=1000
@@ -64,7 +66,7 @@ class _Settings(Input):
     filter: filters.Filter | None = setting(
         None,
         "An EventBridge event pattern that the default envelope must match.",
-        Setting("Event pattern", "Filter", links=Links.TENANT, storage=Storage(filters.stored, filters.shown)),
+        Setting("Event pattern", "Filter", links=Links.CUSTOMER, storage=Storage(filters.stored, filters.shown)),
     )
     rate_limit: float | None = setting(
         None,
@@ -129,10 +131,17 @@ class EndpointChange(RoleOptions, _Settings):
 class EndpointDraft(EndpointChange):
     url: EndpointUrl
     events: EventNames
+    customer: Customer | None = setting(
+        None,
+        "The customer whose events alone it gets. Without one, it is the company's, and gets everyone's.",
+        Setting("Customer", empty="None", links=Links.TENANT),
+    )
 
 
 class EndpointQuery(pages.PageQuery):
     client_id: Label | None = Field(None, description="Only the endpoints with this label.")
+    customer: Customer | None = Field(None, description="Only this customer's endpoints.")
+    has_customer: bool | None = Field(None, description="Only customers' endpoints, or if false, only the company's.")
 
 
 class Health(View):

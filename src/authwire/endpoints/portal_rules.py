@@ -16,26 +16,38 @@ from authwire.wire.transports.http import Http
 _SETTINGS = settings_of(EndpointDraft)
 
 
-def check_draft(op: Operation, draft: EndpointChange, before: Row | None = None) -> None:
+def vetted_draft(op: Operation, draft: EndpointDraft) -> EndpointDraft:
+    """The endpoint as it is to be created, or a refusal."""
+    if customer := op.db.visibility.customer:
+        given = draft.given()
+        if given.get("customer") == customer:
+            del given["customer"]
+        _allow_only(given, Links.CUSTOMER, "this portal link")
+        draft = draft.model_copy(update={"customer": customer})
+    _check_fields(op, draft)
+    return draft
+
+
+def _check_fields(op: Operation, draft: EndpointChange, before: Row | None = None) -> None:
     """Refuse what no link may set or clear, and any URL that is not HTTPS."""
     for name, value in draft.given().items():
         if _SETTINGS[name].links is Links.NONE and (value is not None or (before or {}).get(name) is not None):
             raise Forbidden(f"{to_camel(name)}: a portal link cannot set it")
     if draft.url is not None:
-        _check_url(op, draft.url)
+        check_https(op, draft.url, "when a portal link sets it")
 
 
-def vetted(op: Operation, before: Row, change: EndpointChange, *, is_for_one_endpoint: bool) -> EndpointChange:
+def vetted(op: Operation, before: Row, change: EndpointChange) -> EndpointChange:
     """The change as it is to be made to `before`, or a refusal."""
     given = change.given()
     if given.get("url") == before["url"]:  # a form sends back what it was shown, even a URL that it could not set
         del given["url"]
-    if is_for_one_endpoint:
-        _allow_only(given, Links.ENDPOINT, "this portal link")
+    if op.db.visibility.is_outsider:
+        _allow_only(given, Links.CUSTOMER if op.db.visibility.customer else Links.ENDPOINT, "this portal link")
     if not _is_http(before):
         _allow_only(given, Links.ANYWHERE, "on a function, queue or bus, a portal link")
     change = EndpointChange.model_construct(**given)
-    check_draft(op, change, before)
+    _check_fields(op, change, before)
     if "url" in given and _origin(op, change.url) != _origin(op, before["url"]):
         # Credentials that the link cannot read must not follow the endpoint to a host of its choosing.
         return change.model_copy(update={name: None for name in sealed(EndpointChange) if name not in given})
@@ -57,12 +69,12 @@ def _allow_only(given: Row, least: Links, who: str) -> None:
         raise Forbidden(f"{', '.join(others)}: {who} may change only {', '.join(map(to_camel, allowed))}")
 
 
-def _check_url(op: Operation, url: str) -> None:
+def check_https(op: Operation, url: str, when: str) -> None:
     """Plain HTTP passes only where it never leaves the machine, so that the portal can be tried locally."""
     settings, lowered = op.runtime.settings, url.lower()
     is_local = settings.allow_http and lowered.startswith("http://") and _is_loopback(urls.checked(url, settings))
     if not (is_local or lowered.startswith("https://")):
-        raise ValidationError("url: must start with https:// when a portal link sets it")
+        raise ValidationError(f"url: must start with https:// {when}")
 
 
 def _is_loopback(url: str) -> bool:

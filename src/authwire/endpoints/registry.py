@@ -9,19 +9,20 @@ from pydantic.alias_generators import to_camel
 from authwire.aws.vault import MAX_PLAINTEXT_BYTES, Owner, Vault
 from authwire.db import pages
 from authwire.db.database import Row, Scope
-from authwire.endpoints import cancellation, health, holds, subscriptions
+from authwire.endpoints import cancellation, health, holds, portal_rules, subscriptions
 from authwire.endpoints.models import EndpointChange, EndpointDraft, EndpointQuery, EndpointView, NewEndpoint
-from authwire.infra.errors import Conflict, NotFound, ValidationError
-from authwire.operation import Operation
+from authwire.infra.errors import Conflict, NotFound, Unauthorized, ValidationError
+from authwire.operation import Commit, Operation
 from authwire.outbox import event_types
 from authwire.signing import key_pairs, secrets
 from authwire.signing.secrets import Sealed
+from authwire.tenants import portal_links
 from authwire.values import jsontext, setting
 from authwire.values.models import Input, new_id
 from authwire.wire import headers, roles, transports
 from authwire.wire.formats import all_formats
 
-MAX_PER_TENANT = 1000
+MAX_PER_TENANT = 1000  # apart from customers' endpoints
 
 _NO_KEYS: Row = {"public_key": None, "private_key": None, "old_private_key": None}
 _SEALED = setting.sealed(EndpointDraft)
@@ -46,11 +47,11 @@ def create(op: Operation, draft: EndpointDraft) -> NewEndpoint:
     given = draft.given() | {"secret": draft.secret or generated}
     row = _changed(op, {**_DEFAULTS, "id": new_id()}, given)
     with op.commit() as tx:
-        tx.lock("endpoints", "count")
+        lock_owner(tx, draft.customer)
+        if tx.visibility.customer and op.actor and not portal_links.exists(tx, op.actor.id or ""):
+            raise Unauthorized("The portal link has been deleted")  # and perhaps its customer, who must stay so
         event_types.keep(tx, row["event_types"])
-        count = "SELECT count(*) FROM authwire.endpoints WHERE tenant_id = %(tenant)s AND deleted_at IS NULL"
-        if tx.unrestricted().value(count) >= MAX_PER_TENANT:
-            raise ValidationError(f"endpoints: a tenant may have at most {MAX_PER_TENANT:,}")
+        _check_room(op, tx, draft.customer)
         tx.unrestricted().run(
             f"INSERT INTO authwire.endpoints (id, tenant_id, created_at, updated_at, {', '.join(_COLUMNS)})"
             f" VALUES (%(id)s, %(tenant)s, %(now)s, %(now)s, {', '.join(f'%({c})s' for c in _COLUMNS)})",
@@ -58,6 +59,20 @@ def create(op: Operation, draft: EndpointDraft) -> NewEndpoint:
             now=tx.now,
         )
         return NewEndpoint(**dict(get(op, row["id"])), secret=generated)
+
+
+def lock_owner(tx: Commit, customer: str | None) -> None:
+    """Keep others from adding an endpoint for this customer, or for the company, until the transaction ends."""
+    tx.lock("endpoints", f"count:{customer}" if customer else "count")
+
+
+def _check_room(op: Operation, tx: Commit, customer: str | None) -> None:
+    whose, most = "customer IS NULL", MAX_PER_TENANT
+    if customer:
+        whose, most = "customer = %(customer)s", op.tenant.settings.endpoints_per_customer
+    count = f"SELECT count(*) FROM authwire.endpoints WHERE tenant_id = %(tenant)s AND deleted_at IS NULL AND {whose}"
+    if tx.unrestricted().value(count, customer=customer) >= most:
+        raise ValidationError(f"endpoints: a {'customer' if customer else 'tenant'} may have at most {most:,}")
 
 
 def update(op: Operation, endpoint_id: str, change: EndpointChange, *, before: Row | None = None) -> EndpointView:
@@ -86,19 +101,26 @@ def update(op: Operation, endpoint_id: str, change: EndpointChange, *, before: R
 
 
 def delete(op: Operation, endpoint_id: str) -> None:
-    """When the secret is set to null, a trigger erases the private keys too."""
     with op.commit() as tx:
         row_of(tx, endpoint_id, lock=True)
-        tx.unrestricted().run(
-            f"""
-            UPDATE authwire.endpoints SET deleted_at = %(now)s, is_active = false,
-                {", ".join(f"{name} = NULL" for name in ("secret", "old_secret", *_SEALED))}
-            WHERE tenant_id = %(tenant)s AND id = %(id)s
-            """,
-            id=endpoint_id,
-            now=tx.now,
-        )
+        remove(op, tx, endpoint_id)
+
+
+def remove(op: Operation, tx: Commit, endpoint_id: str) -> bool:
+    """Whether it was still there. When the secret is set to null, a trigger erases the private keys too."""
+    was_there = tx.unrestricted().run(
+        f"""
+        UPDATE authwire.endpoints SET deleted_at = %(now)s, is_active = false,
+            {", ".join(f"{name} = NULL" for name in ("secret", "old_secret", *_SEALED))}
+        WHERE id = (SELECT id FROM authwire.endpoints WHERE id = %(id)s AND deleted_at IS NULL FOR UPDATE)
+          AND tenant_id = %(tenant)s
+        """,
+        id=endpoint_id,
+        now=tx.now,
+    )
+    if was_there:
         cancellation.start(op.runtime, tx, endpoint_id)
+    return bool(was_there)
 
 
 def get(op: Operation, endpoint_id: str) -> EndpointView:
@@ -107,9 +129,12 @@ def get(op: Operation, endpoint_id: str) -> EndpointView:
 
 
 def page(op: Operation, query: EndpointQuery) -> pages.Page[EndpointView]:
-    select = f"{_SHOWN} AND (%(client_id)s::text IS NULL OR w.client_id = %(client_id)s)"
+    wanted = {name: value for name in ("client_id", "customer") if (value := getattr(query, name))}
+    select = " AND ".join([_SHOWN, *(f"w.{name} = %({name})s" for name in wanted)])
+    if query.has_customer is not None:
+        select += f" AND w.customer IS {'NOT NULL' if query.has_customer else 'NULL'}"
     now = op.now()
-    return pages.fetch(op.db, select, query, lambda row: _view(op, row, now), client_id=query.client_id, now=now)
+    return pages.fetch(op.db, select, query, lambda row: _view(op, row, now), **wanted, now=now)
 
 
 def row_of(db: Scope, endpoint_id: str, *, lock: bool = False) -> Row:
@@ -126,6 +151,8 @@ def _found(row: Row | None) -> Row:
 def _changed(op: Operation, before: Row, given: Row) -> Row:
     """The row after a change. Everything is checked before KMS is asked to encrypt anything."""
     tenant_id, settings = op.tenant.id, op.runtime.settings
+    if given.get("customer", before["customer"]):
+        _check_for_customer(op, before, given)
     if "url" in given:
         transports.check(given["url"], tenant_id=tenant_id, base_url=op.tenant.settings.base_url, settings=settings)
     given = given | transports.check_options(before, given, tenant_id=tenant_id, settings=settings)
@@ -155,6 +182,18 @@ def _changed(op: Operation, before: Row, given: Row) -> Row:
     row |= asdict(sealed.rotated(vault, owner, op.runtime.clock, given.get("secret"), given.get("overlap_seconds")))
     asymmetric = given.get("asymmetric", before["public_key"] is not None)
     return row | (_keys(vault, owner, before, row) if asymmetric else _NO_KEYS)
+
+
+def _check_for_customer(op: Operation, before: Row, given: Row) -> None:
+    """A type that has stopped being `forCustomers` may stay in `events`, so that it blocks no other change."""
+    if "url" in given:
+        portal_rules.check_https(op, given["url"], "for a customer's endpoint")
+    format_name: str = given.get("format") or before["format"]
+    wire_format = all_formats()[format_name]
+    if wire_format.uses_service_token:
+        raise ValidationError(f"format: {format_name} sends a service token, which a customer's endpoint must not get")
+    added = [name for name in given.get("events", ()) if name not in before["events"]]
+    subscriptions.check_for_customers(op.db, added, wire_format)
 
 
 def _to_seal(name: str, value: object) -> str | None:

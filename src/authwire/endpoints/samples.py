@@ -5,7 +5,8 @@ import time
 from pydantic import Field
 
 from authwire.db import routines
-from authwire.endpoints import registry
+from authwire.db.database import Row
+from authwire.endpoints import registry, subscriptions
 from authwire.endpoints.models import AttemptView
 from authwire.endpoints.targets import Endpoint
 from authwire.events.catalog import BUILT_IN, CATALOG
@@ -36,7 +37,7 @@ class TestResult(AttemptView):
 def send(op: Operation, endpoint_id: str, asked: TestRequest) -> TestResult:
     row = registry.row_of(op.db, endpoint_id)
     endpoint = Endpoint.of(row, op.tenant.settings.base_url)
-    event = _sample(op, asked.event_type or _subscribed_type(op, endpoint_id))
+    event = _sample(op, _type_to_send(op, row, asked.event_type), row["customer"])
     at, started = op.now(), time.monotonic()
     try:
         target = endpoint.open(op.runtime)
@@ -58,24 +59,36 @@ def send(op: Operation, endpoint_id: str, asked: TestRequest) -> TestResult:
     )
 
 
-def _subscribed_type(op: Operation, endpoint_id: str) -> str:
-    """The sample's type: the first by name that the endpoint is owed. `user.created` is preferred, and the default."""
-    row = op.db.one(
+def _type_to_send(op: Operation, endpoint: Row, asked: str | None) -> str:
+    """Whoever asks, a customer's endpoint is sent only a type that is `forCustomers`."""
+    if not endpoint["customer"]:
+        return asked or next(iter(_subscribed_types(op, endpoint["id"])), "user.created")
+    offered = subscriptions.offered_to_customers(op.db)
+    if asked and asked not in offered:
+        raise ValidationError(f"eventType: {asked!r} is not an event type that is offered to customers")
+    if not offered:
+        raise ValidationError("eventType: no event type is offered to customers yet, so there is no sample to send")
+    return asked or next((name for name in _subscribed_types(op, endpoint["id"]) if name in offered), offered[0])
+
+
+def _subscribed_types(op: Operation, endpoint_id: str) -> list[str]:
+    """The types that the endpoint is owed, by name, but with `user.created` first."""
+    rows = op.db.all(
         f"""
         SELECT name FROM authwire.endpoints w, (
             SELECT unnest(%(ours)s::text[]) UNION SELECT name FROM authwire.event_types WHERE tenant_id = %(tenant)s
         ) AS known (name)
         WHERE w.tenant_id = %(tenant)s AND w.id = %(id)s AND visible.endpoint(w)
           AND {routines.name("is_owed")}(w, name, NULL)
-        ORDER BY name <> 'user.created', name COLLATE "C" LIMIT 1
+        ORDER BY name <> 'user.created', name COLLATE "C"
         """,
         id=endpoint_id,
         ours=list(CATALOG),
     )
-    return str(row["name"]) if row else "user.created"
+    return [row["name"] for row in rows]
 
 
-def _sample(op: Operation, name: str) -> Event:
+def _sample(op: Operation, name: str, customer: str | None) -> Event:
     event_type = event_types.find(op.db, name)
     if not event_type:
         raise ValidationError(f"eventType: {name!r} is neither built in nor registered")
@@ -91,4 +104,5 @@ def _sample(op: Operation, name: str) -> Event:
         data_json=jsontext.dumps(event_type.example or {}).encode(),
         snapshot_json=jsontext.dumps(snapshot) if snapshot else None,
         context_json=store.describe_context(op.context(), snapshot),
+        customer=customer,
     )

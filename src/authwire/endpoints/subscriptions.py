@@ -28,6 +28,20 @@ def our_names(db: Scope, names: list[str], format_name: str) -> list[str]:
     return sorted(wildcards) + sorted({ours for each in meanings.values() for ours in each})
 
 
+def check_for_customers(db: Scope, names: list[str], wire_format: Format) -> None:
+    """The refusal is the same whether or not the type exists, since a customer may read it."""
+    if exact := [name for name in names if not _WILDCARD.fullmatch(name)]:
+        offered = set(offered_to_customers(db))
+        for name in exact:
+            if offered.isdisjoint([name, *wire_format.ours(name)]):
+                raise ValidationError(f"events: {name!r} is not an event type that is offered to customers")
+
+
+def offered_to_customers(db: Scope) -> list[str]:
+    rows = db.all("SELECT name FROM authwire.customer_event_types WHERE tenant_id = %(tenant)s")
+    return sorted(row["name"] for row in rows)
+
+
 def anyone_is_owed(db: Scope, event_type: str) -> bool:
     """Whether any endpoint, active or paused, is owed events of this type."""
     return bool(

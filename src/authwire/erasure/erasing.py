@@ -103,3 +103,5 @@ def _take(tx: Commit, step: Row, limits: Row, limit: int) -> tuple[int, Row]:
 
 
 KIND = jobs.Kind("erasure", _advance)
+# It has its own name so that version 0.2.0's relay, which would fail at its step, leaves it to a later release.
+OF_CUSTOMER = jobs.Kind("customer_erasure", _advance)

@@ -11,7 +11,7 @@ from authwire.erasure.person import Person
 from authwire.events.catalog import CATALOG
 from authwire.identity import applicants, invitations, throttle
 from authwire.infra.errors import Conflict, ValidationError
-from authwire.operation import Operation
+from authwire.operation import Commit, Operation
 from authwire.outbox import event_types
 from authwire.search import subjects
 from authwire.tenants.audit import LogType
@@ -57,6 +57,17 @@ def erase(op: Operation, draft: ErasureDraft) -> Erasure:
             steps = _with_logs(steps, aggregate_id, traced)
         jobs.start(op.runtime, tx, erasing.KIND, jobs.Job({"steps": steps, "limits": limits}))
     return Erasure(count=count)
+
+
+def erase_customer(op: Operation, tx: Commit, customer: str) -> bool:
+    """Erase the events that this customer has so far. Returns whether it has any."""
+    last = tx.value(
+        "SELECT max(seq) FROM authwire.outbound_events WHERE tenant_id = %(tenant)s AND customer = %(id)s", id=customer
+    )
+    if last:
+        state = {"steps": [{"by": "customer", "id": customer}], "limits": {"types": None, "last": last}}
+        jobs.start(op.runtime, tx, erasing.OF_CUSTOMER, jobs.Job(state))
+    return bool(last)
 
 
 def _check_types(db: Scope, names: list[str]) -> None:

@@ -34,6 +34,7 @@ _WAYS = {
         NAMES_USER,
         f"{_IS_OF_SESSION} AND e.snapshot #>> '{{session,identityId}}' = ANY (%(identities)s::text[])",
     ),
+    "customer": _Way("e.customer = %(id)s"),
     # The planner must not give up the ids for the tenant's events in order, so it is shown no order that an index has.
     "id": _Way("e.id = ANY (%(ids)s::uuid[])", after="e.seq + 0 > %(seq)s", order="e.seq + 0"),
 }

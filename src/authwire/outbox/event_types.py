@@ -72,13 +72,13 @@ def page(db: Scope, query: pages.PageQuery) -> pages.Page[EventType]:
             WHERE NOT EXISTS (SELECT FROM authwire.event_types t WHERE t.tenant_id = %(tenant)s AND t.name = ours.name)
             UNION ALL
             SELECT name, seq + 1000, description, schema, false FROM authwire.event_types WHERE tenant_id = %(tenant)s
-        ) AS types WHERE true
+        ) AS types WHERE (%(customer)s::text IS NULL OR authwire.is_for_customers(%(tenant)s, name))
     """
 
     def build(row: Row) -> EventType:
         return built_in(row["name"]) if row["is_ours"] else _registered(row)
 
-    return pages.fetch(db, select, query, build, built_in=list(CATALOG))
+    return pages.fetch(db, select, query, build, built_in=list(CATALOG), customer=db.visibility.customer)
 
 
 def registered_among(db: Scope, names: list[str]) -> set[str]:

@@ -25,7 +25,7 @@ from authwire.stats import faults, rollups
 from authwire.tenants import audit
 
 BATCH = 100
-JOBS = (cancellation.KIND, recovery.KIND, healing.KIND, bulk_replay.KIND, erasing.KIND)
+JOBS = (cancellation.KIND, recovery.KIND, healing.KIND, bulk_replay.KIND, erasing.KIND, erasing.OF_CUSTOMER)
 
 # Handles at most so many things, and says how many it did. Fewer means that it has finished.
 Step = Callable[[int], int]

@@ -54,16 +54,15 @@ def _plan(db: Scope, selection: Selection, now: datetime) -> tuple[int, Plan]:
     statuses: list[str] = [selection.status] if selection.status else ["failed", "cancelled"]
     endpoint_id = selection.webhook_id or db.visibility.endpoint_id
     where, params = deliveries.conditions(db, selection, endpoint_id)
-    # The job knows neither the search text nor the caller, so what only those choose is all found now.
-    finds_all = selection.q or (db.visibility.is_outsider and not endpoint_id)
+    # The job knows no search text, customer or caller, so what only those choose is all found now.
+    finds_all = selection.q or selection.customer or (db.visibility.is_outsider and not endpoint_id)
     place = "SELECT json_build_object('created_at', created_at, 'seq', seq) FROM"
     (row,) = db.all(
         f"""
         WITH chosen AS MATERIALIZED (
             SELECT d.id, d.created_at, d.seq FROM authwire.deliveries d
             WHERE {where} AND d.status IN ('failed', 'cancelled') AND d.status = ANY (%(statuses)s)
-              AND d.target_id = ANY (ARRAY(
-                  SELECT id FROM authwire.endpoints WHERE tenant_id = %(tenant)s AND is_active))
+              AND (SELECT is_active FROM authwire.endpoints WHERE id = d.target_id)
               AND (SELECT {erased.can_be_sent()} FROM authwire.outbound_events e WHERE e.id = d.event_id)
         ), first AS MATERIALIZED (SELECT * FROM chosen ORDER BY created_at, seq LIMIT %(limit)s)
         SELECT (SELECT count(*) FROM chosen), ARRAY(SELECT id::text FROM first ORDER BY created_at, seq) AS found,

@@ -6,7 +6,7 @@ from authwire.db.plans import by_index
 from authwire.operation import Operation
 from authwire.search import subjects
 from authwire.search.erased import Withholding
-from authwire.values.models import Id, Query, Timestamp, View
+from authwire.values.models import Customer, Id, Query, Timestamp, View
 
 
 class DeadLetterQuery(Query):
@@ -15,6 +15,7 @@ class DeadLetterQuery(Query):
     page: int = Field(0, ge=0, le=1_000_000, description="The page's number, from 0.")
     per_page: int = Field(50, ge=1, le=200, description="How many events a page holds.")
     include_totals: bool = Field(False, description="If true, the answer's `length` counts the events of all pages.")
+    customer: Customer | None = Field(None, description="Only the failures at this customer's endpoints.")
 
 
 class DeadLetter(Withholding):
@@ -50,8 +51,10 @@ _PAGE = f"""
            (SELECT url FROM authwire.endpoints WHERE id = last.target_id) AS webhook_url
     FROM (
         SELECT d.* FROM authwire.deliveries d
-        WHERE d.tenant_id = %(tenant)s AND d.status = 'failed' AND NOT EXISTS (
+        WHERE d.tenant_id = %(tenant)s AND d.status = 'failed'
+          AND (%(customer)s::text IS NULL OR d.customer = %(customer)s) AND NOT EXISTS (
             SELECT FROM authwire.deliveries o WHERE o.event_id = d.event_id AND o.status = 'failed'
+              AND (%(customer)s::text IS NULL OR o.customer = %(customer)s)
               AND (o.failed_at, o.id) > (d.failed_at, d.id) OFFSET 0)
         ORDER BY d.failed_at DESC, d.id DESC OFFSET %(start)s LIMIT %(limit)s
     ) AS last JOIN authwire.outbound_events e ON e.id = last.event_id
@@ -62,13 +65,15 @@ _PAGE = f"""
 def page(op: Operation, query: DeadLetterQuery) -> DeadLetters:
     db, start = op.db, query.page * query.per_page
     with by_index(op.runtime.db):
-        rows = db.all(_PAGE, start=start, limit=query.per_page)
+        rows = db.all(_PAGE, start=start, limit=query.per_page, customer=query.customer)
     length = len(rows)
     if query.include_totals:
         # By `event_seq`, which is in the index of failures, so that no delivery is read and nothing is sorted.
         length = db.value(
             "SELECT count(*) FROM (SELECT DISTINCT event_seq FROM authwire.deliveries"
-            " WHERE tenant_id = %(tenant)s AND status = 'failed') AS failed"
+            " WHERE tenant_id = %(tenant)s AND status = 'failed'"
+            " AND (%(customer)s::text IS NULL OR customer = %(customer)s)) AS failed",
+            customer=query.customer,
         )
     events = [DeadLetter.model_validate(row) for row in rows]
     return DeadLetters(events=events, start=start, limit=query.per_page, length=length)

@@ -24,6 +24,7 @@ class Delivery(Withholding):
     webhook_url: str | None
     webhook_description: str | None
     destination: str | None = Field(description="The name of the deployer's destination, if it goes to one.")
+    customer: str | None = Field(description="The customer whose endpoint it goes to, if any.")
     aggregate_id: str
     user_id: str | None = Field(description="The user whom the event is about, if any.")
     email: str | None = Field(description="That user's email, or the one in the event's data.")
@@ -53,7 +54,7 @@ class TenantQuery(DeliveryQuery):
 
 _JOINS = """JOIN authwire.outbound_events e ON e.id = d.event_id LEFT JOIN authwire.endpoints w ON w.id = d.target_id"""
 _COLUMNS = f"""
-    d.id, d.seq, d.event_id, d.destination, d.status, d.created_at, d.error,
+    d.id, d.seq, d.event_id, d.destination, d.customer, d.status, d.created_at, d.error,
     e.event_type, e.aggregate_id, {subjects.COLUMNS},
     CASE WHEN d.destination IS NULL THEN d.target_id END AS webhook_id,
     w.url AS webhook_url, w.description AS webhook_description, w.format,
@@ -94,7 +95,9 @@ def page(
 def conditions(db: Scope, filters: Filters, endpoint_id: str | None) -> tuple[str, Row]:
     """SQL for whether these filters choose the delivery `d`, and its parameters."""
     where, params = filters.span("d.created_at")
-    params |= {"endpoint_id": endpoint_id, "types": filters.types()}
+    params |= {"endpoint_id": endpoint_id, "types": filters.types(), "customer": filters.customer}
+    if filters.customer:
+        where.append("d.customer = %(customer)s")
     if endpoint_id:
         where.append("d.target_id = %(endpoint_id)s")
     if params["types"]:
@@ -117,7 +120,8 @@ def _walk(db: Scope, query: DeliveryQuery, endpoint_id: str | None, event_id: st
         where += " AND d.relay_at IS NOT NULL"  # true of them all, and lets Postgres use the backlog's index
 
     are_few, has_span = event_id or query.q, query.since or query.until
-    if params["types"] and not (are_few or has_span) and query.status in (None, "succeeded"):
+    is_narrow = are_few or has_span or query.customer or db.visibility.customer
+    if params["types"] and not is_narrow and query.status in (None, "succeeded"):
         each_type, named = listing.each_type(params["types"])
         source = "authwire.outbound_events e JOIN authwire.deliveries d ON d.event_id = e.id"
         sources = [f"{source} WHERE e.tenant_id = %(tenant)s AND {one} AND {where}" for one in each_type]

@@ -45,7 +45,8 @@ def _is_covered() -> str:
     return f"""(
         (SELECT true FROM authwire.events_to_erase ORDER BY turn_at LIMIT 1) IS TRUE
             AND (SELECT true FROM authwire.events_to_erase WHERE event_id = e.id) IS TRUE
-        OR EXISTS (SELECT FROM authwire.jobs WHERE kind = 'erasure') AND {routines.name("is_in_erasure")}(e))"""
+        OR EXISTS (SELECT FROM authwire.jobs WHERE kind IN ('erasure', 'customer_erasure'))
+            AND {routines.name("is_in_erasure")}(e))"""
 
 
 class Withholding(View):

@@ -61,6 +61,7 @@ _FILTERS = {
     "status": f"{_STATUS} = %(status)s",
     "delivery_status": f"%(delivery_status)s IN (SELECT d.status FROM {_DELIVERIES} OFFSET 0)",
     "publish_status": "e.publish_status = %(publish_status)s",
+    "customer": "e.customer = %(customer)s",
     "aggregate_ids": "e.aggregate_id = ANY (%(aggregate_ids)s)",
 }
 _EVENTS = "authwire.outbound_events e"
@@ -99,6 +100,7 @@ def walk(db: Scope, query: EventQuery) -> Walk:
         "delivery_status": query.delivery_status,
         "publish_status": query.publish_status,
         "aggregate_ids": query.aggregate_id and subjects.id_spellings(query.aggregate_id),
+        "customer": query.customer,
         "rare": rare,
         "types": (types := query.types()),
     }
@@ -109,7 +111,7 @@ def walk(db: Scope, query: EventQuery) -> Walk:
         params |= found.params
     elif rare in ("pending", "retrying"):
         where.append(f"e.id = ANY ({_UNFINISHED_IDS})")
-    are_few = query.q or query.aggregate_id or rare in ("pending", "retrying")
+    are_few = query.q or query.aggregate_id or query.customer or rare in ("pending", "retrying")
     if types and not (are_few or rare or span):
         each_type, named = listing.each_type(types)
         sources = [f"{_EVENTS} WHERE {' AND '.join([*where, one])}" for one in each_type]

@@ -9,7 +9,7 @@ from pydantic import Field
 from authwire.db import pages
 from authwire.db.database import Row, Scope
 from authwire.infra.errors import ValidationError
-from authwire.values.models import Input, Timestamp
+from authwire.values.models import Customer, Input, Timestamp
 
 T = TypeVar("T")
 LEAD = r"-?\d{1,17}"  # the pattern of a `Walk`'s lead in a cursor
@@ -21,6 +21,9 @@ class Filters(Input):
     type: str | None = Field(None, max_length=4096, description="An event type, or several with commas between them.")
     since: Timestamp | None = Field(None, description="The earliest time to include.")
     until: Timestamp | None = Field(None, description="The latest time to include.")
+    customer: Customer | None = Field(
+        None, description="Only this customer's events, or the deliveries to this customer's endpoints."
+    )
     q: str | None = Field(
         None, max_length=400, description="A whole email, or the id of an event, an aggregate, a user or a delivery."
     )

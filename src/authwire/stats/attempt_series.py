@@ -21,15 +21,16 @@ _LATEST = datetime(9999, 1, 1, tzinfo=UTC).timestamp()
 # Both tables are read in one statement, so that a count which the relay is moving between them is seen exactly once.
 _COUNTS = """
     SELECT c.* FROM unnest(%(widths)s::integer[], %(starts)s::timestamptz[], %(ends)s::timestamptz[])
-        AS part (seconds, since, until), LATERAL (
+        AS part (seconds, since, until), unnest(coalesce(%(targets)s::uuid[], ARRAY[%(whole)s::uuid])) AS whose (id),
+    LATERAL (
         SELECT start, succeeded, failed, total_ms, durations FROM authwire.rolled_counts
-        WHERE tenant_id = %(tenant)s AND target_id = coalesce(%(target)s::uuid, %(whole)s::uuid)
+        WHERE tenant_id = %(tenant)s AND target_id = whose.id
           AND seconds = part.seconds AND start >= part.since AND start < part.until OFFSET 0) AS c
     UNION ALL
     SELECT date_bin(%(width)s * interval '1 second', start, 'epoch'), sum(succeeded)::bigint, sum(failed)::bigint,
            sum(total_ms)::bigint, jsonb_build_object(about_ms, sum(succeeded + failed))
     FROM authwire.fresh_counts
-    WHERE tenant_id = %(tenant)s AND (%(target)s::uuid IS NULL OR target_id = %(target)s)
+    WHERE tenant_id = %(tenant)s AND (%(targets)s::uuid[] IS NULL OR target_id = ANY (%(targets)s::uuid[]))
       AND start >= %(since)s AND start < %(until)s
     GROUP BY 1, about_ms
 """
@@ -117,12 +118,12 @@ class _Sum:
         return next(int(step) for step, count in zip(steps, so_far, strict=True) if 100 * count >= needed)
 
 
-def read(db: Scope, endpoint_id: str | None, since: datetime, until: datetime, now: datetime) -> Series:
+def read(db: Scope, endpoint_ids: list[str] | None, since: datetime, until: datetime, now: datetime) -> Series:
     span = _Span.covering(since, until, now)
     parts = span.parts()
     rows = db.all(
         _COUNTS,
-        target=endpoint_id,
+        targets=endpoint_ids,
         whole=WHOLE_TENANT,
         since=_moment(span.since),
         until=_moment(span.until),

@@ -22,7 +22,7 @@ _FAULTY = """
             -- A subquery, so that the planner can't prefer an index on one of these columns.
             SELECT (d.crashes > 0 OR d.due_at > d.fault_since + %(repeated)s)
                AND greatest(d.due_at, d.lease_until) BETWEEN %(now)s - %(recent)s AND %(now)s + interval '1 hour'
-               AND coalesce(d.target_id = %(target)s::uuid, true)
+               AND coalesce(d.target_id = ANY (%(targets)s::uuid[]), true)
                AND NOT EXISTS (
                    SELECT FROM authwire.endpoints w WHERE w.id = d.target_id AND (w.is_held OR NOT w.is_active)))
         ORDER BY d.tenant_id, d.fault_since LIMIT %(most)s) AS faulty
@@ -53,13 +53,13 @@ class Faults:
         return f"Authwire has had a fault of its own since {iso(self.since)}: {'; and '.join(parts)}."
 
 
-def of_tenant(runtime: Runtime, tenant_id: str, endpoint_id: str | None) -> Faults | None:
-    return _find(runtime, "d.tenant_id = %(tenant)s", {"tenant": tenant_id, "target": endpoint_id})
+def of_tenant(runtime: Runtime, tenant_id: str, endpoint_ids: list[str] | None) -> Faults | None:
+    return _find(runtime, "d.tenant_id = %(tenant)s", {"tenant": tenant_id, "targets": endpoint_ids})
 
 
 def of_everyone(runtime: Runtime) -> Faults | None:
     """No tenant may be shown this."""
-    return _find(runtime, "true", {"target": None})
+    return _find(runtime, "true", {"targets": None})
 
 
 def _find(runtime: Runtime, tenant: str, params: Row) -> Faults | None:

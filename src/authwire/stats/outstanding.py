@@ -24,6 +24,8 @@ _BUSY_TARGETS = """
     SELECT target_id FROM busy WHERE tenant_id = %(tenant)s
 """
 
+_GIVEN_TARGETS = "SELECT unnest(%(targets)s::uuid[]) AS target_id"
+
 # A line here is one target's deliveries in one status. The first of each is read separately, so that the oldest time is
 # right even if the count reaches its limit before that line. A wait counts from the end of the endpoint's last hold.
 _WAITING = """
@@ -45,7 +47,7 @@ _LINE = """
 _HELD_ENDPOINTS = """
     SELECT id AS target_id FROM authwire.endpoints
     WHERE tenant_id = %(tenant)s AND deleted_at IS NULL AND is_active AND is_held
-      AND id = coalesce(%(target)s::uuid, id)
+      AND (%(targets)s::uuid[] IS NULL OR id = ANY (%(targets)s::uuid[]))
 """
 
 _UNROUTED = """
@@ -59,7 +61,16 @@ _UNROUTED = """
 
 _DEAD = """
     SELECT count(*) FROM (
-        SELECT FROM authwire.deliveries WHERE {whose} AND status = 'failed' ORDER BY {order} LIMIT %(most)s) AS counted
+        SELECT FROM authwire.deliveries WHERE tenant_id = %(tenant)s AND status = 'failed'
+        ORDER BY failed_at LIMIT %(most)s) AS counted
+"""
+_DEAD_AT_TARGETS = f"""
+    SELECT count(*) FROM (
+        SELECT FROM ({_GIVEN_TARGETS}) AS t, LATERAL (
+            SELECT FROM authwire.deliveries d
+            WHERE d.tenant_id = %(tenant)s AND d.target_id = t.target_id AND d.status = 'failed'
+            ORDER BY d.seq LIMIT %(most)s) AS dead
+        LIMIT %(most)s) AS counted
 """
 
 # An event that fails to publish moves to the end of this order. So this may miss the oldest, but only by the time that
@@ -97,17 +108,16 @@ class Outstanding:
     unpublished_since: datetime | None
 
 
-def read(op: Operation, endpoint_id: str | None, now: datetime) -> Outstanding:
+def read(op: Operation, endpoint_ids: list[str] | None, now: datetime) -> Outstanding:
     """Events that no worker has seen belong to no endpoint yet, so they count only for the whole tenant."""
-    db, params = op.db, {"target": endpoint_id, "most": MOST_COUNTED + 1, "is_held": False}
+    db, params = op.db, {"targets": endpoint_ids, "most": MOST_COUNTED + 1, "is_held": False}
     with by_index(op.runtime.db):
-        if endpoint_id:
-            waiting = db.all(_WAITING.format(targets="SELECT %(target)s::uuid AS target_id", line=_LINE), **params)
-            whose = "tenant_id = %(tenant)s AND target_id = %(target)s"
-            dead, unpublished_since = db.value(_DEAD.format(whose=whose, order="seq"), **params), None
+        if endpoint_ids is not None:
+            waiting = db.all(_WAITING.format(targets=_GIVEN_TARGETS, line=_LINE), **params)
+            dead, unpublished_since = db.value(_DEAD_AT_TARGETS, **params), None
         else:
             waiting = db.all(_WAITING.format(targets=_BUSY_TARGETS, line=_LINE), **params) + db.all(_UNROUTED, **params)
-            dead = db.value(_DEAD.format(whose="tenant_id = %(tenant)s", order="failed_at"), **params)
+            dead = db.value(_DEAD, **params)
             unpublished_since = db.value(_UNPUBLISHED)
         held = _held(db, params)
     count = sum(row["count"] for row in waiting)

@@ -7,17 +7,18 @@ from typing import Literal, get_args
 from pydantic import Field
 
 from authwire.db import old_snapshots
-from authwire.endpoints import health, registry
+from authwire.endpoints import customers, health, registry
 from authwire.infra.clock import iso
 from authwire.infra.errors import ValidationError
 from authwire.operation import Operation
 from authwire.stats import attempt_series, faults, outstanding
 from authwire.stats.outstanding import Backlog, Held, Outstanding
-from authwire.values.models import Id, Query, Timestamp, View
+from authwire.values.models import Customer, Id, Query, Timestamp, View
 
 _DEFAULT_SPAN = timedelta(hours=24)
 _EPOCH = datetime.fromtimestamp(0, UTC)
 _LONG_WAIT_SECONDS = 300
+_MOST_FAILING = 100  # of customers' endpoints are counted
 
 # Most urgent first.
 Kind = Literal[
@@ -25,6 +26,7 @@ Kind = Literal[
     "hook_failing",
     "endpoint_disabled",
     "endpoint_failing",
+    "customers_failing",
     "unpublished",
     "backlog",
     "dead_letters",
@@ -39,6 +41,7 @@ class StatsQuery(Query):
     since: Timestamp | None = Field(None, description="The start of the span. The default is 24 hours before `until`.")
     until: Timestamp | None = Field(None, description="The end of the span. The default is now.")
     webhook_id: Id | None = Field(None, description="Counts only this endpoint.")
+    customer: Customer | None = Field(None, description="Counts only the endpoints that this customer has now.")
 
 
 class Concern(View):
@@ -61,19 +64,28 @@ class Stats(attempt_series.Series):
 def read(op: Operation, query: StatsQuery, of_hooks: list[Concern]) -> Stats:
     now = op.now()
     since, until = _span(query, now)
-    if query.webhook_id:
-        registry.row_of(op.db, query.webhook_id)
-    left = outstanding.read(op, query.webhook_id, now)
-    concerns = [*of_hooks, *_of_endpoints(op, query.webhook_id, now), *_of_outstanding(left, query.webhook_id, now)]
-    concerns += _of_authwire(op, query.webhook_id)
+    ids = _chosen_endpoints(op, query)
+    left = outstanding.read(op, ids, now)
+    concerns = [*of_hooks, *_of_endpoints(op, ids, now), *_of_outstanding(left, query.webhook_id, now)]
+    concerns += _of_authwire(op, ids, query.webhook_id)
+    if ids is None:
+        concerns += _of_customers(op)
     return Stats(
-        **dict(attempt_series.read(op.db, query.webhook_id, since, until, now)),
+        **dict(attempt_series.read(op.db, ids, since, until, now)),
         backlog=left.backlog,
         held=left.held,
         dead_letters=left.dead_letters,
         dead_letters_capped=left.dead_letters_capped,
         attention=sorted(concerns, key=lambda concern: get_args(Kind).index(concern.kind)),
     )
+
+
+def _chosen_endpoints(op: Operation, query: StatsQuery) -> list[str] | None:
+    """None stands for the whole tenant."""
+    if query.webhook_id:
+        owner = registry.row_of(op.db, query.webhook_id)["customer"]
+        return [query.webhook_id] if query.customer in (None, owner) else []
+    return customers.endpoint_ids(op.db, query.customer) if query.customer else None
 
 
 def _span(query: StatsQuery, now: datetime) -> tuple[datetime, datetime]:
@@ -83,16 +95,17 @@ def _span(query: StatsQuery, now: datetime) -> tuple[datetime, datetime]:
     return query.since or max(until, _EPOCH + _DEFAULT_SPAN) - _DEFAULT_SPAN, until
 
 
-def _of_endpoints(op: Operation, endpoint_id: str | None, now: datetime) -> Iterator[Concern]:
-    """One that an operator holds or turned off needs no attention."""
+def _of_endpoints(op: Operation, ids: list[str] | None, now: datetime) -> Iterator[Concern]:
+    """Of these endpoints, or else of the company's. One that an operator holds or turned off needs no attention."""
+    chosen = "w.customer IS NULL" if ids is None else "w.id = ANY (%(ids)s::uuid[])"
     rows = op.db.all(
         f"""
         SELECT w.id, w.url, w.description, w.is_active, w.disabled_reason, {health.COLUMNS} FROM authwire.endpoints w
-        WHERE w.tenant_id = %(tenant)s AND w.deleted_at IS NULL AND (%(id)s::uuid IS NULL OR w.id = %(id)s)
+        WHERE w.tenant_id = %(tenant)s AND w.deleted_at IS NULL AND {chosen}
           AND ((w.is_active AND NOT w.is_held) OR w.disabled_reason IS NOT NULL)
         ORDER BY w.seq
         """,
-        id=endpoint_id,
+        ids=ids,
         now=now,
     )
     for row in rows:
@@ -109,10 +122,20 @@ def _of_endpoints(op: Operation, endpoint_id: str | None, now: datetime) -> Iter
             yield Concern(kind="endpoint_degraded", message=f"{name} is degraded: {share}.", webhook_id=row["id"])
 
 
-def _of_authwire(op: Operation, endpoint_id: str | None) -> Iterator[Concern]:
-    if found := faults.of_tenant(op.runtime, op.tenant.id, endpoint_id):
+def _of_customers(op: Operation) -> Iterator[Concern]:
+    """One concern for them all, since some of a company's many customers are always failing."""
+    if owners := customers.failing(op, _MOST_FAILING + 1):
+        count = min(len(owners), _MOST_FAILING)
+        endpoints = _many(count, "customer's endpoint is", "customers' endpoints are", len(owners) > count)
+        names = sorted(set(owners))
+        named = ", ".join(names[:5]) + " and others" * (len(names) > 5)
+        yield Concern(kind="customers_failing", message=f"{endpoints} failing: {named}.")
+
+
+def _of_authwire(op: Operation, ids: list[str] | None, endpoint_id: str | None) -> Iterator[Concern]:
+    if found := faults.of_tenant(op.runtime, op.tenant.id, ids):
         yield Concern(kind="internal_fault", message=found.describe(), webhook_id=endpoint_id)
-    if not endpoint_id and old_snapshots.holders(op.runtime.db):
+    if ids is None and old_snapshots.holders(op.runtime.db):
         yield Concern(kind="long_transaction", message=old_snapshots.EFFECT)
 
 

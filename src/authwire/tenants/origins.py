@@ -43,8 +43,14 @@ def _host(host: str) -> str:
     raise ValueError("must have a host's name or an IP address after the //")
 
 
-Origins = Annotated[
-    list[Annotated[str, Field(max_length=300), AfterValidator(_origin)]],
-    Field(max_length=100),
-    AfterValidator(lambda origins: list(dict.fromkeys(origins))),
-]
+def _framing(origins: list[str]) -> list[str]:
+    """These go in a Content-Security-Policy header, whose grammar is narrower."""
+    if odd := next((each for each in origins if "[" in each or "_" in each), None):
+        raise ValueError(f"can't have {odd}, since browsers allow frames for no IPv6 address or name with a _")
+    return origins
+
+
+_Origin = Annotated[str, Field(max_length=300), AfterValidator(_origin)]
+_DISTINCT = AfterValidator(lambda origins: list(dict.fromkeys(origins)))
+Origins = Annotated[list[_Origin], Field(max_length=100), _DISTINCT]
+FramingOrigins = Annotated[list[_Origin], Field(max_length=20), _DISTINCT, AfterValidator(_framing)]

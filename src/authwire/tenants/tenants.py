@@ -1,23 +1,41 @@
 """Tenants and their settings."""
 
+import re
+import unicodedata
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Annotated
 
 from psycopg.types.json import Jsonb
-from pydantic import Field, StringConstraints
+from pydantic import AfterValidator, Field, StringConstraints
 
 from authwire.db import pages
 from authwire.db.database import EVERYTHING, Database, Scope
 from authwire.events import languages
 from authwire.infra.errors import Conflict, NotFound
-from authwire.tenants.origins import Origins
+from authwire.tenants.origins import FramingOrigins, Origins
 from authwire.values.models import Input, Label, Timestamp, View
 from authwire.values.setting import Setting, setting
 
 DEFAULT = "default"
 
 Languages = Annotated[list[Annotated[str, Field(pattern=f"^{languages.TAG}$")]], Field(min_length=1, max_length=100)]
+
+
+def _one_line(text: str) -> str:
+    if any(unicodedata.category(each) in ("Cc", "Zl", "Zp") for each in text):
+        raise ValueError("must be one line, with no control characters")
+    return text
+
+
+def _colour(text: str) -> str:
+    if not re.fullmatch("#[0-9a-fA-F]{6}", text.strip()):
+        raise ValueError("must be a # and six hexadecimal digits, such as #0b5fff")
+    return text.strip().lower()
+
+
+Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=100), AfterValidator(_one_line)]
+Colour = Annotated[str, AfterValidator(_colour)]
 
 
 class TenantSettings(View):
@@ -32,6 +50,10 @@ class TenantSettings(View):
     hook_chain_timeout_seconds: int | float = 10
     auto_disable_hours: int | float | None = None
     allowed_origins: list[str] = Field(default_factory=list)
+    endpoints_per_customer: int = 20
+    portal_name: str | None = None
+    portal_accent: str | None = None
+    portal_origins: list[str] = Field(default_factory=list)
 
 
 class SettingsChange(Input):
@@ -44,6 +66,24 @@ class SettingsChange(Input):
         Setting("Disable an endpoint after", "Webhooks", "Never"),
         gt=0,
         le=8760,
+    )
+    endpoints_per_customer: int = setting(
+        ...,
+        "How many endpoints each customer may have. Lowering it deletes none.",
+        Setting("Endpoints for each customer", "Customers"),
+        ge=1,
+        le=1000,
+    )
+    portal_name: Name | None = setting(
+        None, "The name that the portal shows, such as your product's.", Setting("Portal's name", "Customers", "None")
+    )
+    portal_accent: Colour | None = setting(
+        None, "The portal's colour, such as `#0b5fff`.", Setting("Portal's colour", "Customers", "The usual one")
+    )
+    portal_origins: FramingOrigins = setting(
+        ...,
+        "The origins whose pages may put a customer's portal in a frame, such as `https://app.example.com`.",
+        Setting("Origins that may frame the portal", "Customers", "None"),
     )
     signup_enabled: bool = setting(
         ..., "Whether anyone may create an account, at `/api/auth/signup`.", Setting("Open sign-up", "Accounts")

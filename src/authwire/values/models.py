@@ -61,6 +61,7 @@ def _digits_of_integer(value: object) -> object:
 
 
 AggregateId = Annotated[Label, BeforeValidator(_digits_of_integer, json_schema_input_type=Label | int)]
+Customer = AggregateId
 
 
 def omitted(**options: Any) -> Any:

@@ -22,8 +22,9 @@ class Links(IntEnum):
 
     NONE = 0
     TENANT = 1  # links to a whole tenant
-    ENDPOINT = 2  # links to one endpoint
-    ANYWHERE = 3  # even if the endpoint is a function, a queue or a bus
+    CUSTOMER = 2  # links to a customer's endpoints
+    ENDPOINT = 3  # links to one endpoint
+    ANYWHERE = 4  # even if the endpoint is a function, a queue or a bus
 
 
 def _same(value: Any) -> Any:

@@ -4,6 +4,7 @@ from authwire.api.routes import (  # noqa: F401
     auth,
     checks,
     console,
+    customers,
     deliveries,
     erasures,
     event_types,

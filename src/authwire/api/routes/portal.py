@@ -3,7 +3,7 @@
 from __future__ import annotations  # so that no `Page[...]` class is built before its route is called
 
 from authwire.api.routing import route
-from authwire.db.pages import Page, PageQuery
+from authwire.db.pages import Page
 from authwire.operation import Operation
 from authwire.tenants import portal_links
 
@@ -16,7 +16,7 @@ def create_portal_link(op: Operation, body: portal_links.PortalLinkDraft) -> por
 
 
 @route("GET", "/api/admin/portal-links")
-def list_portal_links(op: Operation, query: PageQuery) -> Page[portal_links.PortalLink]:
+def list_portal_links(op: Operation, query: portal_links.PortalLinkQuery) -> Page[portal_links.PortalLink]:
     """List the portal links that still work."""
     return portal_links.page(op.db, query, op.now())
 

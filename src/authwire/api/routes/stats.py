@@ -12,7 +12,7 @@ from authwire.stats.statistics import Concern, Stats, StatsQuery
 @route("GET", "/api/admin/stats", errors=(404,))
 def get_stats(op: Operation, query: StatsQuery) -> Stats:
     """Count attempts over time, and say what is waiting and what needs attention now."""
-    return statistics.read(op, query, [] if query.webhook_id else list(_of_hooks(op)))
+    return statistics.read(op, query, [] if query.webhook_id or query.customer else list(_of_hooks(op)))
 
 
 def _of_hooks(op: Operation) -> Iterator[Concern]:

@@ -27,8 +27,11 @@ class CurrentLink(CurrentKey):
     """The answer to a portal link."""
 
     webhook_id: Id | None = Field(description="The one endpoint that it reaches, if it is limited.")
+    customer: str | None = Field(description="The customer whose endpoints it reaches, if it is a customer's.")
     read_only: bool
     expires_at: Timestamp
+    portal_name: str | None = Field(description="The tenant's setting of this name.")
+    portal_accent: str | None = Field(description="The tenant's setting of this name.")
 
 
 @route("POST", "/api/admin/tenants", status=201, roles=("root",), errors=(409,))
@@ -63,9 +66,10 @@ def list_keys(op: Operation, query: PageQuery) -> Page[keys.Key]:
 
 @route("GET", "/api/admin/keys/current")
 def get_current_key(op: Operation, caller: Caller) -> CurrentKey | CurrentLink:
-    """Show the role and tenant that this request acts with. A portal link is also told its limits."""
+    """Show the role and tenant that this request acts with. A portal link is also told its limits and look."""
     if caller.link:
-        return CurrentLink.model_validate({**dict(caller.link), "role": caller.role, "tenant_id": op.tenant.id})
+        known = dict(op.tenant.settings) | dict(caller.link)
+        return CurrentLink.model_validate(known | {"role": caller.role, "tenant_id": op.tenant.id})
     return CurrentKey(role=caller.role, tenant_id=op.tenant.id)
 
 

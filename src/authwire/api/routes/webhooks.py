@@ -22,7 +22,7 @@ _ONE = "/api/admin/webhooks/{webhook_id}"
 def create_webhook(op: Operation, caller: Caller, body: EndpointDraft) -> NewEndpoint:
     """Register an endpoint. Without a `secret`, one is generated and shown only in this answer."""
     if caller.link:
-        portal_rules.check_draft(op, body)
+        body = portal_rules.vetted_draft(op, body)
     return registry.create(op, body)
 
 
@@ -43,7 +43,7 @@ def change_webhook(op: Operation, caller: Caller, webhook_id: str, body: Endpoin
     """Change an endpoint. A new `secret` starts a rotation, and turning it off cancels its waiting deliveries."""
     before = registry.row_of(op.db, webhook_id)
     if caller.link:
-        body = portal_rules.vetted(op, before, body, is_for_one_endpoint=bool(caller.link.webhook_id))
+        body = portal_rules.vetted(op, before, body)
     return registry.update(op, webhook_id, body, before=before)
 
 

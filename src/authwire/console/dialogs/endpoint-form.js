@@ -60,7 +60,7 @@ export async function editEndpoint(endpoint) {
 /** The least `links` that a setting must have for this session to set it. The API's `Links` names the levels. */
 function leastLinks(endpoint) {
   if (!session.isPortal) return 0;
-  return endpoint.url && isOffLimits(endpoint) ? 3 : session.webhookId ? 2 : 1;
+  return endpoint.url && isOffLimits(endpoint) ? 4 : session.webhookId ? 3 : 1;
 }
 
 /** `secret` is the field that only a new endpoint has. */
