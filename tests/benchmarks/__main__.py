@@ -9,6 +9,7 @@ from functools import partial
 
 from tests.benchmarks import (
     crowds,
+    customers,
     fan_out,
     footprint,
     importing,
@@ -34,6 +35,7 @@ MEASUREMENTS = {
     "retention": relay.retention,
     "million": large_jobs.a_million,
     "fan-out": fan_out.ten_times_the_endpoints,
+    "customers": customers.a_hundred_times_the_customers,
     "filters": crowds.filtered,
     "waiting": crowds.waiting,
     "secrets": crowds.secrets,

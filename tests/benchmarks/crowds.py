@@ -114,9 +114,9 @@ def _leave_retries_waiting(rig, system, count):
         system.enqueue(system.commit(1, tenant=tenant), tenant)
         system.work_once()
         system.relay.invoke({})
-        _copy(system, "endpoints", "id", model, size - 1)
-        _copy(system, "deliveries", "target_id", model, size - 1, id="gen_random_uuid()")
-        _copy(system, "endpoint_health", "endpoint_id", model, size - 1)
+        copy_endpoint_row(system, "endpoints", "id", model, size - 1)
+        copy_endpoint_row(system, "deliveries", "target_id", model, size - 1, id="gen_random_uuid()")
+        copy_endpoint_row(system, "endpoint_health", "endpoint_id", model, size - 1)
     later = "SELECT count(DISTINCT target_id) FROM authwire.deliveries WHERE due_at > now() + interval '110 minutes'"
     assert system.db.execute(later).fetchone() == (count,)
 
@@ -128,7 +128,9 @@ def secrets(rig):
     system.worker = system.process(wiring.WORKER, AWS_ENDPOINT_URL_KMS=kms.url.removesuffix("/hook"))
     tenants = list(_tenants(system, count))
     for tenant, size in tenants:
-        _copy(system, "endpoints", "id", system.endpoint(tenant=tenant)["id"], size - 1, url="url || '/' || n")
+        copy_endpoint_row(
+            system, "endpoints", "id", system.endpoint(tenant=tenant)["id"], size - 1, url="url || '/' || n"
+        )
     system.db.execute("ANALYZE")
 
     def calls_for_one_event_each():
@@ -153,7 +155,7 @@ def _tenants(system, endpoints):
         yield system.tenant(f"crowd-{first}"), min(_PER_TENANT, endpoints - first)
 
 
-def _copy(system, table, key, endpoint_id, copies, **changes):
+def copy_endpoint_row(system, table, key, endpoint_id, copies, **changes):
     """Copy an endpoint's row in this table, far faster than the API could make it. Copy `n` always gets the same id."""
     (columns,) = system.db.execute(_COLUMNS, [f"authwire.{table}"]).fetchone()
     changes[key] = f"md5({key} || '/' || n)::uuid"

@@ -37,6 +37,7 @@ _WEBHOOK_HEADERS = {
     "webhook-timestamp": "The time of this attempt, in Unix seconds.",
     "webhook-signature": "Standard Webhooks signatures, separated by spaces.",
     "X-BluAuth-Signature": "`sha256=` and the hex HMAC of the body, keyed with the secret's text.",
+    "X-Authwire-Customer": "The event's customer, percent-encoded, if it has one.",
 }
 
 
@@ -167,23 +168,28 @@ def _responses(route: Route, schemas: _Schemas) -> Json:
 
 def _webhook(name: str, schemas: _Schemas) -> Json:
     data = CATALOG[name]
+    schema = schemas.of(data)["application/json"]["schema"]
+    return webhook(name, "on_" + re.sub(r"\W", "_", name), inspect.getdoc(data), data.aggregate, schema)
+
+
+def webhook(name: str, operation_id: str, summary: str | None, aggregate: str | None, data_schema: Json) -> Json:
     properties = {
         "eventType": {"const": name},
-        "aggregateId": {"type": "string", "description": f"The {data.aggregate}'s id."},
+        "aggregateId": {"type": "string", "description": f"The {aggregate or 'aggregate'}'s id."},
         "timestamp": {"type": "string", "format": "date-time"},
-        "data": schemas.of(data)["application/json"]["schema"],
+        "data": data_schema,
     }
     envelope = {"type": "object", "properties": properties, "required": list(properties)}
     return {
         "post": {
-            "operationId": "on_" + re.sub(r"\W", "_", name),
-            "summary": inspect.getdoc(data),
+            "operationId": operation_id,
+            "summary": summary or name,
             "description": "As the default format, `bluauth`, sends it.",
             "parameters": [
                 {
                     "name": header,
                     "in": "header",
-                    "required": True,
+                    "required": header != "X-Authwire-Customer",
                     "description": text,
                     "schema": {"type": "string"},
                 }

@@ -491,7 +491,7 @@ CREATE TABLE authwire.next_work (
 CREATE INDEX next_work_by_target ON authwire.next_work (target_id, at);
 CREATE INDEX next_work_by_time ON authwire.next_work (at);
 
--- 0002_outbox, 0020_erased_events, 0034_customers
+-- 0002_outbox, 0020_erased_events, 0034_customers, 0035_customers_events
 CREATE TABLE authwire.outbound_events (
     id                       uuid NOT NULL,
     seq                      bigint NOT NULL DEFAULT nextval('authwire.event_seq'::regclass),
@@ -510,6 +510,7 @@ CREATE TABLE authwire.outbound_events (
     erased_at                timestamp with time zone,
     customer                 text,
     audience                 text,
+    has_bad_customer         boolean NOT NULL DEFAULT false,
     CONSTRAINT outbound_events_pkey PRIMARY KEY (id),
     CONSTRAINT outbound_events_publish_status_check CHECK (publish_status = ANY (ARRAY['pending'::text, 'published'::text, 'failed'::text]))
 );
@@ -530,6 +531,8 @@ CREATE INDEX events_publish_failed ON authwire.outbound_events (occurred_at)
     WHERE publish_status = 'failed'::text;
 CREATE INDEX events_unpublished ON authwire.outbound_events (tenant_id, publish_after)
     WHERE publish_status <> 'published'::text;
+CREATE INDEX events_with_bad_customer ON authwire.outbound_events (tenant_id, occurred_at)
+    WHERE has_bad_customer;
 
 -- 0017_routing
 CREATE TABLE authwire.paces (
@@ -738,7 +741,7 @@ CREATE TRIGGER void_tokens_at_new_email AFTER UPDATE OF email_key ON authwire.us
     FOR EACH ROW WHEN (old.email_key <> new.email_key)
     EXECUTE FUNCTION authwire.void_mailed_tokens();
 
--- 0011_watch
+-- 0011_watch, 0035_customers_events
 CREATE VIEW authwire.watched_tables AS
  SELECT t.tgrelid::regclass AS table_name,
     argument.settings ->> 'tenant'::text AS tenant_id,
@@ -748,28 +751,13 @@ CREATE VIEW authwire.watched_tables AS
     (argument.settings ->> 'key'::text)::text[] AS key_columns,
     t.tgenabled = ANY (ARRAY['O'::"char", 'A'::"char"]) AS is_enabled,
     ARRAY( SELECT name.name
-           FROM unnest((argument.settings ->> 'columns'::text)::text[]) name(name)
-          WHERE name.name <> ALL (authwire.watch_columns_of(t.tgrelid))) AS missing_columns,
-    ARRAY( SELECT authwire.watch_unguarded(t.tgrelid::regclass) AS watch_unguarded) AS unguarded_partitions
-   FROM ( SELECT pg_trigger.oid,
-            pg_trigger.tgrelid,
-            pg_trigger.tgparentid,
-            pg_trigger.tgname,
-            pg_trigger.tgfoid,
-            pg_trigger.tgtype,
+           FROM unnest(array_remove((argument.settings ->> 'columns'::text)::text[], argument.settings ->> 'customer_column'::text) || (argument.settings ->> 'customer_column'::text)) name(name)
+          WHERE (name.name <> ALL (authwire.watch_columns_of(t.tgrelid))) AND name.name IS NOT NULL) AS missing_columns,
+    ARRAY( SELECT authwire.watch_unguarded(t.tgrelid::regclass) AS watch_unguarded) AS unguarded_partitions,
+    argument.settings ->> 'customer_column'::text AS customer_column
+   FROM ( SELECT pg_trigger.tgrelid,
             pg_trigger.tgenabled,
-            pg_trigger.tgisinternal,
-            pg_trigger.tgconstrrelid,
-            pg_trigger.tgconstrindid,
-            pg_trigger.tgconstraint,
-            pg_trigger.tgdeferrable,
-            pg_trigger.tginitdeferred,
-            pg_trigger.tgnargs,
-            pg_trigger.tgattr,
-            pg_trigger.tgargs,
-            pg_trigger.tgqual,
-            pg_trigger.tgoldtable,
-            pg_trigger.tgnewtable
+            pg_trigger.tgargs
            FROM pg_trigger
           WHERE pg_trigger.tgfoid = 'authwire.watch_row'::regproc::oid AND pg_trigger.tgparentid = 0::oid
          OFFSET 0) t,
@@ -784,29 +772,16 @@ AS $function$
     SELECT CASE WHEN ms < 16 THEN ms ELSE (2 ^ (round(4 * ln(ms::float8) / ln(2::float8)) / 4))::integer END
 $function$;
 
--- 0002_outbox, 0011_watch, 0014_any_database, 0028_collation
+-- 0002_outbox, 0011_watch, 0014_any_database, 0028_collation, 0035_customers_events
 CREATE OR REPLACE FUNCTION authwire.append_event(p_id uuid, p_tenant text, p_type text, p_aggregate text, p_data json, p_snapshot json, p_context json, p_now timestamp with time zone, p_publish_after timestamp with time zone, OUT seq bigint, OUT occurred_at timestamp with time zone)
  RETURNS record
  LANGUAGE plpgsql
- SET enable_seqscan TO 'off'
- SET enable_sort TO 'off'
- SET plan_cache_mode TO 'force_generic_plan'
  SET search_path TO 'pg_catalog', 'pg_temp'
- SET enable_indexscan TO 'on'
  SET jit TO 'off'
 AS $function$
 BEGIN
-    INSERT INTO authwire.outbound_events AS written
-        (id, tenant_id, event_type, aggregate_id, data, snapshot, context, publish_after, occurred_at)
-    VALUES (p_id, p_tenant, p_type, p_aggregate, p_data, p_snapshot, p_context, p_publish_after, greatest(
-        date_trunc('milliseconds', p_now),
-        (SELECT e.occurred_at + interval '1 millisecond' FROM authwire.outbound_events e
-         WHERE e.tenant_id = p_tenant COLLATE "default"
-           AND e.aggregate_id BETWEEN (p_aggregate COLLATE "default") AND (p_aggregate COLLATE "default")
-         ORDER BY e.aggregate_id DESC, e.occurred_at DESC LIMIT 1)))
-    RETURNING written.seq, written.occurred_at INTO seq, occurred_at;
-    INSERT INTO authwire.unrouted_events (event_id, tenant_id, event_seq, aggregate_id)
-    VALUES (p_id, p_tenant, seq, p_aggregate);
+    SELECT written.seq, written.occurred_at INTO seq, occurred_at FROM authwire.write_event(
+        p_id, p_tenant, p_type, p_aggregate, p_data, p_snapshot, p_context, p_now, p_publish_after) AS written;
 END $function$;
 
 -- 0032_health
@@ -1024,8 +999,8 @@ BEGIN
         || CASE WHEN split_part(plain, '@', -1) !~ '[^ -~]|xn--' THEN split_part(plain, '@', -1) ELSE '' END;
 END $function$;
 
--- 0002_outbox, 0014_any_database, 0028_collation
-CREATE OR REPLACE FUNCTION authwire.emit(event_type text, aggregate_id anycompatible, data json, tenant text DEFAULT 'default'::text)
+-- 0002_outbox, 0014_any_database, 0028_collation, 0035_customers_events
+CREATE OR REPLACE FUNCTION authwire.emit(event_type text, aggregate_id anycompatible, data json, tenant text DEFAULT 'default'::text, customer text DEFAULT NULL::text)
  RETURNS uuid
  LANGUAGE sql
  SET search_path TO 'pg_catalog', 'pg_temp'
@@ -1036,10 +1011,10 @@ CREATE OR REPLACE FUNCTION authwire.emit(event_type text, aggregate_id anycompat
  SET extra_float_digits TO '1'
  SET bytea_output TO 'hex'
  SET jit TO 'off'
-AS $function$ SELECT authwire.emit(event_type, aggregate_id::text, data::text, tenant) $function$;
+AS $function$ SELECT authwire.emit(event_type, aggregate_id::text, data::text, tenant, customer) $function$;
 
--- 0002_outbox, 0014_any_database, 0028_collation
-CREATE OR REPLACE FUNCTION authwire.emit(event_type text, aggregate_id anycompatible, data jsonb, tenant text DEFAULT 'default'::text)
+-- 0002_outbox, 0014_any_database, 0028_collation, 0035_customers_events
+CREATE OR REPLACE FUNCTION authwire.emit(event_type text, aggregate_id anycompatible, data jsonb, tenant text DEFAULT 'default'::text, customer text DEFAULT NULL::text)
  RETURNS uuid
  LANGUAGE sql
  SET search_path TO 'pg_catalog', 'pg_temp'
@@ -1050,10 +1025,10 @@ CREATE OR REPLACE FUNCTION authwire.emit(event_type text, aggregate_id anycompat
  SET extra_float_digits TO '1'
  SET bytea_output TO 'hex'
  SET jit TO 'off'
-AS $function$ SELECT authwire.emit(event_type, aggregate_id::text, data::text, tenant) $function$;
+AS $function$ SELECT authwire.emit(event_type, aggregate_id::text, data::text, tenant, customer) $function$;
 
--- 0002_outbox, 0014_any_database, 0028_collation
-CREATE OR REPLACE FUNCTION authwire.emit(event_type text, aggregate_id anycompatible, data text, tenant text DEFAULT 'default'::text)
+-- 0002_outbox, 0014_any_database, 0028_collation, 0035_customers_events
+CREATE OR REPLACE FUNCTION authwire.emit(event_type text, aggregate_id anycompatible, data text, tenant text DEFAULT 'default'::text, customer text DEFAULT NULL::text)
  RETURNS uuid
  LANGUAGE plpgsql
  SET search_path TO 'pg_catalog', 'pg_temp'
@@ -1086,6 +1061,7 @@ BEGIN
             THEN format('event_type: %L is neither built in nor registered', event_type)
         WHEN coalesce(length(aggregate_id::text), 0) NOT BETWEEN 1 AND 255
             THEN 'aggregate_id: must be 1 to 255 characters'
+        WHEN length(customer) NOT BETWEEN 1 AND 255 THEN 'customer: must be 1 to 255 characters'
         WHEN jsonb_typeof(parsed) IS DISTINCT FROM 'object' THEN 'data: must be a JSON object'
         WHEN octet_length(compact) > 262144 THEN 'data: is larger than 256 KiB'
         WHEN nesting <> '' THEN 'data: is nested more than 32 deep'
@@ -1096,10 +1072,52 @@ BEGIN
     IF fault IS NOT NULL THEN
         RAISE invalid_parameter_value USING MESSAGE = 'authwire.emit: ' || fault;
     END IF;
-    PERFORM authwire.append_event(
-        event_id, tenant, event_type, aggregate_id::text, compact::json, NULL, NULL, clock_timestamp(), now());
+    PERFORM authwire.write_event(
+        event_id, tenant, event_type, aggregate_id::text, compact::json, NULL, NULL, clock_timestamp(), now(), customer);
     RETURN event_id;
 END $function$;
+
+-- 0035_customers_events
+CREATE OR REPLACE FUNCTION authwire.emit_v2(event_type text, aggregate_id anycompatible, data json, tenant text DEFAULT 'default'::text)
+ RETURNS uuid
+ LANGUAGE sql
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET standard_conforming_strings TO 'on'
+ SET "DateStyle" TO 'ISO, MDY'
+ SET "TimeZone" TO 'UTC'
+ SET "IntervalStyle" TO 'postgres'
+ SET extra_float_digits TO '1'
+ SET bytea_output TO 'hex'
+ SET jit TO 'off'
+AS $function$ SELECT authwire.emit(event_type, aggregate_id::text, data::text, tenant) $function$;
+
+-- 0035_customers_events
+CREATE OR REPLACE FUNCTION authwire.emit_v2(event_type text, aggregate_id anycompatible, data jsonb, tenant text DEFAULT 'default'::text)
+ RETURNS uuid
+ LANGUAGE sql
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET standard_conforming_strings TO 'on'
+ SET "DateStyle" TO 'ISO, MDY'
+ SET "TimeZone" TO 'UTC'
+ SET "IntervalStyle" TO 'postgres'
+ SET extra_float_digits TO '1'
+ SET bytea_output TO 'hex'
+ SET jit TO 'off'
+AS $function$ SELECT authwire.emit(event_type, aggregate_id::text, data::text, tenant) $function$;
+
+-- 0035_customers_events
+CREATE OR REPLACE FUNCTION authwire.emit_v2(event_type text, aggregate_id anycompatible, data text, tenant text DEFAULT 'default'::text)
+ RETURNS uuid
+ LANGUAGE sql
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET standard_conforming_strings TO 'on'
+ SET "DateStyle" TO 'ISO, MDY'
+ SET "TimeZone" TO 'UTC'
+ SET "IntervalStyle" TO 'postgres'
+ SET extra_float_digits TO '1'
+ SET bytea_output TO 'hex'
+ SET jit TO 'off'
+AS $function$ SELECT authwire.emit(event_type, aggregate_id::text, data, tenant) $function$;
 
 -- 0021_search
 CREATE OR REPLACE FUNCTION authwire.event_email(data json, snapshot json)
@@ -1186,12 +1204,16 @@ BEGIN
         LIMIT 1 FOR KEY SHARE SKIP LOCKED);
 END $function$;
 
--- 0010_grant, 0021_search
+-- 0010_grant, 0021_search, 0035_customers_events
 CREATE OR REPLACE FUNCTION authwire.grant_emit(role text)
  RETURNS void
  LANGUAGE plpgsql
  SET search_path TO 'pg_catalog', 'pg_temp'
 AS $function$
+DECLARE
+    emits CONSTANT text := (
+        SELECT string_agg(oid::regprocedure::text, ', ') FROM pg_proc
+        WHERE pronamespace = 'authwire'::regnamespace AND proname IN ('emit', 'emit_v2'));
 BEGIN
     IF NOT EXISTS (SELECT FROM pg_roles WHERE rolname = role) THEN
         RAISE undefined_object USING MESSAGE = format('authwire: role %L does not exist', role);
@@ -1208,11 +1230,9 @@ BEGIN
             ON authwire.outbound_events TO %1$I;
         GRANT INSERT ON authwire.unrouted_events TO %1$I;
         -- Everyone has these already, unless the database's default privileges say otherwise.
-        GRANT EXECUTE ON FUNCTION authwire.append_event, authwire.built_in_event_types,
-            authwire.event_email, authwire.email_search_key, authwire.event_named_user,
-            authwire.emit(text, anycompatible, text, text), authwire.emit(text, anycompatible, json, text),
-            authwire.emit(text, anycompatible, jsonb, text) TO %1$I
-    $grants$, role);
+        GRANT EXECUTE ON FUNCTION authwire.write_event, authwire.append_event, authwire.built_in_event_types,
+            authwire.event_email, authwire.email_search_key, authwire.event_named_user, %2$s TO %1$I
+    $grants$, role, emits);
 END $function$;
 
 -- 0011_watch
@@ -1460,8 +1480,8 @@ BEGIN
     FROM waiting w JOIN backlogs USING (target_id) LEFT JOIN busy USING (target_id);
 END $function$;
 
--- 0011_watch
-CREATE OR REPLACE FUNCTION authwire.watch("table" regclass, prefix text, columns text[], tenant text DEFAULT 'default'::text)
+-- 0011_watch, 0035_customers_events
+CREATE OR REPLACE FUNCTION authwire.watch("table" regclass, prefix text, columns text[], tenant text DEFAULT 'default'::text, customer_column text DEFAULT NULL::text)
  RETURNS void
  LANGUAGE plpgsql
  SET search_path TO 'pg_catalog', 'pg_temp'
@@ -1477,6 +1497,8 @@ BEGIN
         authwire.watch_table_fault("table"),
         authwire.watch_prefix_fault(prefix),
         authwire.watch_columns_fault("table", columns),
+        CASE WHEN customer_column <> ALL (authwire.watch_columns_of("table"))
+            THEN format('customer_column: %s has no stored column %L', "table", customer_column) END,
         CASE WHEN NOT EXISTS (SELECT FROM authwire.tenants t WHERE t.id = tenant)
             THEN format('tenant: %L does not exist', tenant) END));
 
@@ -1485,9 +1507,12 @@ BEGIN
     SELECT tenant, name FROM unnest(authwire.watch_event_types(prefix)) AS name
     WHERE name <> ALL (authwire.built_in_event_types())
     ON CONFLICT DO NOTHING;
+    IF customer_column IS NOT NULL THEN
+        PERFORM authwire.watch_set_for_customers(tenant, authwire.watch_event_types(prefix));
+    END IF;
     PERFORM authwire.watch_drop_triggers("table");
     PERFORM authwire.watch_create_triggers("table", jsonb_build_object(
-        'tenant', tenant, 'prefix', prefix,
+        'tenant', tenant, 'prefix', prefix, 'customer_column', customer_column,
         'columns', ARRAY(SELECT unnest(columns))::text,  -- flat, and numbered from 1
         'key', authwire.watch_key_of("table")::text));
 END $function$;
@@ -1572,6 +1597,19 @@ BEGIN
     END LOOP;
 END $function$;
 
+-- 0035_customers_events
+CREATE OR REPLACE FUNCTION authwire.watch_customer(value text)
+ RETURNS text
+ LANGUAGE plpgsql
+ IMMUTABLE STRICT
+AS $function$
+DECLARE
+    fit   CONSTANT json := authwire.watch_fit_value(value);
+    label CONSTANT text := CASE WHEN json_typeof(fit) IN ('string', 'number') THEN fit #>> '{}' END;
+BEGIN
+    RETURN CASE WHEN length(label) BETWEEN 1 AND 255 THEN label END;
+END $function$;
+
 -- 0011_watch
 CREATE OR REPLACE FUNCTION authwire.watch_data(columns text[], column_values text[], changed text[])
  RETURNS json
@@ -1613,19 +1651,28 @@ BEGIN
     END LOOP;
 END $function$;
 
--- 0011_watch
-CREATE OR REPLACE FUNCTION authwire.watch_emit(settings jsonb, verb text, row_values text[], changed text[] DEFAULT NULL::text[])
+-- 0011_watch, 0035_customers_events
+CREATE OR REPLACE FUNCTION authwire.watch_emit(settings jsonb, verb text, row_values text[], changed text[] DEFAULT NULL::text[], audience text DEFAULT NULL::text)
  RETURNS void
  LANGUAGE plpgsql
 AS $function$
 DECLARE
-    columns CONSTANT text[] := settings ->> 'columns';
+    columns  CONSTANT text[] := settings ->> 'columns';
+    given    CONSTANT text := row_values[cardinality(columns) + 1];
+    label    CONSTANT text := authwire.watch_customer(given);
+    event_id CONSTANT uuid := gen_random_uuid();
 BEGIN
-    PERFORM authwire.append_event(
-        gen_random_uuid(), settings ->> 'tenant', (settings ->> 'prefix') || '.' || verb,
-        authwire.watch_aggregate_id(row_values[cardinality(columns) + 1:]),
+    IF audience = 'customer' AND label IS NULL THEN
+        RETURN;
+    END IF;
+    PERFORM authwire.write_event(
+        event_id, settings ->> 'tenant', (settings ->> 'prefix') || '.' || verb,
+        authwire.watch_aggregate_id(row_values[cardinality(columns) + 2:]),
         authwire.watch_data(columns, row_values[:cardinality(columns)], changed),
-        NULL, NULL, clock_timestamp(), now());
+        NULL, NULL, clock_timestamp(), now(), label, audience);
+    IF label IS NULL AND given <> 'null' THEN
+        UPDATE authwire.outbound_events SET has_bad_customer = true WHERE id = event_id;
+    END IF;
 END $function$;
 
 -- 0011_watch
@@ -1792,7 +1839,7 @@ BEGIN
     RAISE invalid_parameter_value USING MESSAGE = format('authwire.%s: %s', caller, fault);
 END $function$;
 
--- 0011_watch
+-- 0011_watch, 0035_customers_events
 CREATE OR REPLACE FUNCTION authwire.watch_row()
  RETURNS trigger
  LANGUAGE plpgsql
@@ -1810,11 +1857,11 @@ CREATE OR REPLACE FUNCTION authwire.watch_row()
  SET jit TO 'off'
 AS $function$
 DECLARE
-    settings CONSTANT jsonb := TG_ARGV[0];
-    columns  CONSTANT text[] := settings ->> 'columns';
-    key_from CONSTANT integer := cardinality(columns) + 1;
-    key      CONSTANT text[] := coalesce(authwire.watch_key_of(TG_RELID), (settings ->> 'key')::text[]);
-    reader   CONSTANT text := authwire.watch_reader(TG_RELID, columns || key);
+    settings    CONSTANT jsonb := TG_ARGV[0];
+    columns     CONSTANT text[] := settings ->> 'columns';
+    customer_at CONSTANT integer := cardinality(columns) + 1;
+    key         CONSTANT text[] := coalesce(authwire.watch_key_of(TG_RELID), (settings ->> 'key')::text[]);
+    reader      CONSTANT text := authwire.watch_reader(TG_RELID, columns || (settings ->> 'customer_column') || key);
     old_values text[];
     new_values text[];
     changed    text[];
@@ -1826,11 +1873,18 @@ BEGIN
         EXECUTE reader INTO new_values USING NEW;
     END IF;
 
-    IF old_values[key_from:] = new_values[key_from:] THEN  -- an update that keeps the key
+    IF old_values[customer_at + 1:] = new_values[customer_at + 1:] THEN  -- an update that keeps the key
         changed := authwire.watch_changed(columns, old_values, new_values);
+        IF authwire.watch_customer(old_values[customer_at]) IS DISTINCT FROM authwire.watch_customer(new_values[customer_at]) THEN
+            -- To one customer the row is gone, and to the other it is new. Neither may learn the other's values.
+            PERFORM authwire.watch_emit(settings, 'updated', new_values, changed, audience => 'company');
+            PERFORM authwire.watch_emit(settings, 'deleted', old_values, audience => 'customer');
+            PERFORM authwire.watch_emit(settings, 'created', new_values, audience => 'customer');
         -- A column that is gone may live on under another name, so then any change to the row counts.
         -- `*<>` compares the rows' bytes, and calls no operator of the columns' types.
-        IF changed <> '{}' OR (array_position(new_values, NULL) IS NOT NULL AND OLD *<> NEW) THEN
+        ELSIF changed <> '{}' OR (
+            array_position(new_values[:customer_at - 1] || new_values[customer_at + 1:], NULL) IS NOT NULL AND OLD *<> NEW
+        ) THEN
             PERFORM authwire.watch_emit(settings, 'updated', new_values, changed);
         END IF;
         RETURN NULL;
@@ -1843,6 +1897,16 @@ BEGIN
     END IF;
     RETURN NULL;
 END $function$;
+
+-- 0035_customers_events
+CREATE OR REPLACE FUNCTION authwire.watch_set_for_customers(tenant text, names text[])
+ RETURNS void
+ LANGUAGE sql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+AS $function$
+    INSERT INTO authwire.customer_event_types SELECT tenant, unnest(names) ON CONFLICT DO NOTHING
+$function$;
 
 -- 0011_watch
 CREATE OR REPLACE FUNCTION authwire.watch_table_fault(table_id regclass)
@@ -1887,3 +1951,40 @@ AS $function$
     SELECT member FROM authwire.watch_family(table_id) AS member
     WHERE NOT EXISTS (SELECT FROM pg_trigger WHERE tgrelid = member AND tgname = '_authwire_truncate')
 $function$;
+
+-- 0035_customers_events
+CREATE OR REPLACE FUNCTION authwire.watch_v2("table" regclass, prefix text, columns text[], tenant text DEFAULT 'default'::text)
+ RETURNS void
+ LANGUAGE sql
+ SET search_path TO 'pg_catalog', 'pg_temp'
+AS $function$ SELECT authwire.watch("table", prefix, columns, tenant) $function$;
+
+-- 0035_customers_events
+CREATE OR REPLACE FUNCTION authwire.write_event(p_id uuid, p_tenant text, p_type text, p_aggregate text, p_data json, p_snapshot json, p_context json, p_now timestamp with time zone, p_publish_after timestamp with time zone, p_customer text DEFAULT NULL::text, p_audience text DEFAULT NULL::text, OUT seq bigint, OUT occurred_at timestamp with time zone)
+ RETURNS record
+ LANGUAGE plpgsql
+ SET enable_seqscan TO 'off'
+ SET enable_sort TO 'off'
+ SET plan_cache_mode TO 'force_generic_plan'
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET enable_indexscan TO 'on'
+ SET jit TO 'off'
+AS $function$
+BEGIN
+    INSERT INTO authwire.outbound_events AS written (
+        id, tenant_id, event_type, aggregate_id, data, snapshot, context, customer, audience,
+        publish_after, publish_status, published_at, occurred_at)
+    VALUES (
+        p_id, p_tenant, p_type, p_aggregate, p_data, p_snapshot, p_context, p_customer, p_audience, p_publish_after,
+        CASE WHEN p_audience <> 'company' THEN 'published' ELSE 'pending' END,
+        CASE WHEN p_audience <> 'company' THEN timestamptz 'epoch' END,
+        greatest(
+            date_trunc('milliseconds', p_now),
+            (SELECT e.occurred_at + interval '1 millisecond' FROM authwire.outbound_events e
+             WHERE e.tenant_id = p_tenant COLLATE "default"
+               AND e.aggregate_id BETWEEN (p_aggregate COLLATE "default") AND (p_aggregate COLLATE "default")
+             ORDER BY e.aggregate_id DESC, e.occurred_at DESC LIMIT 1)))
+    RETURNING written.seq, written.occurred_at INTO seq, occurred_at;
+    INSERT INTO authwire.unrouted_events (event_id, tenant_id, event_seq, aggregate_id)
+    VALUES (p_id, p_tenant, seq, p_aggregate);
+END $function$;

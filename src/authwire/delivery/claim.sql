@@ -123,7 +123,7 @@ BEGIN
         SELECT d.id, d.target_id, d.destination, d.attempt_count, d.round, d.round_attempts, d.crashes,
                routine.later_by_holds(d.round_started_at, d.target_id, p_now) AS round_started_at,
                routine.later_by_holds(d.fault_since, d.target_id, p_now) AS fault_since,
-               d.event_id, e.seq, e.tenant_id, e.event_type, e.aggregate_id, e.occurred_at, e.context::text) AS fields;
+               d.event_id, e.seq, e.tenant_id, e.event_type, e.aggregate_id, e.occurred_at, e.context::text, e.customer) AS fields;
 
     SELECT json_object_agg(target.id, json_build_object('places', target.places, 'endpoint', w, 'base_url', t.settings -> 'base_url'))
     INTO targets FROM jsonb_each(p_places) AS target (id, places)

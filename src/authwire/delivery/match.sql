@@ -10,7 +10,7 @@ $$;
 -- Leases some of a tenant's oldest unmatched events. One that has had a turn goes behind those that were waiting.
 CREATE FUNCTION routine.start_matching(p_worker uuid, p_tenant text, p_now timestamptz, p_until timestamptz)
 RETURNS TABLE (
-    id uuid, seq bigint, type text, aggregate_id text, "timestamp" timestamptz, data_json bytea,
+    id uuid, seq bigint, type text, aggregate_id text, "timestamp" timestamptz, data_json bytea, customer text,
     endpoints bigint[], filters text  -- those left to judge, and a line for each, which is empty if it has no filter
 ) LANGUAGE plpgsql AS $$
 DECLARE
@@ -19,6 +19,7 @@ DECLARE
     bytes_left  integer := 256 * 1024;
     leased      uuid;
     judged      bigint;
+    audience    text;
 BEGIN
     FOR leased, judged IN
         SELECT oldest.event_id, oldest.judged_to FROM (
@@ -29,12 +30,12 @@ BEGIN
                  oldest.event_seq
     LOOP
         UPDATE authwire.unrouted_events SET lease_owner = p_worker, lease_until = p_until WHERE event_id = leased;
-        SELECT e.id, e.seq, e.event_type, e.aggregate_id, e.occurred_at, convert_to(e.data::text, 'UTF8')
-        INTO id, seq, type, aggregate_id, "timestamp", data_json
+        SELECT e.id, e.seq, e.event_type, e.aggregate_id, e.occurred_at, convert_to(e.data::text, 'UTF8'), e.customer, e.audience
+        INTO id, seq, type, aggregate_id, "timestamp", data_json, customer, audience
         FROM authwire.outbound_events e WHERE e.id = leased;
         SELECT coalesce(array_agg(w.seq), '{}'), coalesce(string_agg(coalesce(w.filter, ''), E'\n'), '')
         INTO endpoints, filters FROM (
-            SELECT r.seq, r.filter FROM routine.recipients(p_tenant, type, aggregate_id) AS r
+            SELECT r.seq, r.filter FROM routine.recipients(p_tenant, type, aggregate_id, customer, audience) AS r
             WHERE r.seq > judged ORDER BY r.seq) AS w;
         RETURN NEXT;
         bytes_left := bytes_left - octet_length(data_json) - octet_length(filters);

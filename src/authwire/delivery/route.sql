@@ -72,7 +72,7 @@ BEGIN
     routed := 0;
     unmatched := 0;
     FOR event IN
-        SELECT e.id, e.seq, e.tenant_id, e.event_type, e.aggregate_id, u.is_matched, u.wanted_by FROM (
+        SELECT e.id, e.seq, e.tenant_id, e.event_type, e.aggregate_id, e.customer, e.audience, u.is_matched, u.wanted_by FROM (
             SELECT * FROM authwire.unrouted_events WHERE event_id = ANY (p_events) FOR UPDATE SKIP LOCKED
         ) AS u, LATERAL (SELECT * FROM authwire.outbound_events WHERE id = u.event_id OFFSET 0) AS e
         ORDER BY e.seq
@@ -83,15 +83,17 @@ BEGIN
         IF event.is_matched THEN
             SELECT array_agg(w.id) AS ids, bool_or(w.ordered) AS is_ordered INTO owed
             FROM unnest(event.wanted_by) AS wanted (seq), LATERAL (
-                SELECT * FROM routine.recipients(event.tenant_id, event.event_type, event.aggregate_id)
+                SELECT * FROM routine.recipients(event.tenant_id, event.event_type, event.aggregate_id, event.customer, event.audience)
                 WHERE seq = wanted.seq OFFSET 0) AS w;
         ELSE
             -- One statement, so that no endpoint can gain a filter between the check and the list.
             SELECT * INTO owed FROM (
                 SELECT array_agg(w.id) AS ids, bool_or(w.ordered) AS is_ordered
-                FROM routine.recipients(event.tenant_id, event.event_type, event.aggregate_id) AS w) AS everyone
+                FROM routine.recipients(event.tenant_id, event.event_type, event.aggregate_id, event.customer, event.audience) AS w
+            ) AS everyone
             WHERE NOT EXISTS (
-                SELECT FROM routine.recipients(event.tenant_id, event.event_type, event.aggregate_id) WHERE filter IS NOT NULL);
+                SELECT FROM routine.recipients(event.tenant_id, event.event_type, event.aggregate_id, event.customer, event.audience)
+                WHERE filter IS NOT NULL);
             IF NOT FOUND THEN
                 unmatched := unmatched + 1;
                 CONTINUE;
@@ -127,7 +129,12 @@ BEGIN
 END $$;
 
 -- The endpoints that get such an event, filters aside. Routing and matching find endpoints nowhere else.
-CREATE FUNCTION routine.recipients(p_tenant text, p_type text, p_aggregate text) RETURNS SETOF authwire.endpoints
-LANGUAGE sql STABLE AS $$
-    SELECT * FROM authwire.endpoints w WHERE w.tenant_id = p_tenant AND w.is_active AND routine.is_owed(w, p_type, p_aggregate)
+-- The company's and the customer's each have an index, so that other customers' endpoints are never read.
+CREATE FUNCTION routine.recipients(p_tenant text, p_type text, p_aggregate text, p_customer text, p_audience text)
+RETURNS SETOF authwire.endpoints LANGUAGE sql STABLE AS $$
+    SELECT * FROM authwire.endpoints w WHERE w.tenant_id = p_tenant AND w.customer IS NULL
+      AND w.is_active AND routine.is_owed(w, p_type, p_aggregate, p_customer, p_audience)
+    UNION ALL
+    SELECT * FROM authwire.endpoints w WHERE w.tenant_id = p_tenant AND w.customer = p_customer
+      AND w.is_active AND routine.is_owed(w, p_type, p_aggregate, p_customer, p_audience)
 $$;

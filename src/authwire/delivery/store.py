@@ -131,6 +131,7 @@ def _claims(row: Row, is_slow: bool) -> list[Claim]:
                 data_json=data,
                 snapshot_json=snapshot,
                 context_json=item["context"],
+                customer=item["customer"],
             ),
             endpoint=endpoints.get(item["target_id"]) or Endpoint.of_destination(item),
             is_slow=is_slow,

@@ -1,7 +1,9 @@
 -- The one rule for which of its tenant's events an endpoint is owed. Routing, recovery, and the types that are
 -- recorded only while subscribed to all ask here. A paused endpoint is still owed them: a recovery sends them later.
-CREATE FUNCTION routine.is_owed(endpoint authwire.endpoints, event_type text, aggregate_id text) RETURNS boolean
-LANGUAGE sql STABLE AS $$
+-- `may_receive` keeps customers apart. It is in the schema, since the trigger `guard_delivery` enforces it too.
+CREATE FUNCTION routine.is_owed(
+    endpoint authwire.endpoints, event_type text, aggregate_id text, customer text DEFAULT NULL, audience text DEFAULT NULL
+) RETURNS boolean LANGUAGE sql STABLE AS $$
     SELECT endpoint.deleted_at IS NULL
        AND (event_type = ANY (endpoint.event_types)
             -- Wildcards are stored first, so an endpoint that has none is spared the search.
@@ -9,6 +11,7 @@ LANGUAGE sql STABLE AS $$
                 AND routine.wildcards_cover(endpoint.event_types, endpoint.tenant_id, event_type)))
        AND NOT (routine.is_health_event(endpoint.tenant_id, event_type)
                 AND aggregate_id IS NOT DISTINCT FROM endpoint.id::text)
+       AND authwire.may_receive(endpoint.id, endpoint.customer, endpoint.tenant_id, event_type, customer, audience)
 $$;
 
 CREATE FUNCTION routine.wildcards_cover(p_names text[], p_tenant text, p_type text) RETURNS boolean

@@ -79,7 +79,7 @@ def _subscribed_types(op: Operation, endpoint_id: str) -> list[str]:
             SELECT unnest(%(ours)s::text[]) UNION SELECT name FROM authwire.event_types WHERE tenant_id = %(tenant)s
         ) AS known (name)
         WHERE w.tenant_id = %(tenant)s AND w.id = %(id)s AND visible.endpoint(w)
-          AND {routines.name("is_owed")}(w, name, NULL)
+          AND {routines.name("is_owed")}(w, name, NULL, w.customer)
         ORDER BY name <> 'user.created', name COLLATE "C"
         """,
         id=endpoint_id,

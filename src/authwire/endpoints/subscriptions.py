@@ -43,11 +43,11 @@ def offered_to_customers(db: Scope) -> list[str]:
 
 
 def anyone_is_owed(db: Scope, event_type: str) -> bool:
-    """Whether any endpoint, active or paused, is owed events of this type."""
+    """Whether any endpoint, active or paused, is owed events of this type that have no customer."""
     return bool(
         db.one(
-            "SELECT 1 FROM authwire.endpoints w"
-            f" WHERE w.tenant_id = %(tenant)s AND {routines.name('is_owed')}(w, %(type)s, NULL) LIMIT 1",
+            "SELECT 1 FROM authwire.endpoints w WHERE w.tenant_id = %(tenant)s AND w.customer IS NULL"
+            f" AND {routines.name('is_owed')}(w, %(type)s, NULL) LIMIT 1",
             type=event_type,
         )
     )

@@ -40,9 +40,18 @@ class NewEvent:
     data_json: bytes
     snapshot: Json | None = None
     id: str = field(default_factory=_new_id)
+    customer: str | None = None
 
     @classmethod
-    def of(cls, event_type: str, aggregate_id: str, data: object, snapshot: Json | None = None) -> Self:
+    def of(
+        cls,
+        event_type: str,
+        aggregate_id: str,
+        data: object,
+        snapshot: Json | None = None,
+        *,
+        customer: str | None = None,
+    ) -> Self:
         """Build an event, refusing data that could not be carried intact."""
         if not isinstance(data, dict):
             raise ValidationError("data: must be a JSON object")
@@ -50,7 +59,7 @@ class NewEvent:
         data_json = jsontext.dumps_exact(data).encode()
         if len(data_json) > MAX_DATA_BYTES:
             raise TooLarge(f"data: is {len(data_json):,} bytes; the limit is 256 KiB")
-        return cls(event_type, aggregate_id, data_json, snapshot)
+        return cls(event_type, aggregate_id, data_json, snapshot, customer=customer)
 
 
 @dataclass(frozen=True, slots=True)

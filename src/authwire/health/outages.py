@@ -93,7 +93,7 @@ _REPORT = """
     ), watched AS MATERIALIZED (
         SELECT tenant, type, ARRAY(
             SELECT w.id FROM authwire.endpoints w
-            WHERE w.tenant_id = tenant AND w.deleted_at IS NULL AND {is_owed}(w, type, NULL) LIMIT 2) AS by
+            WHERE w.tenant_id = tenant AND w.customer IS NULL AND {is_owed}(w, type, NULL) LIMIT 2) AS by
         FROM (SELECT DISTINCT tenant, type FROM e) AS kinds WHERE {is_health_event}(tenant, type)
     )
     SELECT FROM (

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Generator
-from typing import Any
+from typing import Any, cast
 from uuid import UUID
 
 from authwire.db.drivers import adapt, adapt_async
@@ -13,8 +13,8 @@ from authwire.values import jsontext
 
 # Bad input makes these statements find no row. It never makes them fail, which would abort the transaction.
 _WRITE = """
-    SELECT (authwire.append_event(
-        '{id}', t.id, {type}, {aggregate}, {data}::json, NULL, NULL, clock_timestamp(), now())).seq::text
+    SELECT (authwire.{function}(
+        '{id}', t.id, {type}, {aggregate}, {data}::json, NULL, NULL, clock_timestamp(), now(){more})).seq::text
     FROM authwire.tenants t WHERE t.id = {tenant}
 """
 _IF_NO_SCHEMA_APPLIES = """
@@ -29,15 +29,23 @@ _FIND_TYPE = f"""
 
 
 def emit(
-    conn: Any, event_type: str, aggregate_id: str | UUID | int, data: dict[str, Any], *, tenant: str = "default"
+    conn: Any,
+    event_type: str,
+    aggregate_id: str | UUID | int,
+    data: dict[str, Any],
+    *,
+    tenant: str = "default",
+    customer: str | UUID | int | None = None,
 ) -> UUID:
     """Write an event in the caller's open transaction, and return its id.
 
     `conn` is a psycopg or psycopg2 connection, a SQLAlchemy `Session` or `Connection`, or Django's `connection`.
     In `data`, a UUID, a Decimal and a date become strings, and a datetime an ISO-8601 time in UTC. Bad input
     raises `ValidationError` before any SQL can fail, so the transaction stays usable.
+
+    An event with a `customer` also goes to that customer's own endpoints.
     """
-    event = _checked(event_type, aggregate_id, data, tenant)
+    event = _checked(event_type, aggregate_id, data, tenant, customer)
     db = adapt(conn, if_async="use `await authwire.emit_async(...)`")
     steps = _writing(event, tenant)
     statement = next(steps)
@@ -47,10 +55,16 @@ def emit(
 
 
 async def emit_async(
-    conn: Any, event_type: str, aggregate_id: str | UUID | int, data: dict[str, Any], *, tenant: str = "default"
+    conn: Any,
+    event_type: str,
+    aggregate_id: str | UUID | int,
+    data: dict[str, Any],
+    *,
+    tenant: str = "default",
+    customer: str | UUID | int | None = None,
 ) -> UUID:
     """`emit`, for psycopg's `AsyncConnection`, asyncpg, and SQLAlchemy's `AsyncSession` and `AsyncConnection`."""
-    event = _checked(event_type, aggregate_id, data, tenant)
+    event = _checked(event_type, aggregate_id, data, tenant, customer)
     db = adapt_async(conn, if_sync="use `authwire.emit(...)`")
     steps = _writing(event, tenant)
     statement = next(steps)
@@ -59,14 +73,21 @@ async def emit_async(
     return UUID(event.id)
 
 
-def _checked(event_type: str, aggregate_id: str | UUID | int, data: object, tenant: str) -> NewEvent:
+def _checked(
+    event_type: str, aggregate_id: str | UUID | int, data: object, tenant: str, customer: str | UUID | int | None
+) -> NewEvent:
     if isinstance(aggregate_id, UUID | int):
         aggregate_id = str(aggregate_id)
-    for name, text in {"event_type": event_type, "aggregate_id": aggregate_id, "tenant": tenant}.items():
+    texts = {"event_type": event_type, "aggregate_id": aggregate_id, "tenant": tenant}
+    if customer is not None:
+        texts["customer"] = (
+            str(customer) if isinstance(customer, UUID) or type(customer) is int else cast(str, customer)
+        )
+    for name, text in texts.items():
         if not isinstance(text, str) or not 1 <= len(text) <= 255:
             raise ValidationError(f"{name}: must be text of 1 to 255 characters")
         jsontext.check(text, name)
-    return NewEvent.of(event_type, aggregate_id, data)
+    return NewEvent.of(event_type, aggregate_id, data, customer=texts.get("customer"))
 
 
 def _writing(event: NewEvent, tenant: str) -> Generator[Statement | None, list[str], None]:
@@ -77,6 +98,9 @@ def _writing(event: NewEvent, tenant: str) -> Generator[Statement | None, list[s
         "aggregate": literal(event.aggregate_id),
         "data": literal(event.data_json.decode()),
         "tenant": literal(tenant),
+        # Only the older function is there while an application has this release and its database does not yet.
+        "function": "write_event" if event.customer else "append_event",
+        "more": f", {literal(event.customer)}" if event.customer else "",
     }
     written = yield Statement((_WRITE + _IF_NO_SCHEMA_APPLIES).format(**values))
     if not written:

@@ -13,10 +13,22 @@ from authwire.events.catalog import BUILT_IN, CATALOG, HEALTH
 from authwire.events.triggers import Trigger
 from authwire.infra.errors import Conflict, NotFound, ValidationError
 from authwire.values import jsontext
-from authwire.values.models import Input, Json, View
+from authwire.values.models import Input, Json, View, omitted
 from authwire.wire.formats import all_formats
 
 _NAME = r"^[A-Za-z0-9][A-Za-z0-9_.:-]{0,127}$"
+
+# A type that the tenant has registered under a health event's name takes that event's place.
+_CATALOG = """
+    SELECT *, authwire.is_for_customers(%(tenant)s, name) AS for_customers FROM (
+        SELECT name, seq, NULL AS description, NULL::json AS schema, true AS is_ours
+        FROM unnest(%(built_in)s::text[]) WITH ORDINALITY AS ours (name, seq)
+        WHERE NOT EXISTS (SELECT FROM authwire.event_types t WHERE t.tenant_id = %(tenant)s AND t.name = ours.name)
+        UNION ALL
+        SELECT name, seq + 1000, description, schema, false FROM authwire.event_types WHERE tenant_id = %(tenant)s
+    ) AS types WHERE true
+"""
+_ONLY_FOR_CUSTOMERS = " AND authwire.is_for_customers(%(tenant)s, name)"
 
 
 class EventTypeChange(Input):
@@ -24,6 +36,7 @@ class EventTypeChange(Input):
     json_schema: Json | None = Field(
         None, alias="schema", description="A JSON Schema that each event's `data` must fit."
     )
+    for_customers: bool = omitted(description="Whether customers' endpoints may get it. A new type's default is false.")
 
 
 class EventTypeDraft(EventTypeChange):
@@ -36,18 +49,20 @@ class EventType(View):
     name: str
     description: str | None
     json_schema: Json | None = Field(alias="schema", description="The JSON Schema of its `data`.")
+    for_customers: bool = Field(False, description="Whether customers' endpoints may get it.")
     built_in: bool = Field(False, description="False for a type that the tenant registered.")
     aggregate: str | None = Field(None, description="For a built-in type, what its events are about, such as `user`.")
     example: Json | None = Field(None, description="For a built-in type, a sample of its `data`.")
     aliases: dict[str, str] = Field(default_factory=dict, description="Its name in each format that has one.")
 
 
-def built_in(name: str) -> EventType:
+def built_in(name: str, *, for_customers: bool = False) -> EventType:
     data = CATALOG[name]
     return EventType(
         name=name,
         description=inspect.getdoc(data),
         json_schema=data.model_json_schema(mode="serialization"),
+        for_customers=for_customers,
         built_in=True,
         aggregate=data.aggregate,
         example=data.example(),
@@ -56,29 +71,18 @@ def built_in(name: str) -> EventType:
 
 
 def find(db: Scope, name: str) -> EventType | None:
-    if name in BUILT_IN:
-        return built_in(name)
-    row = db.one("SELECT * FROM authwire.event_types WHERE tenant_id = %(tenant)s AND name = %(name)s", name=name)
-    if row:  # even under a health event's name
-        return _registered(row)
-    return built_in(name) if name in HEALTH else None
+    row = db.one(f"{_CATALOG} AND name = %(name)s", name=name, built_in=[name] if name in CATALOG else [])
+    return _entry(row) if row else None
 
 
 def page(db: Scope, query: pages.PageQuery) -> pages.Page[EventType]:
-    select = """
-        SELECT * FROM (
-            SELECT name, seq, NULL AS description, NULL::json AS schema, true AS is_ours
-            FROM unnest(%(built_in)s::text[]) WITH ORDINALITY AS ours (name, seq)
-            WHERE NOT EXISTS (SELECT FROM authwire.event_types t WHERE t.tenant_id = %(tenant)s AND t.name = ours.name)
-            UNION ALL
-            SELECT name, seq + 1000, description, schema, false FROM authwire.event_types WHERE tenant_id = %(tenant)s
-        ) AS types WHERE (%(customer)s::text IS NULL OR authwire.is_for_customers(%(tenant)s, name))
-    """
+    select = _CATALOG + (_ONLY_FOR_CUSTOMERS if db.visibility.customer else "")
+    return pages.fetch(db, select, query, _entry, built_in=list(CATALOG))
 
-    def build(row: Row) -> EventType:
-        return built_in(row["name"]) if row["is_ours"] else _registered(row)
 
-    return pages.fetch(db, select, query, build, built_in=list(CATALOG), customer=db.visibility.customer)
+def every(db: Scope, *, only_for_customers: bool = False) -> list[EventType]:
+    select = _CATALOG + (_ONLY_FOR_CUSTOMERS if only_for_customers or db.visibility.customer else "")
+    return [_entry(row) for row in db.all(f"{select} ORDER BY seq", built_in=list(CATALOG))]
 
 
 def registered_among(db: Scope, names: list[str]) -> set[str]:
@@ -116,23 +120,30 @@ def insert(tx: Scope, draft: EventTypeDraft) -> EventType:
     )
     if not row:
         raise Conflict(f"name: {draft.name!r} is registered already")
-    return _registered(row)
+    _set_for_customers(tx, draft.name, bool(draft.for_customers))
+    return _registered(row | {"for_customers": bool(draft.for_customers)})
 
 
 def update(tx: Scope, name: str, change: EventTypeChange) -> tuple[EventType, EventType]:
-    """The type before and after."""
-    row = _lock(tx, name)
+    """The type before and after. Of a built-in type, only `forCustomers` can be changed."""
     given = change.given()
-    (stored,) = tx.all(
+    if name not in CATALOG or given.keys() != {"for_customers"}:
+        _lock(tx, name)
+    before = _get(tx, name)
+    if "for_customers" in given:
+        if change.for_customers and before.built_in and name in HEALTH:
+            raise Conflict(f"forCustomers: {name!r} is a health event, which customers never get")
+        _set_for_customers(tx, name, change.for_customers)
+    tx.run(
         "UPDATE authwire.event_types SET description = %(description)s,"
         " schema = CASE WHEN %(has_schema)s THEN %(schema)s::json ELSE schema END"
-        " WHERE tenant_id = %(tenant)s AND name = %(name)s RETURNING *",
+        " WHERE tenant_id = %(tenant)s AND name = %(name)s",
         name=name,
-        description=given.get("description", row["description"]),
+        description=given.get("description", before.description),
         has_schema="json_schema" in given,
         schema=None if change.json_schema is None else jsontext.dumps(change.json_schema),
     )
-    return _registered(row), _registered(stored)
+    return before, _get(tx, name)
 
 
 def hold_off_watches(db: Database) -> None:
@@ -162,6 +173,7 @@ def delete(tx: Scope, name: str) -> None:
     if watched:
         raise Conflict(f"name: {name!r} is emitted by the watched table {watched['table_name']}; unwatch it first")
     tx.run("DELETE FROM authwire.event_types WHERE tenant_id = %(tenant)s AND name = %(name)s", name=name)
+    _set_for_customers(tx, name, False)
 
 
 def keep(tx: Scope, names: list[str]) -> None:
@@ -191,12 +203,24 @@ def check_event(db: Scope, name: str, data: Any, field: str) -> None:
         schemas.check_data(event_type.json_schema, data)
 
 
-def _lock(tx: Scope, name: str) -> Row:
-    select = "SELECT * FROM authwire.event_types WHERE tenant_id = %(tenant)s AND name = %(name)s FOR UPDATE"
-    if re.fullmatch(_NAME, name) and (row := tx.one(select, name=name)):
-        return row
+def _get(db: Scope, name: str) -> EventType:
+    if found := find(db, name):
+        return found
+    raise NotFound("There is no such event type")
+
+
+def _set_for_customers(tx: Scope, name: str, is_on: bool) -> None:
+    add = "INSERT INTO authwire.customer_event_types VALUES (%(tenant)s, %(name)s) ON CONFLICT DO NOTHING"
+    remove = "DELETE FROM authwire.customer_event_types WHERE tenant_id = %(tenant)s AND name = %(name)s"
+    tx.run(add if is_on else remove, name=name)
+
+
+def _lock(tx: Scope, name: str) -> None:
+    select = "SELECT 1 FROM authwire.event_types WHERE tenant_id = %(tenant)s AND name = %(name)s FOR UPDATE"
+    if re.fullmatch(_NAME, name) and tx.one(select, name=name):
+        return
     if name in CATALOG:
-        raise Conflict(f"name: {name!r} is built in, and can't be changed or deleted")
+        raise Conflict(f"name: {name!r} is built in, and can't be changed or deleted, except for `forCustomers`")
     raise NotFound("There is no such event type")
 
 
@@ -207,6 +231,10 @@ def _endpoint_naming(db: Scope, name: str) -> str | None:
         name=name,
     )
     return row["id"] if row else None
+
+
+def _entry(row: Row) -> EventType:
+    return built_in(row["name"], for_customers=row["for_customers"]) if row["is_ours"] else _registered(row)
 
 
 def _registered(row: Row) -> EventType:

@@ -26,12 +26,13 @@ _SLICE_CHARACTERS = 4 * 1024 * 1024  # as stored
 _APPEND = """
     SELECT written.seq, written.occurred_at
     FROM ROWS FROM (json_to_recordset(%(rows)s::json) AS (
-             id uuid, type text, aggregate text, data text, head int, tail text, context text, is_claimed boolean))
+             id uuid, type text, aggregate text, data text, head int, tail text, context text, customer text,
+             is_claimed boolean))
          WITH ORDINALITY AS e,
-         LATERAL authwire.append_event(
+         LATERAL authwire.write_event(
              e.id, %(tenant)s, e.type, e.aggregate, e.data::json,
              ((ARRAY(SELECT json_array_elements_text(%(heads)s::json)))[e.head + 1] || e.tail)::json, e.context::json,
-             %(now)s, CASE WHEN e.is_claimed THEN %(until)s ELSE %(now)s END) AS written
+             %(now)s, CASE WHEN e.is_claimed THEN %(until)s ELSE %(now)s END, e.customer) AS written
     ORDER BY e.ordinality
 """
 
@@ -62,6 +63,7 @@ class _Slice:
                 "head": head,
                 "tail": tail,
                 "context": describe_context(context, event.snapshot),
+                "customer": event.customer,
                 "is_claimed": is_claimed,
             }
         )
@@ -101,7 +103,16 @@ def append(
     for part in _slices(events, context, claim):
         rows = tx.all(_APPEND, rows=jsontext.dumps(part.rows), heads=jsontext.dumps(part.heads), now=now, until=until)
         claimed += (
-            Event(new.id, row["seq"], tx.tenant_id, new.type, new.aggregate_id, row["occurred_at"], new.data_json)
+            Event(
+                new.id,
+                row["seq"],
+                tx.tenant_id,
+                new.type,
+                new.aggregate_id,
+                row["occurred_at"],
+                new.data_json,
+                customer=new.customer,
+            )
             for new, row in zip(part.events[: claim - len(claimed)], rows, strict=False)
         )
     return claimed

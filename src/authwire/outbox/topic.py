@@ -22,8 +22,9 @@ if TYPE_CHECKING:
 
 _BATCH_ENTRIES = 10
 _BATCH_BYTES = 256 * 1024  # for all entries together, attributes included
-_MESSAGE_BYTES = _BATCH_BYTES - 1024
+_ATTRIBUTE_BYTES = 1024  # besides the customer
 _NOT_ASCII = re.compile(r"[^\x00-\x7e]+")
+_XML_TEXT = re.compile(r"[\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]+")
 
 
 @dataclass
@@ -101,24 +102,34 @@ def _blames_a_message(error: Exception) -> bool:
 
 def entry_of(event: Event) -> "Entry":
     head = {**event.envelope(), "eventId": event.id, "tenantId": event.tenant_id}
+    attributes = {"eventType": event.type, "tenantId": event.tenant_id}
+    if event.customer:
+        head["customer"] = event.customer
+        if _XML_TEXT.fullmatch(event.customer):  # or SNS would refuse the whole message
+            attributes["customer"] = event.customer
     # SNS and SQS pass only XML characters. Escaping the stored text leaves its keys and numbers alone.
     message = _NOT_ASCII.sub(lambda found: json.dumps(found[0])[1:-1], event.with_data(head, "data").decode())
-    return {
+    entry: Entry = {
         "Id": event.id,
-        "Message": message if len(message) <= _MESSAGE_BYTES else json.dumps(head, separators=(",", ":")),
+        "Message": message,
         "MessageGroupId": event.tenant_id,  # turns on fair queueing between tenants
-        "MessageAttributes": {
-            "eventType": {"DataType": "String", "StringValue": event.type},
-            "tenantId": {"DataType": "String", "StringValue": event.tenant_id},
-        },
+        "MessageAttributes": {name: {"DataType": "String", "StringValue": text} for name, text in attributes.items()},
     }
+    if _size(entry) > _BATCH_BYTES:
+        entry["Message"] = json.dumps(head, separators=(",", ":"))
+    return entry
+
+
+def _size(entry: "Entry") -> int:
+    customer = entry["MessageAttributes"].get("customer")
+    return len(entry["Message"]) + _ATTRIBUTE_BYTES + (len(customer["StringValue"].encode()) if customer else 0)
 
 
 def _batches(entries: Sequence["Entry"]) -> Iterator[list["Entry"]]:
     batch: list[Entry] = []
     used = 0
     for entry in entries:
-        size = len(entry["Message"]) + _BATCH_BYTES - _MESSAGE_BYTES
+        size = _size(entry)
         if len(batch) == _BATCH_ENTRIES or used + size > _BATCH_BYTES:
             yield batch
             batch, used = [], 0

@@ -94,7 +94,8 @@ def start(runtime: Runtime, tx: Commit, endpoint_id: str, planned: Plan) -> None
 def _is_owed() -> str:
     """SQL for whether the event `e` is in the span, and owed to the endpoint `w`."""
     return f"""
-        w.id = %(id)s AND w.is_active AND {routines.name("is_owed")}(w, e.event_type, e.aggregate_id)
+        w.id = %(id)s AND w.is_active
+        AND {routines.name("is_owed")}(w, e.event_type, e.aggregate_id, e.customer, e.audience)
         AND e.occurred_at BETWEEN %(since)s::timestamptz AND %(until)s::timestamptz
         AND (NOT %(only_existing)s
              OR EXISTS (SELECT FROM authwire.deliveries WHERE event_id = e.id AND target_id = w.id OFFSET 0))

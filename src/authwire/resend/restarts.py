@@ -23,8 +23,8 @@ def is_owed(locking: str = "") -> str:
     """SQL for whether the endpoint of the delivery `d` is still owed its event."""
     return f"""EXISTS (
         SELECT FROM authwire.outbound_events e, authwire.endpoints w
-        WHERE e.id = d.event_id AND w.id = d.target_id AND {routines.name("is_owed")}(w, e.event_type, e.aggregate_id)
-          AND {erased.can_be_sent()}
+        WHERE e.id = d.event_id AND w.id = d.target_id AND {erased.can_be_sent()}
+          AND {routines.name("is_owed")}(w, e.event_type, e.aggregate_id, e.customer, e.audience)
         OFFSET 0 {locking})"""
 
 

@@ -24,6 +24,7 @@ class EventView(Withholding):
     seq: int = Field(description="A number that rises as events are recorded.")
     event_type: str
     aggregate_id: str = Field(description="The id of the thing that the event is about.")
+    customer: str | None = Field(description="The customer whose event it is, if any.")
     timestamp: Timestamp
     data: Json
     publish_status: PublishStatus = Field(description="Whether it has reached the SNS topic.")
@@ -76,7 +77,7 @@ _UNDELIVERED_EVENTS = f"""(
     WHERE d.tenant_id = %(tenant)s AND d.status = %(rare)s ORDER BY 1 {{direction}}
 ) AS undelivered JOIN {_EVENTS} USING (seq)"""
 _COLUMNS = f"""
-    e.id, e.seq, e.event_type, e.aggregate_id, e.occurred_at AS timestamp, e.data::text,
+    e.id, e.seq, e.event_type, e.aggregate_id, e.customer, e.occurred_at AS timestamp, e.data::text,
     e.publish_status, e.publish_error, {_STATUS} AS status, {subjects.COLUMNS},
     (SELECT coalesce(json_object_agg(status, count), '{{}}')
      FROM (SELECT d.status, count(*) FROM {_DELIVERIES} GROUP BY 1) AS each) AS delivery_statuses

@@ -27,6 +27,8 @@ _IN_LATER_WINDOW = """e.seq > %(restored_seq)s AND e.xid >= pg_snapshot_xmin(%(o
     AND e.xid < pg_snapshot_xmax(%(newer)s::pg_snapshot)
     AND pg_visible_in_snapshot(e.xid, %(newer)s::pg_snapshot)
     AND NOT pg_visible_in_snapshot(e.xid, %(older)s::pg_snapshot)"""
+# Some events are only for one customer's endpoints, or for one endpoint.
+_IS_FOR_FEED = "(e.audience IS NULL OR e.audience = 'company')"
 # The row records the transaction and the table that it was written in. A restore copies it into others.
 _IS_RESTORED = "NOT (o.xmin = o.written_by AND o.tableoid = o.written_to)"
 _FOREIGN_CURSOR = (
@@ -83,7 +85,7 @@ def _follow(db: Scope, walk: Walk, at: _Position, limit: int) -> pages.Page[Even
     found: list[tuple[Row, _Position]] = []
     for window in windows:
         within = _IN_LATER_WINDOW if window.older else _IN_FIRST_WINDOW
-        part = replace(walk, sources=[f"{source} AND {within}" for source in walk.sources])
+        part = replace(walk, sources=[f"{source} AND {_IS_FOR_FEED} AND {within}" for source in walk.sources])
         # A later window is found by its transaction ids, so the index of times would not help.
         if window.older or (window.seq and window.lead is None):
             part = part.by_seq()

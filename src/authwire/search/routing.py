@@ -1,4 +1,4 @@
-"""Where an event went, and why each other endpoint never got it."""
+"""Where an event went, and why each other endpoint never got it. Endpoints of other customers are left out."""
 
 from typing import Literal
 
@@ -30,13 +30,18 @@ def page(db: Scope, event_id: str, query: pages.PageQuery) -> pages.Page[Routing
     document = filters.document(event)
     select = f"""
         SELECT w.seq, w.id AS webhook_id, w.url, w.description, w.is_active, w.filter, d.delivery_id, d.status,
-               w.created_at > %(occurred_at)s AS is_later,
-               {routines.name("is_owed")}(w, %(type)s, %(aggregate_id)s) AS is_owed,
+               w.created_at > e.occurred_at AS is_later,
+               {routines.name("is_owed")}(w, e.event_type, e.aggregate_id, e.customer, e.audience) AS is_owed,
                EXISTS (SELECT FROM authwire.unrouted_events WHERE event_id = %(id)s) AS is_unrouted
-        FROM authwire.endpoints w LEFT JOIN (
+        FROM (
+            SELECT event_type, aggregate_id, occurred_at, customer, audience FROM authwire.outbound_events
+            WHERE id = %(id)s
+        ) AS e, authwire.endpoints w LEFT JOIN (
             SELECT id AS delivery_id, target_id, status FROM authwire.deliveries WHERE event_id = %(id)s
         ) AS d ON d.target_id = w.id
         WHERE w.tenant_id = %(tenant)s AND w.deleted_at IS NULL AND visible.endpoint(w)
+          AND (w.customer IS NULL OR w.customer = %(customer)s) AND (e.audience IS NULL
+               OR authwire.may_receive(w.id, w.customer, w.tenant_id, e.event_type, e.customer, e.audience))
     """
     return pages.fetch(
         db,
@@ -44,9 +49,7 @@ def page(db: Scope, event_id: str, query: pages.PageQuery) -> pages.Page[Routing
         query,
         lambda row: Routing.model_validate({**row, "outcome": row["status"] or _without_delivery(document, row)}),
         id=event_id,
-        type=event.type,
-        aggregate_id=event.aggregate_id,
-        occurred_at=event.timestamp,
+        customer=event.customer,
     )
 
 

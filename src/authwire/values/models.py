@@ -61,7 +61,7 @@ def _digits_of_integer(value: object) -> object:
 
 
 AggregateId = Annotated[Label, BeforeValidator(_digits_of_integer, json_schema_input_type=Label | int)]
-Customer = AggregateId
+Customer = AggregateId  # both are labels that may be given as integers
 
 
 def omitted(**options: Any) -> Any:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from hmac import HMAC
 from typing import TYPE_CHECKING, Any
+from urllib.parse import quote
 
 from authwire import __version__
 from authwire.events.model import Event
@@ -59,6 +60,13 @@ class Request:
     attempt: int = 1
     is_test: bool = False
 
+    def marks(self) -> dict[str, str]:
+        """Authwire's own headers, which every transport carries in some way."""
+        marks = {"X-Authwire-Test": "true"} if self.is_test else {}
+        if self.event.customer:
+            marks["X-Authwire-Customer"] = quote(self.event.customer, safe="")
+        return marks
+
     def signed_headers(self, secret_index: int = 0) -> dict[str, str]:
         """`webhook-signature` carries every secret and key; the format's own header, only the one chosen."""
         target, event_id = self.target, self.event.id
@@ -66,7 +74,7 @@ class Request:
         signing = Signing(self.body, target.text_keys[secret_index], self.delivery_id, target.service_token)
         signatures = [sign(key, event_id, now, self.body) for key in target.keys]
         signatures += [key.sign(target.id, event_id, now, self.body) for key in target.private_keys]
-        headers = {
+        return {
             **target.headers,
             "Content-Type": "application/json",
             "User-Agent": f"Authwire/{__version__}",
@@ -75,7 +83,5 @@ class Request:
             "webhook-timestamp": now,
             "webhook-signature": " ".join(signatures),
             **target.format.headers(self.event, signing),
+            **self.marks(),
         }
-        if self.is_test:
-            headers["X-Authwire-Test"] = "true"
-        return headers

@@ -2,18 +2,33 @@
 
 from __future__ import annotations  # so that no `Page[...]` class is built before its route is called
 
+from pydantic import Field
+
 from authwire.api.routing import route
 from authwire.db.pages import Page, PageQuery
 from authwire.operation import Operation
 from authwire.outbox import event_types
+from authwire.values.models import Json, Query
 
 _ONE = "/api/admin/event-types/{name}"
+
+
+class CatalogQuery(Query):
+    for_customers: bool = Field(False, description="If true, only the types that are `forCustomers`.")
 
 
 @route("GET", "/api/admin/event-types")
 def list_event_types(op: Operation, query: PageQuery) -> Page[event_types.EventType]:
     """Read the catalog: the built-in types, then the tenant's own."""
     return event_types.page(op.db, query)
+
+
+@route("GET", "/api/admin/event-types/openapi")
+def get_catalog_openapi(op: Operation, query: CatalogQuery) -> Json:
+    """Read the catalog as an OpenAPI 3.1 document. Publish it, or generate a receiver's types from it."""
+    from authwire.api import catalog_document  # only this route needs it
+
+    return catalog_document.of(event_types.every(op.db, only_for_customers=query.for_customers))
 
 
 @route("POST", "/api/admin/event-types", status=201, errors=(409,))
@@ -26,11 +41,11 @@ def create_event_type(op: Operation, body: event_types.EventTypeDraft) -> event_
 
 @route("PATCH", _ONE, errors=(409,))
 def change_event_type(op: Operation, name: str, body: event_types.EventTypeChange) -> event_types.EventType:
-    """Change a registered type's description or schema. Events that are stored already are not checked again."""
+    """Change a type. A built-in one takes only `forCustomers`. Events that are stored are not checked again."""
     event_types.check_schema(body.json_schema)
     with op.commit() as tx:
         before, after = event_types.update(tx, name, body)
-        op.note_changes(("description", "schema"), before.model_dump(), after.model_dump())
+        op.note_changes(("description", "schema", "forCustomers"), before.model_dump(), after.model_dump())
         return after
 
 

@@ -16,13 +16,14 @@ from authwire.operation import Operation
 from authwire.outbox import event_types, idempotency
 from authwire.resend import replay
 from authwire.search import dead_letters, deliveries, events, feed, routing
-from authwire.values.models import AggregateId, Id, Input, Json, Label, View
+from authwire.values.models import AggregateId, Customer, Id, Input, Json, Label, View
 
 
 class EventDraft(Input):
     event_type: Label = Field(description="A built-in type, or one that the tenant has registered.")
     aggregate_id: AggregateId = Field(description="The id of the thing that the event is about.")
     data: Json = Field(description="What receivers get as the event's `data`.")
+    customer: Customer | None = Field(None, description="The customer whose own endpoints also get the event.")
 
 
 class Replayed(View):
@@ -45,10 +46,11 @@ def create_event(op: Operation, caller: Caller, request: Request, body: EventDra
     key = request.header("idempotency-key")
     if key is not None:
         idempotency.check(key)
-    event = NewEvent.of(body.event_type, body.aggregate_id, body.data)
+    event = NewEvent.of(body.event_type, body.aggregate_id, body.data, customer=body.customer)
     event_types.check_event(op.db, event.type, body.data, "eventType")
+    asked = {name: value for name, value in body.given().items() if value is not None}
     with op.commit() as tx:
-        event_id = idempotency.reserve(tx, key, body.given(), event.id) if key else event.id
+        event_id = idempotency.reserve(tx, key, asked, event.id) if key else event.id
         if event_id == event.id:
             tx.events.append(event)
     return Answer(201 if event_id == event.id else 200, events.get(op.db, event_id))

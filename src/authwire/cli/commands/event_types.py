@@ -15,6 +15,9 @@ app = Group("event-types", "Read the catalog, and manage event types of your own
 Description = Annotated[str | None, typer.Option(metavar="TEXT", help="What it means.")]
 Name = Annotated[str, typer.Argument(metavar="TYPE", help="Its name, such as order.paid.")]
 Schema = Annotated[str | None, typer.Option(metavar="JSON", help="A JSON Schema for its data: JSON, @FILE or -.")]
+ForCustomers = Annotated[
+    bool | None, typer.Option("--for-customers/--not-for-customers", help="Whether customers' endpoints may get it.")
+]
 
 
 @app.add
@@ -31,16 +34,28 @@ def show(api: Api, name: Name) -> Result:
 
 
 @app.add
-def create(api: Api, name: Name, description: Description = None, schema: Schema = None) -> Result:
-    """Register a type."""
-    return Result(api.post(paths.EVENT_TYPES, {"name": name} | _fields(description, schema)), _show)
+def openapi(
+    api: Api, for_customers: Annotated[bool, typer.Option("--for-customers", help="Only customers' types.")] = False
+) -> Result:
+    """Print the catalog as an OpenAPI document."""
+    return Result(api.get(f"{paths.EVENT_TYPES}/openapi", forCustomers=str(for_customers).lower()), terminal.print_json)
 
 
 @app.add
-def update(api: Api, name: Name, description: Description = None, schema: Schema = None) -> Result:
+def create(
+    api: Api, name: Name, description: Description = None, schema: Schema = None, for_customers: ForCustomers = None
+) -> Result:
+    """Register a type."""
+    return Result(api.post(paths.EVENT_TYPES, {"name": name} | _fields(description, schema, for_customers)), _show)
+
+
+@app.add
+def update(
+    api: Api, name: Name, description: Description = None, schema: Schema = None, for_customers: ForCustomers = None
+) -> Result:
     """Change what is given; '' clears."""
-    if not (change := _fields(description, schema)):
-        raise Failure("Nothing to change. Give --description or --schema", Code.INVALID)
+    if not (change := _fields(description, schema, for_customers)):
+        raise Failure("Nothing to change. Give --description, --schema or --for-customers", Code.INVALID)
     return Result(api.patch(paths.event_type(_find(api, name)["name"]), change), _show)
 
 
@@ -58,14 +73,20 @@ def _find(api: Api, name: str) -> Json:
     return catalog[name]
 
 
-def _fields(description: str | None, schema: str | None) -> Json:
-    fields = options.clearable(description=description, schema=schema)
+def _fields(description: str | None, schema: str | None, for_customers: bool | None) -> Json:
+    fields = options.clearable(description=description, schema=schema) | options.given(forCustomers=for_customers)
     return fields | ({"schema": options.json_object(schema, "--schema")} if schema else {})
 
 
 def _show(event_type: Json) -> None:
     origin = "built in" if event_type["builtIn"] else "your own"
-    terminal.fields({"Type": f"{event_type['name']} ({origin})", "Description": event_type["description"]})
+    terminal.fields(
+        {
+            "Type": f"{event_type['name']} ({origin})",
+            "Description": event_type["description"],
+            "For customers": "yes" if event_type.get("forCustomers") else None,
+        }
+    )
     for part in ("schema", "example"):
         if event_type[part] is not None:
             terminal.heading(part.title())

@@ -196,6 +196,7 @@ def _show(event: Json) -> None:
             "Event": event["id"],
             "Type": event["eventType"],
             "Aggregate": event["aggregateId"],
+            "Customer": event.get("customer"),
             "Email": event["email"],
             "User": event["userId"] if event["userId"] != event["aggregateId"] else None,
             "When": times.exact(event["timestamp"]),
@@ -253,6 +254,7 @@ def trigger(
     aggregate_id: Annotated[
         str | None, typer.Option(metavar="ID", help="What it is about. By default, a new UUID.")
     ] = None,
+    customer: Annotated[str | None, typer.Option(metavar="ID", help="The customer whose event it is.")] = None,
 ) -> Result:
     """Record a sample event, which every subscriber really gets."""
     if data is None or "*" in event_type:  # `sample` refuses a wildcard, and names the types that it stands for
@@ -260,8 +262,9 @@ def trigger(
     else:
         content = options.json_object(data, "--data")
     about = str(uuid4()) if aggregate_id is None else aggregate_id
+    draft = {"eventType": event_type, "aggregateId": about, "data": content} | options.given(customer=customer)
     try:
-        event = api.post(paths.EVENTS, {"eventType": event_type, "aggregateId": about, "data": content})
+        event = api.post(paths.EVENTS, draft)
     except Failure as failure:
         if "is a health event" not in str(failure):
             raise

@@ -25,6 +25,7 @@ class Kind(StrEnum):
     UNPUBLISHED = "unpublished"
     INTERNAL_FAULT = "internal_fault"
     LONG_TRANSACTION = "long_transaction"
+    MISSING_CUSTOMER = "missing_customer"
 
 
 _WHERE_TO_LOOK = {

@@ -28,6 +28,7 @@ const TROUBLES = {
   hook_degraded: ["warn", "Hook degraded", toHooks],
   dead_letters: ["bad", "Dead letters", toDeadLetters],
   internal_fault: ["bad", "Fault in Authwire", () => address("/admin/deliveries", { webhookId: param("webhookId") })],
+  missing_customer: ["warn", "No customer"],
   long_transaction: ["warn", "Long transaction"],
   backlog: ["warn", "Backlog", toBacklog],
   unpublished: ["bad", "Unpublished events", () => address("/admin/events", { status: "pending" })],

@@ -35,7 +35,7 @@ class Bus(AssumedRole):
 
     async def put(self, session: Session, request: Request) -> Reply:
         bus, event = request.target.url, request.event
-        resources = [f"webhook-id:{event.id}", *(["x-authwire-test:true"] if request.is_test else [])]
+        resources = [f"webhook-id:{event.id}", *(f"{name.lower()}:{text}" for name, text in request.marks().items())]
         size = len(request.body) + len("".join([_SOURCE, event.type, *resources]).encode())
         if size > _MOST_BYTES:
             return self.too_large(size, _MOST_BYTES)

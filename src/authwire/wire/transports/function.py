@@ -52,8 +52,7 @@ def _invoke(aws: Aws, request: Request, read_limit: int) -> Reply:
     """Raises when Lambda itself is failing or can't be reached, which is our fault and not the tenant's."""
     # An invocation has no headers, so what a receiver needs beside the body travels in its client context.
     custom = {"webhook-id": request.event.id, "x-authwire-service-token": request.target.service_token}
-    if request.is_test:
-        custom["x-authwire-test"] = "true"
+    custom |= {name.lower(): text for name, text in request.marks().items()}
     context = base64.b64encode(json.dumps({"custom": custom}).encode()).decode()
     try:
         answer = aws.functions.invoke(FunctionName=request.target.url, Payload=request.body, ClientContext=context)
