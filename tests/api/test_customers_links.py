@@ -47,6 +47,8 @@ def test_it_cannot_tell_a_private_type_from_one_that_does_not_exist(link, receiv
     app = receiver()
     catalog = link.every("/api/admin/event-types", limit=1)
     assert [(each["name"], each["aliases"]) for each in catalog] == [("user.deleted", {}), ("order.placed", {})]
+    document = link.get("/api/admin/event-types/openapi", forCustomers="false")
+    assert list(document["webhooks"]) == ["user.deleted", "order.placed"]
     path = f"{ENDPOINTS}/{link.post(ENDPOINTS, {'url': app.url, 'events': ['*']})['id']}"
     told = set()
     for name in ("order.scored", "order.nothing", "user.created", "user.creatd", "endpoint.failing"):

@@ -22,7 +22,7 @@ WRITES = {
     "POST /api/admin/webhooks/{webhook_id}/recover": 202,
 }
 ADDING_AND_DELETING = {"POST /api/admin/webhooks": 201, "DELETE /api/admin/webhooks/{webhook_id}": 204}
-OF_CUSTOMERS = {"POST /api/admin/filters/test": 200}
+OF_CUSTOMERS = {"GET /api/admin/event-types/openapi": 200, "POST /api/admin/filters/test": 200}
 
 # Every route that asks who is calling: by a key, or by a user's session.
 GUARDED = {f"{route.method} {route.path}": route for route in ROUTES if route.roles or "me" in route.parameters}

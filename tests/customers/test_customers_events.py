@@ -8,7 +8,7 @@ import schemathesis
 from jsonschema import Draft202012Validator
 
 import authwire
-from tests.support.customers_events import emit_for, endpoint_of, offer, watch_orders
+from tests.support.customers import emit_for, endpoint_of, set_for_customers, watch_orders
 
 TYPES = "/api/admin/event-types"
 
@@ -75,14 +75,14 @@ def test_where_it_went_names_the_companys_endpoints_and_the_customers(system, re
         }
 
     assert outcomes() == {made[None]: "succeeded", made["a"]: "not_subscribed"}
-    offer(system.api, "user.created")
+    set_for_customers(system.api, "user.created")
     assert outcomes() == {made[None]: "succeeded", made["a"]: "succeeded"}
     rows = system.sql("SELECT DISTINCT target_id, customer FROM authwire.deliveries")
     assert {row["customer"]: row["target_id"] for row in rows} == {None: made[None], "a": made["a"]}
 
 
 def test_a_customers_endpoint_makes_no_event_be_recorded(system, receiver):
-    offer(system.api, "user.synced")
+    set_for_customers(system.api, "user.synced")
     endpoint_of(system, "a", receiver().url, ["user.synced"])
     system.user()
     assert system.event_types() == ["user.created"]
@@ -93,7 +93,7 @@ def test_for_customers_is_set_on_any_type_but_a_health_event(system):
         return [each["name"] for each in system.api.every(TYPES) if each["forCustomers"]]
 
     before = system.api.every(TYPES)[0]
-    assert offer(system.api, before["name"]) == before | {"forCustomers": True}
+    assert set_for_customers(system.api, before["name"]) == before | {"forCustomers": True}
     assert system.api.post(TYPES, {"name": "order.paid", "forCustomers": True})["forCustomers"]
     assert system.api.patch(f"{TYPES}/order.paid", {"description": "Paid"})["forCustomers"]
     assert offered() == [before["name"], "order.paid"]
@@ -102,7 +102,7 @@ def test_for_customers_is_set_on_any_type_but_a_health_event(system):
     system.api.patch(f"{TYPES}/unknown", {"forCustomers": True}, expect=404)
     system.api.patch(f"{TYPES}/order.paid", {"forCustomers": None}, expect=400)
     system.api.delete(f"{TYPES}/order.paid")
-    offer(system.api, before["name"], False)
+    set_for_customers(system.api, before["name"], False)
     assert system.count("customer_event_types") == 0
 
 

@@ -5,7 +5,7 @@ from collections import defaultdict
 
 import pytest
 
-from tests.support.customers_events import emit_for, endpoint_of, offer, watch_orders
+from tests.support.customers import emit_for, endpoint_of, set_for_customers, watch_orders
 from tests.support.endpoints import change
 
 CUSTOMERS = ["a", "A", "a ", None]
@@ -18,7 +18,7 @@ class World:
         self.owed = defaultdict(set)  # each customer's, and under None the company's: (type, note)
         self.rows, self.notes = {}, map(str, range(10**6))
         watch_orders(system)
-        offer(system.api, "user.created")
+        set_for_customers(system.api, "user.created")
         kinds = [{}, {"filter": {"data": {"note": [{"exists": True}]}}}, {"ordered": True}]
         self.endpoints = [
             (customer, endpoint_of(system, customer, f"{app.url}/{place}-{number}", **kind))

@@ -6,7 +6,7 @@ import psycopg
 
 from tests.releases.deployment import deployed
 from tests.releases.versions import LATEST
-from tests.support.customers_events import emit_for, endpoint_of, offer, watch_orders
+from tests.support.customers import emit_for, endpoint_of, set_for_customers, watch_orders
 
 
 def test_a_released_worker_and_recovery_send_nothing_across(upgraded, receiver):
@@ -14,7 +14,7 @@ def test_a_released_worker_and_recovery_send_nothing_across(upgraded, receiver):
     current.api().post("/api/admin/tenants", {"id": tenant})
     api, apps = current.api(tenant), {name: receiver() for name in (None, "a", "b")}
     watch_orders(system, tenant, tenant)
-    offer(api, "user.created")
+    set_for_customers(api, "user.created")
     types = ["user.created", "user.deleted", "order.created", "order.updated", "order.deleted"]
     made = {name: endpoint_of(system, name, app.url, types, api=api) for name, app in apps.items()}
     topic = system.subscribe_to_topic()

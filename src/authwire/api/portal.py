@@ -40,6 +40,7 @@ REACH = {
     "GET /api/admin/webhooks/{webhook_id}/deliveries": Needs.ANY_LINK,
     "GET /api/admin/deliveries": Needs.ANY_LINK,
     "GET /api/admin/deliveries/{delivery_id}": Needs.ANY_LINK,
+    "GET /api/admin/event-types/openapi": Needs.CUSTOMER,
     "POST /api/admin/filters/test": Needs.CUSTOMER,
     "PATCH /api/admin/webhooks/{webhook_id}": Needs.WRITING,
     "PUT /api/admin/webhooks/{webhook_id}": Needs.WRITING,
