@@ -12,7 +12,7 @@ _FIELDS = {"plain": {}, "filtered": {"filter": {"eventType": ["user.updated"]}}}
 _CASES = {
     "in a backlog": ("plain", 300, 1),
     "in a backlog, through a filter": ("filtered", 300, 1),
-    "alone": ("plain", 1, 20),
+    "alone": ("plain", 1, 2),
 }
 
 
