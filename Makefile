@@ -9,13 +9,16 @@ HOSTILE_TESTS := tests/identity tests/delivery tests/endpoints tests/history tes
 # These tell many generated stories with the statements that the rest of tests/identity has already run.
 NOT_HOSTILE := --ignore tests/identity/test_takeover.py -k 'not test_a_stranger_never_reaches'
 
-.PHONY: demo dev test test-long test-hostile test-deploy chaos bench bench-pace bench-cold check format docs schema $(FUNCTION_BUILDS)
+.PHONY: demo dev example test test-long test-hostile test-deploy chaos bench bench-pace bench-cold check format docs schema $(FUNCTION_BUILDS)
 
 demo: .venv/.local
 	$(BIN)/authwire demo
 
 dev: .venv/.local
 	$(BIN)/authwire dev --data .authwire
+
+example: .venv/.local
+	$(BIN)/python examples/customer_portal/server.py
 
 test: .venv/.dev
 	$(BIN)/pytest -n 3 --dist worksteal -m 'not long' $(ARGS)

@@ -12,6 +12,7 @@ import subprocess
 import sys
 from contextlib import contextmanager
 from pathlib import Path
+from urllib.parse import urlsplit
 from uuid import uuid4
 
 import pytest
@@ -158,6 +159,23 @@ def test_the_guides_commands_for_an_endpoint(system, receiver, shell):
     assert all(changed[name] for name in ("isActive", "asymmetric", "filter", "ordered", "autoRecover"))
     assert (changed["isHeld"], changed["rateLimit"], changed["retryPolicy"]) == (False, 10, "exponential")
     assert app.types == ["user.deleted"]
+
+
+def test_the_guide_for_customers(system, receiver, shell):
+    def run(name):
+        return json.loads(subprocess.check_output(["sh", "-e", "-c", block(name)], env=shell))
+
+    system.sql(block("watch-parcels"))
+    run("offer-a-type")
+    run("dress-the-portal")
+    link, app = run("link-a-customer"), receiver()
+    acme = system.client(link["token"])
+    acme.post("/api/admin/webhooks", {"url": app.url, "events": ["parcel.*", "invoice.paid"]})
+    system.sql("INSERT INTO parcels (org_id, status) VALUES ('org_acme', 'ours'), ('org_globex', 'theirs')")
+    system.advance(60)
+    assert [body["data"]["status"] for body in app.bodies] == ["ours"]
+    policy = system.public.raw("GET", urlsplit(link["url"]).path).headers["Content-Security-Policy"]
+    assert policy.endswith("frame-ancestors https://app.example.com")
 
 
 def test_the_extensions_module(system, receiver, configure, tmp_path, monkeypatch):

@@ -1,5 +1,7 @@
 """The console as an operator uses it: by roles, labels and visible words."""
 
+from urllib.parse import urlsplit
+
 from axe_playwright_python.base import AXE_SCRIPT
 from playwright.sync_api import expect
 
@@ -42,7 +44,7 @@ class Console:
     def open_portal(self, **link):
         """Make a portal link, and follow it."""
         made = self._system.api.post("/api/admin/portal-links", link)
-        self.page.goto(f"{self._system.url}/portal#{made['token']}")
+        self.page.goto(f"{self._system.url}{urlsplit(made['url']).path}#{made['token']}")
         expect(self.page.get_by_role("navigation", name="Sections")).to_be_visible()
         return made
 

@@ -32,6 +32,24 @@ def test_every_page_is_served_without_a_key_under_a_strict_policy(system):
         assert {policy[name] for name in ("default-src", "frame-ancestors", "base-uri", "form-action")} == {"'none'"}
 
 
+def test_only_a_tenants_own_portal_may_be_framed_and_only_by_its_origins(system):
+    origins = ["https://app.example.com", "http://localhost:3000"]
+    system.api.post("/api/admin/tenants", {"id": "other"})
+    system.api.patch("/api/admin/settings", {"portalOrigins": origins, "portalName": '"></title>{modules}'})
+
+    def served(path):
+        answer = system.public.raw("GET", path)
+        return answer.status_code, re.search("frame-ancestors ([^;]+)", answer.headers["Content-Security-Policy"])[1]
+
+    for rest in ("", "/", "/catalog", ENDPOINT.removeprefix("/admin") + "/deliveries"):
+        assert served(f"/t/default/portal{rest}") == (200, " ".join(origins))
+        assert served(f"/t/other/portal{rest}") == served(f"/portal{rest}") == (200, "'none'")
+    assert served("/admin/customers") == (200, "'none'")
+    assert served("/t/nobody/portal") == (404, "'none'")
+    page = system.public.raw("GET", "/t/default/portal").text
+    assert "<title>&quot;&gt;&lt;/title&gt;{modules}</title>" in page and "authwire" not in page.lower()
+
+
 def test_a_file_may_be_kept_only_under_its_own_version(system):
     script = script_of(system)
     current = system.public.raw("GET", script)

@@ -81,10 +81,10 @@ def test_bad_fields_are_refused_by_name_and_write_nothing(system, receiver):
         ({"isActive": "false"}, "isActive: "),
         ({"maxAttempts": 2}, "maxAttempts: needs retryPolicy `exponential`"),
         ({"is_active": True}, "is_active: is not a known field"),
-        ({"headers": {"WEBHOOK-ID": "x"}}, "headers.WEBHOOK-ID: is set by Authwire"),
-        ({"headers": {"Host": "x"}}, "headers.Host: is set by Authwire"),
-        ({"headers": {"X-BluAuth-Event": "x"}}, "is set by Authwire"),
-        ({"headers": {"Authorization": "x"}, "format": "authhero"}, "is set by Authwire"),
+        ({"headers": {"WEBHOOK-ID": "x"}}, "headers.WEBHOOK-ID: is set for every request"),
+        ({"headers": {"Host": "x"}}, "headers.Host: is set for every request"),
+        ({"headers": {"X-BluAuth-Event": "x"}}, "is set for every request"),
+        ({"headers": {"Authorization": "x"}, "format": "authhero"}, "is set for every request"),
         ({"headers": {"A": "x\r\nB: y"}}, "headers.A: must be printable ASCII, with no line break"),
         ({"headers": {"A": "x\n"}}, "no line break"),
         ({"headers": {"A B": "x"}}, "not a valid header name"),
@@ -212,3 +212,12 @@ def test_a_test_send_is_signed_marked_and_never_stored(system, receiver):
     assert (result["succeeded"], result["error"], result["responseSnippet"]) == (False, "HTTP 500", "boom")
     system.api.post(path(endpoint, "/test"), {"eventType": "nope"}, expect=400)
     assert not system.events() and not system.deliveries(endpoint)
+
+
+def test_the_list_is_searched_for_plain_text(system, receiver):
+    server = receiver()
+    sale = system.endpoint(server, ["user.deleted"], description="50% Off", clientId="shop")
+    system.endpoint(server, description="500 offices")
+    for typed in ("0% off", "SHOP", "deleted", sale["id"]):
+        assert [each["id"] for each in system.api.every("/api/admin/webhooks", q=typed)] == [sale["id"]]
+    assert len(system.api.every("/api/admin/webhooks", q=server.url)) == 2

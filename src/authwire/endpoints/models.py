@@ -142,6 +142,11 @@ class EndpointQuery(pages.PageQuery):
     client_id: Label | None = Field(None, description="Only the endpoints with this label.")
     customer: Customer | None = Field(None, description="Only this customer's endpoints.")
     has_customer: bool | None = Field(None, description="Only customers' endpoints, or if false, only the company's.")
+    q: str | None = Field(
+        None,
+        max_length=320,
+        description="Only those with this text, in any case, in their id, URL, description, `clientId` or `events`.",
+    )
 
 
 class Health(View):

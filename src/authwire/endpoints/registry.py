@@ -133,6 +133,10 @@ def page(op: Operation, query: EndpointQuery) -> pages.Page[EndpointView]:
     select = " AND ".join([_SHOWN, *(f"w.{name} = %({name})s" for name in wanted)])
     if query.has_customer is not None:
         select += f" AND w.customer IS {'NOT NULL' if query.has_customer else 'NULL'}"
+    if query.q:
+        wanted["q"] = query.q
+        words = "concat_ws(' ', w.id, w.url, w.description, w.client_id, array_to_string(w.events, ' '))"
+        select += f" AND strpos(lower({words}), lower(%(q)s)) > 0"
     now = op.now()
     return pages.fetch(op.db, select, query, lambda row: _view(op, row, now), **wanted, now=now)
 

@@ -21,7 +21,7 @@ def check_names(names: list[str], wire_format: Format) -> None:
         if not _NAME.fullmatch(name):
             raise ValidationError(f"headers: {name[:64]!r} is not a valid header name")
         if _OURS.fullmatch(lowered) or lowered.startswith(wire_format.header_prefix):
-            raise ValidationError(f"headers.{name}: is set by Authwire and can't be replaced")
+            raise ValidationError(f"headers.{name}: is set for every request and can't be replaced")
         if lowered in seen:
             raise ValidationError(f"headers.{name}: is given twice")
         seen.add(lowered)

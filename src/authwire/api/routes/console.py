@@ -1,13 +1,17 @@
 """The console's and portal's page and files. They are public: the data comes from the admin API, with a key."""
 
 import hashlib
+import html
+from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 
 from aws_lambda_powertools.event_handler import Response
 
 from authwire.api.routing import route
-from authwire.infra.errors import NotFound
+from authwire.infra.errors import NotFound, storable
+from authwire.runtime import Runtime
+from authwire.tenants import tenants
 
 _FOLDER = Path(__file__).parents[2] / "console"
 _SHARED_SECTIONS = {"webhooks", "deliveries", "catalog"}
@@ -15,6 +19,7 @@ _PORTAL_SECTIONS = _SHARED_SECTIONS | {"verify"}
 _SECTIONS = _SHARED_SECTIONS | {
     "overview",
     "search",
+    "customers",
     "events",
     "dead-letters",
     "users",
@@ -23,6 +28,7 @@ _SECTIONS = _SHARED_SECTIONS | {
     "settings",
     "audit",
 }
+_PLAIN_PORTAL = tenants.TenantSettings()
 _CONTENT_TYPES = {
     ".css": "text/css; charset=utf-8",
     ".html": "text/html; charset=utf-8",
@@ -37,12 +43,10 @@ _POLICY = (
     "connect-src 'self'",
     "base-uri 'none'",
     "form-action 'none'",
-    "frame-ancestors 'none'",
     "require-trusted-types-for 'script'",
     "trusted-types 'none'",
 )
 _HEADERS = {
-    "Content-Security-Policy": "; ".join(_POLICY),
     "Cross-Origin-Opener-Policy": "same-origin",
     "Cross-Origin-Resource-Policy": "same-origin",
     "Referrer-Policy": "no-referrer",
@@ -67,19 +71,39 @@ def get_console_section(section: str) -> Response[str]:
 @route("GET", "/admin/webhooks/{webhook}", documented=False)
 @route("GET", "/admin/webhooks/{webhook}/deliveries", documented=False)
 @route("GET", "/admin/users/{user}", documented=False)
+def get_console_page() -> Response[str]:
+    """Serve the same page at an endpoint's or a user's address."""
+    return _page(200)
+
+
 @route("GET", "/portal", documented=False)
 @route("GET", "/portal/", documented=False)
 @route("GET", "/portal/webhooks/{webhook}", documented=False)
 @route("GET", "/portal/webhooks/{webhook}/deliveries", documented=False)
-def get_console_page() -> Response[str]:
-    """Serve the same page at an endpoint's or a user's address, and at the portal's."""
-    return _page(200)
+def get_portal_page() -> Response[str]:
+    """Serve the same page as the portal."""
+    return _page(200, _PLAIN_PORTAL)
 
 
 @route("GET", "/portal/{section}", documented=False)
 def get_portal_section(section: str) -> Response[str]:
     """Serve the same page at the address of one of the portal's sections."""
-    return _page(200 if section in _PORTAL_SECTIONS else 404)
+    return _page(200 if section in _PORTAL_SECTIONS else 404, _PLAIN_PORTAL)
+
+
+@route("GET", "/t/{tenant}/portal", documented=False)
+@route("GET", "/t/{tenant}/portal/", documented=False)
+@route("GET", "/t/{tenant}/portal/webhooks/{webhook}", documented=False)
+@route("GET", "/t/{tenant}/portal/webhooks/{webhook}/deliveries", documented=False)
+def get_tenant_portal_page(runtime: Runtime, tenant: str) -> Response[str]:
+    """Serve the portal with a tenant's name and colour. Its `portalOrigins` may put this page in a frame."""
+    return _tenant_portal(200, runtime, tenant)
+
+
+@route("GET", "/t/{tenant}/portal/{section}", documented=False)
+def get_tenant_portal_section(runtime: Runtime, tenant: str, section: str) -> Response[str]:
+    """Serve a tenant's portal at the address of one of its sections."""
+    return _tenant_portal(200 if section in _PORTAL_SECTIONS else 404, runtime, tenant)
 
 
 @route("GET", "/admin/assets/{version}/{folder}/{name}", documented=False)
@@ -90,13 +114,33 @@ def get_console_file(version: str, folder: str, name: str) -> Response[str]:
         raise NotFound("The console has no such file")
     # During a deployment the page may come from one release and its files from another. Those must not be kept.
     caching = "public, max-age=31536000, immutable" if version == _version() else "no-store"
-    return Response(200, _CONTENT_TYPES[Path(name).suffix], _files()[path], {**_HEADERS, "Cache-Control": caching})
+    return Response(200, _CONTENT_TYPES[Path(name).suffix], _files()[path], {**_headers(), "Cache-Control": caching})
 
 
-def _page(status: int) -> Response[str]:
+def _tenant_portal(status: int, runtime: Runtime, tenant: str) -> Response[str]:
+    try:
+        settings = tenants.get(runtime.db, storable(tenant)).settings
+    except NotFound:
+        return _page(404, _PLAIN_PORTAL)
+    return _page(status, settings)
+
+
+def _page(status: int, portal: tenants.TenantSettings | None = None) -> Response[str]:
+    """The console, or the portal as those settings dress it."""
     modules = " ".join(path for path in _files() if path.endswith(".js"))
-    html = _files()["index.html"].format(assets=f"/admin/assets/{_version()}", modules=modules)
-    return Response(status, _CONTENT_TYPES[".html"], html, {**_HEADERS})
+    page = _files()["index.html"].format(
+        assets=f"/admin/assets/{_version()}",
+        modules=modules,
+        name=html.escape(portal.portal_name or "Webhooks") if portal else "Authwire",
+        accent=html.escape(portal.portal_accent or "") if portal else "",
+        icon="portal" if portal else "icon",
+    )
+    return Response(status, _CONTENT_TYPES[".html"], page, {**_headers(portal.portal_origins if portal else ())})
+
+
+def _headers(framed_by: Sequence[str] = ()) -> dict[str, str]:
+    ancestors = " ".join(framed_by) or "'none'"
+    return {**_HEADERS, "Content-Security-Policy": "; ".join([*_POLICY, f"frame-ancestors {ancestors}"])}
 
 
 @cache

@@ -23,6 +23,6 @@ try {
   await Promise.all(Array.from({ length: LANES }, lane));
   await import("./main.js");
 } catch (error) {
-  status.textContent = "The console could not be loaded. Reload the page to try again.";
+  status.textContent = "This page could not be loaded. Reload it to try again.";
   throw error;
 }

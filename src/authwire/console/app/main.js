@@ -2,12 +2,15 @@
 
 import { h } from "../lib/dom.js";
 import { keepTimesFresh } from "../lib/format.js";
+import { place } from "../lib/place.js";
 import { address, consolePath, navigate, onNavigate } from "../lib/router.js";
 import { onSessionChange, resume, session } from "../lib/session.js";
 import { closedPortalPage, signInPage } from "../pages/sign-in.js";
 import { buttonLink } from "../ui/button.js";
 import { closeDialogs } from "../ui/dialog.js";
 import { emptyState, errorState } from "../ui/states.js";
+import { applyAccent } from "./accent.js";
+import { createPortalShell } from "./portal-shell.js";
 import { pageAt, sections } from "./sections.js";
 import { createShell } from "./shell.js";
 import { listenForShortcuts } from "./shortcuts.js";
@@ -34,7 +37,7 @@ function draw() {
   closeDialogs();
   if (!session.role) {
     shell = null;
-    document.title = `${session.isPortal ? "Portal" : "Sign in"} · Authwire`;
+    document.title = session.isPortal ? place.name : `Sign in · ${place.name}`;
     root.replaceChildren(session.isPortal ? closedPortalPage() : signInPage());
     root.querySelector("[name=key]")?.focus();
     return;
@@ -45,12 +48,15 @@ function draw() {
     const params = Object.fromEntries(new URLSearchParams(location.search));
     return navigate(address(redirect, params), { replace: true });
   }
-  document.title = `${title} · Authwire`;
-  if (!shell) root.replaceChildren((shell = createShell(sections())).element);
+  document.title = `${title} · ${place.name}`;
+  const create = session.isPortal ? createPortalShell : createShell;
+  if (!shell) root.replaceChildren((shell = create(sections())).element);
   shell.show(section, page(visit.signal, id), visit.signal);
 }
 
 applyTheme();
+document.documentElement.toggleAttribute("data-portal", place.isPortal);
+if (place.accent) applyAccent(place.accent);
 keepTimesFresh();
 listenForShortcuts();
 try {

@@ -3,6 +3,7 @@
 import { session } from "../lib/session.js";
 import { auditPage } from "../pages/audit.js";
 import { catalogPage } from "../pages/catalog.js";
+import { customersPage } from "../pages/customers.js";
 import { deadLettersPage } from "../pages/dead-letters.js";
 import { deliveriesPage } from "../pages/deliveries.js";
 import { endpointsPage } from "../pages/endpoints.js";
@@ -29,6 +30,7 @@ const verify = section("verify", "Verify signatures", "shield", "v", verifyPage)
 const CONSOLE = [
   section("overview", "Overview", "overview", "o", overviewPage),
   { ...endpoints, group: "Webhooks" },
+  section("customers", "Customers", "building", "m", customersPage),
   section("events", "Events", "event", "e", eventsPage),
   deliveries,
   section("dead-letters", "Dead letters", "tray", "d", deadLettersPage),

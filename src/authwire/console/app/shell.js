@@ -1,8 +1,8 @@
-// What surrounds every page: the sections, the search box, the tenant and the key's menu.
+// What surrounds the console's pages: the sections, the search box, the tenant and the key's menu.
 
 import { api } from "../lib/api.js";
 import { fill, h } from "../lib/dom.js";
-import { relativeTime } from "../lib/format.js";
+import { place } from "../lib/place.js";
 import { watch } from "../lib/polling.js";
 import { address, consolePath, navigate, param } from "../lib/router.js";
 import { session, signOut } from "../lib/session.js";
@@ -16,18 +16,17 @@ import { chooseTheme, currentTheme } from "./theme.js";
 const ROLES = { root: "Root key", admin: "Admin key", viewer: "Read-only key", portal: "Portal link" };
 
 export function createShell(sections) {
-  const main = h("main", { tabindex: -1 });
+  const { main, skip, showPage } = pageArea();
   const nav = navigation(sections);
-  const parts = session.isPortal ? [] : [tenantPicker(nav.currentPath), searchBox()];
+  const parts = [tenantPicker(nav.currentPath), searchBox()];
   const element = h(
     "div.shell",
     h(
       "header.sidebar",
-      h("button.skip.button", { type: "button", onclick: () => main.focus() }, "Skip to the content"),
-      h("div.brand", logo(), h("span", session.isPortal ? "Webhook portal" : "Authwire")),
+      skip,
+      h("div.brand", logo(), h("span", place.name)),
       parts.map((part) => part.element),
       nav.element,
-      session.isPortal && linkNote(),
       keyMenu(),
     ),
     main,
@@ -36,12 +35,23 @@ export function createShell(sections) {
   function show(current, page, signal) {
     nav.update(current, signal);
     for (const part of parts) part.update();
-    fill(main, h("div.page", page));
-    main.focus({ preventScroll: true });
-    scrollTo(0, 0);
+    showPage(page);
   }
 
   return { element, show };
+}
+
+/** Where the pages are drawn, and the button that skips to it. */
+export function pageArea() {
+  const main = h("main", { tabindex: -1 });
+  const skip = h("button.skip.button", { type: "button", onclick: () => main.focus() }, "Skip to the content");
+  function showPage(page) {
+    fill(main, h("div.page", page));
+    // A frame must not take the focus from the page around it.
+    if (!place.isFramed || document.hasFocus()) main.focus({ preventScroll: true });
+    scrollTo(0, 0);
+  }
+  return { main, skip, showPage };
 }
 
 /** On a narrow screen the links fold behind a button. */
@@ -82,7 +92,6 @@ function navigation(sections) {
     currentPath = (current ?? sections[0]).path;
     fill(links, sections.map(link));
     setOpen(false);
-    if (session.isPortal) return;
     watch(signal, {
       load: () => api.get("/api/v2/failed-events", { per_page: 1, include_totals: true }),
       show: showCount,
@@ -113,14 +122,6 @@ function searchBox() {
   };
 }
 
-const linkNote = () =>
-  h(
-    "p.link-note.hint",
-    session.readOnly ? "This link is read-only. It expires " : "This link expires ",
-    relativeTime(session.expiresAt, { awaited: true }),
-    ".",
-  );
-
 function tenantPicker(sectionPath) {
   if (session.role !== "root") {
     return { element: h("div.tenant", h("span", "Tenant"), h("strong.clip", session.tenant)), update() {} };
@@ -148,7 +149,7 @@ function tenantPicker(sectionPath) {
   return { element: h("div.tenant", h("span", { "aria-hidden": "true" }, "Tenant"), select), update };
 }
 
-function keyMenu() {
+export function keyMenu() {
   const theme = (name, label, symbol) => ({
     label,
     icon: symbol,

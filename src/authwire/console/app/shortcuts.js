@@ -1,8 +1,10 @@
 // Single-key shortcuts. A control claims one with `aria-keyshortcuts`, so a key does only what the page offers.
 
 import { h } from "../lib/dom.js";
+import { place } from "../lib/place.js";
 import { address, navigate } from "../lib/router.js";
 import { session } from "../lib/session.js";
+import { lastingStorage } from "../lib/storage.js";
 import { openDialog } from "../ui/dialog.js";
 import { checkbox } from "../ui/fields.js";
 import { sections } from "./sections.js";
@@ -17,7 +19,8 @@ export function listenForShortcuts() {
   addEventListener("keydown", (event) => {
     const busy = event.target.closest("input:not([type=radio]), select, textarea, [role=menu]");
     if (busy || event.ctrlKey || event.metaKey || event.altKey || document.querySelector("dialog")) return;
-    if (!session.role || localStorage.getItem(TURNED_OFF)) return;
+    // In a frame there is no menu in which to learn of them, or to turn them off.
+    if (!session.role || place.isFramed || lastingStorage.getItem(TURNED_OFF)) return;
     const action = actionFor(event, previous);
     previous = event.key;
     if (action) {
@@ -68,9 +71,9 @@ export function showShortcuts() {
       ),
     );
   const enabled = checkbox("Use these shortcuts", {
-    checked: !localStorage.getItem(TURNED_OFF),
+    checked: !lastingStorage.getItem(TURNED_OFF),
     onchange: ({ target }) =>
-      target.checked ? localStorage.removeItem(TURNED_OFF) : localStorage.setItem(TURNED_OFF, "1"),
+      target.checked ? lastingStorage.removeItem(TURNED_OFF) : lastingStorage.setItem(TURNED_OFF, "1"),
   });
   openDialog({ title: "Keyboard shortcuts", body: [h("dl.shortcuts", entries.map(row)), enabled], dismiss: "Close" });
 }

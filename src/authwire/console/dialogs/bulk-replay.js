@@ -19,7 +19,7 @@ const forecast = (answer) =>
     : h("p", "Nothing that matches can be replayed.");
 
 export function replayMatching(filters, endpointName) {
-  const { status, type, q, since, until } = filters;
+  const { status, customer, type, q, since, until } = filters;
   const { element, refresh } = preview(PATH, () => filters, forecast);
   openDialog({
     title: "Replay all that match?",
@@ -27,6 +27,7 @@ export function replayMatching(filters, endpointName) {
     body: [
       facts(
         ["Status", status ? capitalised(status) : "Failed or cancelled"],
+        customer && ["Customer", customer],
         ["Endpoint", endpointName],
         type && ["Event type", type],
         q && ["Search", q],

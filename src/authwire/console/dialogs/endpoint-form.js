@@ -3,9 +3,10 @@
 import { api } from "../lib/api.js";
 import declared from "../lib/declared.js";
 import { h } from "../lib/dom.js";
+import { typesFor } from "../lib/endpoints.js";
 import { JsonText } from "../lib/http.js";
 import { endpointAddress } from "../lib/names.js";
-import { navigate } from "../lib/router.js";
+import { navigate, param } from "../lib/router.js";
 import { session } from "../lib/session.js";
 import { typicalType } from "../lib/subscriptions.js";
 import { openDialog } from "../ui/dialog.js";
@@ -29,7 +30,7 @@ export const isOffLimits = ({ url }) => session.isPortal && transportOf(url) !==
 
 export async function addEndpoint() {
   const secret = secretField();
-  const form = await endpointForm(BLANK, secret.element);
+  const form = await endpointForm({ ...BLANK, customer: param("customer") || null }, secret.element);
   openDialog({
     title: "Add endpoint",
     body: form.body,
@@ -60,13 +61,13 @@ export async function editEndpoint(endpoint) {
 /** The least `links` that a setting must have for this session to set it. The API's `Links` names the levels. */
 function leastLinks(endpoint) {
   if (!session.isPortal) return 0;
-  return endpoint.url && isOffLimits(endpoint) ? 4 : session.webhookId ? 3 : 1;
+  return endpoint.url && isOffLimits(endpoint) ? 4 : session.webhookId ? 3 : session.customer ? 2 : 1;
 }
 
 /** `secret` is the field that only a new endpoint has. */
 async function endpointForm(endpoint, secret) {
   const allowed = declared.endpoint.filter((each) => each.links >= leastLinks(endpoint) && (secret || !each.isFixed));
-  const types = allowed.some(({ name }) => name === "events") && (await api.eventTypes());
+  const types = allowed.some(({ name }) => name === "events") && (await typesFor(endpoint));
   const typical = () => typicalType(types, { events: parts.events.value(), format: parts.format?.value() });
   const special = {
     url: () => urlField(endpoint),
@@ -103,9 +104,10 @@ async function endpointForm(endpoint, secret) {
     const hasFormat = members.some(({ name }) => name === "format");
     const isTelling = (value) => (typeof value === "object" ? Object.keys(value ?? {}).length : value && !hasFormat);
     const open = members.some(({ name }) => isTelling(endpoint[name]));
-    if (hasFormat) narrow.push(secret);
+    if (members.some(({ name }) => name === "headers")) narrow.push(secret);
     const grid = narrow.length > 0 && h("div.form-grid", narrow);
-    const element = h("details.disclosure", { open }, h("summary", title), grid, wide);
+    const heading = session.customer && title.startsWith("Format") ? `Headers${secret ? " and secret" : ""}` : title;
+    const element = h("details.disclosure", { open }, h("summary", heading), grid, wide);
     element.addEventListener("invalid", () => (element.open = true), { capture: true });
     return element;
   }
@@ -144,12 +146,14 @@ function settingField(setting, endpoint) {
   return part(control, () => (control.value.trim() ? new JsonText(name, control.value) : null));
 }
 
-function urlField({ url: value }) {
+function urlField({ url: value, customer }) {
   const placeholder = "https://app.example.com/webhooks";
   const control = input({ name: "url", value, required: true, inputmode: "url", placeholder });
-  const hint = session.isPortal
-    ? "An HTTPS URL. Moving it to another host drops the stored custom headers."
-    : "An HTTPS URL, a path under the tenant's base URL, or the ARN of a function, SQS queue or EventBridge bus.";
+  const warning = session.isPortal && value ? " Moving it to another host drops the stored custom headers." : "";
+  const hint =
+    session.isPortal || customer
+      ? `An HTTPS URL.${warning}`
+      : "An HTTPS URL, a path under the tenant's base URL, or the ARN of a function, SQS queue or EventBridge bus.";
   return { element: field("URL", control, hint), control, value: () => control.value.trim() };
 }
 

@@ -2,6 +2,7 @@
 
 import { h } from "../lib/dom.js";
 import { count } from "../lib/format.js";
+import { session } from "../lib/session.js";
 import { isWildcard } from "../lib/subscriptions.js";
 import { button } from "../ui/button.js";
 import { checkbox, field, input } from "../ui/fields.js";
@@ -13,7 +14,8 @@ export function eventPicker(types, chosen) {
     checkbox(h("span.mono", name), { value: name, checked: chosen.includes(name) }),
   );
   const boxes = labels.map((label) => label.control);
-  const wildcards = input({ value: chosen.filter(isWildcard).join(", "), placeholder: "Optional, such as user.*" });
+  const example = session.customer ? (types[0]?.name.replace(/[^.]*$/, "*") ?? "*") : "user.*";
+  const wildcards = input({ value: chosen.filter(isWildcard).join(", "), placeholder: `Optional, such as ${example}` });
   const tally = h("span.hint", { role: "status" });
   const ticked = () => boxes.filter((box) => box.checked).map((box) => box.value);
   const typed = () => wildcards.value.split(/[\s,]+/).filter(Boolean);
@@ -45,7 +47,9 @@ export function eventPicker(types, chosen) {
     field(
       "Wildcards",
       wildcards,
-      "They cover types registered later too. * leaves out health events, user.synced and token.issued.",
+      session.customer
+        ? "They also cover the events that we add later."
+        : "They cover types registered later too. * leaves out health events, user.synced and token.issued.",
     ),
   );
   return { element, value: () => [...new Set([...ticked(), ...typed()])] };

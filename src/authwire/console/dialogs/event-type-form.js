@@ -5,8 +5,11 @@ import { h } from "../lib/dom.js";
 import { JsonText } from "../lib/http.js";
 import { address, navigate } from "../lib/router.js";
 import { openDialog } from "../ui/dialog.js";
-import { changedFields, field, input } from "../ui/fields.js";
+import { changedFields, field, input, switchField } from "../ui/fields.js";
 import { toast } from "../ui/toast.js";
+
+const OFFERED = "Every customer sees it in the portal, and can be sent those of its events that are theirs.";
+const WITHDRAWN = "Customers no longer see it in the portal, and their endpoints stop getting it.";
 
 const pathOf = ({ name }) => path`/api/admin/event-types/${name}`;
 
@@ -27,12 +30,18 @@ function typeForm(type = {}) {
   });
   const stored = type.schema && JSON.stringify(type.schema, null, 2);
   const schema = h("textarea.mono", { name: "schema", value: stored, rows: 10, spellcheck: "false", ...optional });
-  const texts = () => ({ description: description.value.trim() || null, schema: schema.value.trim() || null });
+  const forCustomers = input({ type: "checkbox", name: "forCustomers", checked: type.forCustomers });
+  const texts = () => ({
+    description: description.value.trim() || null,
+    schema: schema.value.trim() || null,
+    forCustomers: forCustomers.checked,
+  });
   const before = texts();
   return {
     fields: [
       field("Description", description),
       field("JSON Schema", schema, "Checks each event's data. The first of its examples is what a test sends."),
+      switchField("For customers", forCustomers, OFFERED),
     ],
     changes() {
       const changed = changedFields(before, texts());
@@ -62,6 +71,20 @@ export function editEventType(type) {
     body: form.fields,
     action: "Save changes",
     submit: () => api.patch(pathOf(type), form.changes()),
+    then: () => show(type, "Event type saved"),
+  });
+}
+
+/** This is the one change that a built-in type takes too. */
+export function toggleForCustomers(type) {
+  const forCustomers = !type.forCustomers;
+  openDialog({
+    title: forCustomers ? "Offer this type to customers?" : "Withdraw this type from customers?",
+    text: forCustomers ? OFFERED : WITHDRAWN,
+    body: h("p.mono.subject", type.name),
+    action: forCustomers ? "Offer" : "Withdraw",
+    danger: !forCustomers,
+    submit: () => api.patch(pathOf(type), { forCustomers }),
     then: () => show(type, "Event type saved"),
   });
 }

@@ -15,7 +15,7 @@ export function filterEditor(stored, types, firstChoice) {
   const pattern = editor({ name: "filter", placeholder: EXAMPLE, value: stored && JSON.stringify(stored, null, 2) });
   const value = () => (pattern.value.trim() ? new JsonText("filter", pattern.value) : null);
   const hint = "An EventBridge pattern over eventType, aggregateId, timestamp and data. Empty lets everything through.";
-  const tryOut = !session.isPortal && trial(pattern, value, types, firstChoice);
+  const tryOut = (!session.isPortal || session.customer) && types.length > 0 && trial(pattern, value, types, firstChoice);
   return { element: [field("Event pattern", pattern, hint), tryOut], value };
 }
 
@@ -26,6 +26,7 @@ function trial(pattern, filter, types, firstChoice) {
     types.map(({ name }) => name),
   );
   const verdict = h("div.verdict", { role: "status" });
+  const inFormat = session.customer ? "" : " in the default format";
   let edits = 0;
 
   /** An edit makes the verdict out of date. This removes it, and has `run` drop one that is still on its way. */
@@ -70,7 +71,7 @@ function trial(pattern, filter, types, firstChoice) {
     { ontoggle },
     h("summary", "Try it against an event"),
     field("Start from the sample of", type),
-    field("Event to try", event, "Edit it, or paste a request body in the default format. Nothing is sent."),
+    field("Event to try", event, `Edit it, or paste a request body${inFormat}. Nothing is sent.`),
     h("div.trial-result", button("Try the pattern", run, { kind: "small" }), verdict),
   );
 }

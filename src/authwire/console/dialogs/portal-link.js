@@ -2,6 +2,7 @@
 
 import { api } from "../lib/api.js";
 import { h } from "../lib/dom.js";
+import { endpointsOf } from "../lib/endpoints.js";
 import { exactTime } from "../lib/format.js";
 import { endpointName } from "../lib/names.js";
 import { openDialog } from "../ui/dialog.js";
@@ -18,10 +19,9 @@ const LIFETIMES = [
 
 /** Without `endpoint`, the operator chooses one, or all. The narrower choice comes first. */
 export async function createPortalLink(endpoint) {
-  const endpoints = endpoint ? [endpoint] : await api.every("/api/admin/webhooks");
+  const endpoints = endpoint ? [endpoint] : await endpointsOf();
   const choices = [...endpoints.map((each) => [each.id, endpointName(each)]), ["", "All endpoints"]];
   const reach = select({ name: "webhookId", onchange: explain }, choices);
-  const lifetime = select({ name: "expiresInSeconds", value: "86400" }, LIFETIMES);
   const readOnly = input({ type: "checkbox", name: "readOnly", onchange: explain });
   const warning = notice(
     "warn",
@@ -39,20 +39,38 @@ export async function createPortalLink(endpoint) {
   }
   explain();
 
+  linkDialog({
+    text: "They can see deliveries, replay them, rotate the secret and change the URL.",
+    body: [endpoint ? h("p.mono.subject", endpoint.url) : field("Reaches", reach), warning, tokenWarning],
+    reach: () => ({ webhookId: reach.value || undefined }),
+    readOnly,
+  });
+}
+
+/** Without `customer`, the operator types one, which need not have an endpoint yet. */
+export function createCustomerLink(customer) {
+  const typed = input({ name: "customer", required: true, maxlength: 255 });
+  linkDialog({
+    text: "They can manage this customer's endpoints and see their deliveries, and nobody else's.",
+    body: customer ? h("p.mono.subject", customer) : field("Customer", typed, "Exactly as your events have it."),
+    reach: () => ({ customer: customer ?? typed.value }),
+  });
+}
+
+function linkDialog({ text, body, reach, readOnly = input({ type: "checkbox", name: "readOnly" }) }) {
+  const lifetime = select({ name: "expiresInSeconds", value: "86400" }, LIFETIMES);
   openDialog({
     title: "Share a portal link",
-    text: "Whoever has the link needs no key. They can see deliveries, replay them, rotate the secret and change the URL.",
+    text: ["Whoever has the link needs no key. ", text],
     body: [
-      endpoint ? h("p.mono.subject", endpoint.url) : field("Reaches", reach),
-      warning,
-      tokenWarning,
+      body,
       field("Expires after", lifetime),
       switchField("Read-only", readOnly, "They can look, but change and send nothing."),
     ],
     action: "Create link",
     submit: () =>
       api.post("/api/admin/portal-links", {
-        webhookId: reach.value || undefined,
+        ...reach(),
         readOnly: readOnly.checked,
         expiresInSeconds: Number(lifetime.value),
       }),

@@ -2,7 +2,9 @@
 
 import { api } from "../lib/api.js";
 import { fill, h } from "../lib/dom.js";
+import { typesFor } from "../lib/endpoints.js";
 import { duration } from "../lib/format.js";
+import { session } from "../lib/session.js";
 import { typicalType } from "../lib/subscriptions.js";
 import { answerOf, diagnosis, statusCode } from "../ui/attempts.js";
 import { openDialog } from "../ui/dialog.js";
@@ -12,7 +14,8 @@ import { notice } from "../ui/states.js";
 const HOOK_VERDICTS = { allowed: "The hook allowed it", refused: "The hook refused it", failed: "The hook failed" };
 
 export async function sendTest(endpoint) {
-  const types = await api.eventTypes();
+  const types = await typesFor(endpoint);
+  if (!types.length) throw new Error("No events are on offer yet, so there is no sample to send.");
   const type = select(
     { name: "eventType", value: typicalType(types, endpoint).name },
     types.map(({ name }) => name),
@@ -52,7 +55,7 @@ function testDialog({ text, body, send, verdict }) {
 
   openDialog({
     title: "Send a test",
-    text: ["A signed sample, marked ", h("code", "X-Authwire-Test: true"), ". ", text],
+    text: ["A signed sample", !session.customer && [", marked ", h("code", "X-Authwire-Test: true")], ". ", text],
     body: [body, outcome],
     action: "Send",
     dismiss: "Close",

@@ -1,5 +1,7 @@
 // What to try next, for each way in which an attempt fails.
 
+import { place } from "./place.js";
+
 // A queue's or a bus's failures have statuses too, but there is no receiver to check.
 const AWS = /^(SQS|EventBridge|STS) |^The role |^The body is too large for /;
 const BY_AWS_CAUSE = [
@@ -18,7 +20,7 @@ const BY_STATUS = [
   [/^429/, "The receiver is limiting its rate. A Retry-After header lengthens the wait before the next attempt."],
   [
     /^4/,
-    "The receiver rejected the request. Check that it expects this event type and format, and has the current secret.",
+    `The receiver rejected the request. Check that it expects this event type${place.isPortal ? "" : " and format"}, and has the current secret.`,
   ],
   [/^50[234]/, "The receiver, or something that it depends on, is down or overloaded."],
   [/^5/, "The receiver failed while handling the request. Look in its logs at the time of the attempt."],
@@ -32,8 +34,15 @@ const BY_CAUSE = [
   [/closed the connection/, "The receiver may have crashed or restarted. Look in its logs at the time of the attempt."],
 ];
 
+// Whoever reads the portal can't change the deployment or its limits, and need not know what it runs on.
+const IN_THE_PORTAL = [
+  [/^No answer within/, "Have the receiver answer first and do its work afterwards."],
+  [/^Refused to connect|^The URL does not lead/, "Use a URL that can be reached from the internet."],
+];
+
 export function adviceFor({ statusCode, error }) {
   if (AWS.test(error)) return BY_AWS_CAUSE.find(([pattern]) => pattern.test(error))?.[1];
-  const [table, subject] = statusCode ? [BY_STATUS, statusCode] : [BY_CAUSE, error];
+  const causes = place.isPortal ? [...IN_THE_PORTAL, ...BY_CAUSE] : BY_CAUSE;
+  const [table, subject] = statusCode ? [BY_STATUS, statusCode] : [causes, error];
   return table.find(([pattern]) => pattern.test(subject))?.[1];
 }

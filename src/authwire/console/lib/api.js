@@ -13,11 +13,11 @@ async function call(method, path, options) {
   }
 }
 
-async function every(path, tenant = session.tenant) {
+async function every(path, query, tenant = session.tenant) {
   const items = [];
   let page;
   do {
-    page = await call("GET", path, { tenant, query: { limit: 200, cursor: page?.nextCursor } });
+    page = await call("GET", path, { tenant, query: { ...query, limit: 200, cursor: page?.nextCursor } });
     items.push(...page.data);
   } while (page.hasMore);
   return items;
@@ -27,9 +27,9 @@ export const api = {
   get: (path, query) => call("GET", path, { query }),
   post: (path, body = {}) => call("POST", path, { body }),
   patch: (path, body) => call("PATCH", path, { body }),
-  delete: (path) => call("DELETE", path),
+  delete: (path, query) => call("DELETE", path, { query }),
   every,
-  tenants: () => every("/api/admin/tenants", "default"),
+  tenants: () => every("/api/admin/tenants", {}, "default"),
   eventTypes: () => every("/api/admin/event-types"),
 };
 

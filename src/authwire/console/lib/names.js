@@ -14,6 +14,8 @@ export function subjectName({ email, data, aggregateId, erased }) {
 
 export const endpointAddress = (id, params) => address(`/admin/webhooks/${id}/deliveries`, params);
 
+export const customerAddress = (customer) => address("/admin/webhooks", { customer });
+
 export const userAddress = (id) => address(`/admin/users/${id}`);
 
 /** A destination or a deleted endpoint has no page, so its deliveries open in the tenant's list. */

@@ -1,8 +1,9 @@
 // The address holds the page, its filters and what is selected, so every view can be linked to and reloaded.
 
+import { place } from "./place.js";
 import { session } from "./session.js";
 
-const BASE = session.isPortal ? "/portal" : "/admin";
+const BASE = place.base;
 
 let draw = () => {};
 
@@ -23,13 +24,16 @@ export function address(adminPath, params = {}) {
 export const addressWith = (params) =>
   address(location.pathname, { ...Object.fromEntries(new URLSearchParams(location.search)), ...params });
 
+/** A frame shares its history with the page around it, whose Back button should stay its own. */
+const record = (to, push) => history[push && !place.isFramed ? "pushState" : "replaceState"](null, "", to);
+
 /** Changes the address without drawing the page again, for a change that the page has made itself. */
 export function setParams(params, { push = false } = {}) {
-  history[push ? "pushState" : "replaceState"](null, "", addressWith(params));
+  record(addressWith(params), push);
 }
 
 export function navigate(to, { replace = false } = {}) {
-  history[replace ? "replaceState" : "pushState"](null, "", to);
+  record(to, !replace);
   draw();
 }
 

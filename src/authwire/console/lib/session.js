@@ -1,10 +1,12 @@
 // The operator's key or the portal link's token, kept for as long as the tab is open, and what it may do.
 
 import { ApiError, request } from "./http.js";
+import { place } from "./place.js";
+import { tabStorage } from "./storage.js";
 
-const isPortal = /^\/portal(\/|$)/.test(location.pathname);
-// The two are stored apart, so that an operator who tries a portal link stays signed in to the console.
-const STORED = isPortal ? "authwire.portal" : "authwire.key";
+const { isPortal } = place;
+// Each place's is stored apart, so that an operator who tries a portal link stays signed in to the console.
+const STORED = isPortal ? `authwire.portal${place.tenant ? `.${place.tenant}` : ""}` : "authwire.key";
 const changes = new EventTarget();
 let keyTenant = null;
 
@@ -13,7 +15,8 @@ export const session = {
   key: null,
   role: null,
   notice: "", // why the last session ended, if not by choice
-  webhookId: null, // only a portal link has this and the next two
+  webhookId: null, // only a portal link has this and the next three
+  customer: null,
   readOnly: false,
   expiresAt: null,
   get canWrite() {
@@ -33,39 +36,48 @@ export const onSessionChange = (listener) => changes.addEventListener("change", 
 
 export async function signIn(key) {
   if (!/^[\x20-\x7e]+$/.test(key)) throw new ApiError(401, "That is not a key. Check what was pasted.");
-  const { role, tenantId, webhookId, readOnly, expiresAt } = await request("GET", "/api/admin/keys/current", { key });
+  const current = await request("GET", "/api/admin/keys/current", { key });
+  const { role, tenantId, webhookId, customer, readOnly, expiresAt } = current;
   if ((role === "portal") !== isPortal) {
     throw new ApiError(401, "That is the token of a portal link. Open the link itself, or use an API key.");
   }
-  sessionStorage.setItem(STORED, key);
+  // This tenant chose who may frame the page, and must not thereby choose for another.
+  if (place.tenant && place.tenant !== tenantId) throw new ApiError(401, "That link is for another portal.");
+  tabStorage.setItem(STORED, key);
   keyTenant = tenantId;
-  Object.assign(session, { key, role, webhookId, readOnly, expiresAt, notice: "" });
+  Object.assign(session, { key, role, webhookId, customer, readOnly, expiresAt, notice: "" });
   changes.dispatchEvent(new Event("change"));
 }
 
 export function signOut(notice = "") {
-  sessionStorage.removeItem(STORED);
+  tabStorage.removeItem(STORED);
   Object.assign(session, { key: null, role: null, notice });
   changes.dispatchEvent(new Event("change"));
 }
 
-export const expire = () =>
+export function expire() {
+  // The page around may then load a new link. One that never worked is not reported, or the two could go round for ever.
+  if (place.isFramed && session.role) parent.postMessage({ type: "portal.expired" }, "*");
   signOut(isPortal ? "This link has expired or was revoked" : "The key is no longer accepted. Sign in again.");
+}
 
 /** Moves a portal link's token out of the address, where it could be seen, bookmarked or passed on by mistake. */
 function takeToken() {
-  if (!isPortal || !location.hash) return false;
-  sessionStorage.setItem(STORED, location.hash.slice(1));
+  if (!isPortal || !location.hash) return;
+  tabStorage.setItem(STORED, location.hash.slice(1));
   history.replaceState(null, "", location.pathname + location.search);
-  return true;
 }
 
 /** Takes up the tab's session after a reload. An API that is down is no reason to forget the key. */
 export async function resume() {
   takeToken();
   // Opening a second link in this tab may change only the fragment, which loads nothing.
-  addEventListener("popstate", () => takeToken() && location.reload());
-  const key = sessionStorage.getItem(STORED);
+  addEventListener("popstate", (event) => {
+    if (!isPortal || !location.hash) return;
+    event.stopImmediatePropagation(); // drawing a page would drop the token from the address
+    location.reload();
+  });
+  const key = tabStorage.getItem(STORED);
   try {
     if (key) await signIn(key);
   } catch (error) {

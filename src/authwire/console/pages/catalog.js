@@ -12,7 +12,7 @@ import { button } from "../ui/button.js";
 import { textFilter } from "../ui/filters.js";
 import { onePage } from "../ui/list.js";
 import { pageHeader } from "../ui/parts.js";
-import { noMatches } from "../ui/states.js";
+import { emptyState, noMatches } from "../ui/states.js";
 
 export function catalogPage(signal) {
   let known = null;
@@ -24,12 +24,12 @@ export function catalogPage(signal) {
     row: (type) =>
       entry({
         title: type.name,
-        aside: !type.builtIn && "Custom",
+        aside: !session.customer && (type.forCustomers ? "For customers" : !type.builtIn && "Custom"),
         text: type.description?.replaceAll("`", "") || "No description",
       }),
-    keep: (type) => mentions(param("q"), type.name, type.description, ...Object.values(type.aliases)),
+    keep: (type) => mentions(param("q"), type.name, type.description, ...Object.values(type.aliases ?? {})),
     detail: (showing, name) => eventTypePane(showing, name, () => known ?? api.eventTypes()),
-    empty: () => noMatches("event types"),
+    empty: (anyLoaded) => (anyLoaded ? noMatches("event types") : emptyState("book", "No events are on offer yet")),
   });
   const mayAdd = session.canWrite && !session.isPortal;
   const add = mayAdd && button("Register type", registerEventType, { icon: "plus", shortcut: "N" });

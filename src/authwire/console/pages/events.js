@@ -6,11 +6,11 @@ import { param } from "../lib/router.js";
 import { chosenSpan, SPAN_PARAMS } from "../lib/spans.js";
 import { eventEntry, eventPane } from "../panes/event.js";
 import { browser } from "../ui/browser.js";
-import { choiceFilter, searchFilter, spanFilter, STATUS_OPTIONS, typeFilter } from "../ui/filters.js";
+import { choiceFilter, customerFilter, searchFilter, spanFilter, STATUS_OPTIONS, typeFilter } from "../ui/filters.js";
 import { pageHeader } from "../ui/parts.js";
 import { emptyState, noMatches } from "../ui/states.js";
 
-const FILTERS = ["status", "type", "q", ...SPAN_PARAMS];
+const FILTERS = ["status", "customer", "type", "q", ...SPAN_PARAMS];
 
 export function eventsPage(signal) {
   const events = browser(signal, {
@@ -32,7 +32,13 @@ export function eventsPage(signal) {
   const toolbar = h(
     "div.toolbar",
     choiceFilter("status", "Status", STATUS_OPTIONS, events.restart),
-    h("div.filters", searchFilter(events.restart), types.control, spanFilter(events.restart)),
+    h(
+      "div.filters",
+      searchFilter(events.restart),
+      customerFilter(events.restart),
+      types.control,
+      spanFilter(events.restart),
+    ),
   );
   const header = pageHeader("Events", "What has happened, and whether it reached every endpoint.");
   return [header, toolbar, types.hint, events.element];
@@ -46,5 +52,5 @@ function statusFilter(status) {
 
 function load(cursor) {
   const filters = { ...statusFilter(param("status")), type: param("type"), q: param("q"), ...chosenSpan() };
-  return api.get("/api/admin/events", { order: "newest", cursor, ...filters });
+  return api.get("/api/admin/events", { order: "newest", cursor, customer: param("customer"), ...filters });
 }

@@ -4,8 +4,9 @@ import { createKey, revokeKey, ROLES } from "../dialogs/key-form.js";
 import { createPortalLink, revokePortalLink } from "../dialogs/portal-link.js";
 import { api } from "../lib/api.js";
 import { h } from "../lib/dom.js";
+import { findEndpoint } from "../lib/endpoints.js";
 import { relativeTime } from "../lib/format.js";
-import { endpointAddress, endpointName } from "../lib/names.js";
+import { customerAddress, endpointAddress, endpointName } from "../lib/names.js";
 import { session } from "../lib/session.js";
 import { button } from "../ui/button.js";
 import { liveList } from "../ui/list.js";
@@ -22,9 +23,10 @@ export function keysPage(signal) {
     empty: () =>
       emptyState("key", "No keys yet", "Give each program and person a key, and the audit log tells them apart."),
   });
+  const names = new Map();
   const links = liveList(signal, {
     label: "Portal links",
-    load: loadLinks,
+    load: (cursor) => loadLinks(cursor, names),
     row: linkRow,
     heading: columnNames("grant", ["Reaches", "Access", "Expires"]),
     empty: () => emptyState("link", "No links in use", "A link is listed until it expires or is revoked."),
@@ -46,11 +48,13 @@ export function keysPage(signal) {
   ];
 }
 
-async function loadLinks(cursor) {
+/** `names` keeps each endpoint's name, so that it is fetched only once. */
+async function loadLinks(cursor, names) {
   const page = await api.get("/api/admin/portal-links", { cursor });
-  const endpoints = page.data.some((link) => link.webhookId) ? await api.every("/api/admin/webhooks") : [];
-  const names = new Map(endpoints.map((each) => [each.id, endpointName(each)]));
-  const nameOf = ({ webhookId }) => (webhookId ? (names.get(webhookId) ?? webhookId) : "All endpoints");
+  for (const { webhookId: id } of page.data) {
+    if (id && !names.has(id)) names.set(id, endpointName((await findEndpoint(id)) ?? { url: id }));
+  }
+  const nameOf = ({ webhookId, customer }) => (webhookId ? names.get(webhookId) : (customer ?? "All endpoints"));
   return { ...page, data: page.data.map((link) => ({ ...link, name: nameOf(link) })) };
 }
 
@@ -78,14 +82,15 @@ function keyRow(key) {
 }
 
 function linkRow(link) {
-  const { id, name, webhookId, readOnly, expiresAt } = link;
-  const href = webhookId && endpointAddress(webhookId);
+  const { id, name, webhookId, customer, readOnly, expiresAt } = link;
+  const href = webhookId ? endpointAddress(webhookId) : customer && customerAddress(customer);
+  const wider = customer ? "This customer's endpoints" : "For the tenant's own people";
   return row({
     id,
     title: h("strong.clip", { title: name }, href ? h("a", { href }, name) : name),
     may: [
       h("span", readOnly ? "Read only" : "Read and change"),
-      h("span.muted", webhookId ? "This endpoint alone" : "For the tenant's own people"),
+      h("span.muted", webhookId ? "This endpoint alone" : wider),
     ],
     time: [h("span.narrow-only", "Expires "), relativeTime(expiresAt, { awaited: true })],
     revoke: () => revokePortalLink(link),

@@ -6,7 +6,7 @@ import { age, count, duration } from "../lib/format.js";
 import { endpointAddress } from "../lib/names.js";
 import { address, param } from "../lib/router.js";
 import { chosenSpan } from "../lib/spans.js";
-import { endpointFilter, spanFilter } from "../ui/filters.js";
+import { endpointFilters, spanFilter } from "../ui/filters.js";
 import { icon } from "../ui/icons.js";
 import { pageHeader } from "../ui/parts.js";
 import { liveRegion } from "../ui/states.js";
@@ -14,21 +14,24 @@ import { timeChart } from "../ui/time-chart.js";
 
 const PERCENT = new Intl.NumberFormat(undefined, { style: "percent", maximumSignificantDigits: 3 });
 
+const narrowed = () => ({ customer: param("customer"), webhookId: param("webhookId") });
+const toEndpoints = (params) => address("/admin/webhooks", { customer: param("customer"), ...params });
 const toEndpoint = ({ webhookId }) => endpointAddress(webhookId);
 const toHooks = () => address("/admin/hooks");
-const toDeadLetters = () => address("/admin/dead-letters", { webhookId: param("webhookId") });
-const toBacklog = () => address("/admin/deliveries", { status: "pending", webhookId: param("webhookId") });
+const toDeadLetters = () => address("/admin/dead-letters", narrowed());
+const toBacklog = () => address("/admin/deliveries", { status: "pending", ...narrowed() });
 
 // For each kind of trouble: its tone, its title, and where its cause is shown, if anywhere.
 const TROUBLES = {
   endpoint_disabled: ["bad", "Endpoint disabled", toEndpoint],
   endpoint_failing: ["bad", "Endpoint failing", toEndpoint],
   endpoint_degraded: ["warn", "Endpoint degraded", toEndpoint],
+  customers_failing: ["warn", "Customers failing", () => address("/admin/customers")],
+  missing_customer: ["warn", "Missing customer"],
   hook_failing: ["bad", "Hook failing", toHooks],
   hook_degraded: ["warn", "Hook degraded", toHooks],
   dead_letters: ["bad", "Dead letters", toDeadLetters],
-  internal_fault: ["bad", "Fault in Authwire", () => address("/admin/deliveries", { webhookId: param("webhookId") })],
-  missing_customer: ["warn", "No customer"],
+  internal_fault: ["bad", "Fault in Authwire", () => address("/admin/deliveries", narrowed())],
   long_transaction: ["warn", "Long transaction"],
   backlog: ["warn", "Backlog", toBacklog],
   unpublished: ["bad", "Unpublished events", () => address("/admin/events", { status: "pending" })],
@@ -64,7 +67,7 @@ export function overviewPage(signal) {
     const { succeeded, failed, responseMs } = totals;
     showAttention(stats.attention);
     showTiles({ totals, backlog, held, deadLetters, filters: location.search });
-    showHolds({ ...held, webhookId: param("webhookId") });
+    showHolds({ ...held, ...narrowed() });
     holds.hidden = !held.endpoints;
     attempts.show(stats, `${count(succeeded, "attempt")} succeeded and ${failed.toLocaleString()} failed`);
     times.show(
@@ -74,9 +77,9 @@ export function overviewPage(signal) {
   }
 
   const content = h("div.overview", figures, attention, holds, h("div.plots", attempts.element, times.element));
-  const load = () => api.get("/api/admin/stats", { webhookId: param("webhookId"), ...chosenSpan() });
+  const load = () => api.get("/api/admin/stats", { ...narrowed(), ...chosenSpan() });
   const { element, restart } = liveRegion(signal, content, { load, show });
-  const filters = h("div.filters", endpointFilter(restart), spanFilter(restart, "24h"));
+  const filters = h("div.filters", endpointFilters(restart).controls, spanFilter(restart, "24h"));
   return [pageHeader("Overview", "Whether webhooks are arriving, and what needs attention.", filters), element];
 }
 
@@ -109,7 +112,7 @@ function trouble(item) {
 
 /** A hold is no trouble, but it should not be forgotten. */
 function heldRow({ endpoints, count: waiting, isCapped, webhookId }) {
-  const href = webhookId ? endpointAddress(webhookId) : address("/admin/webhooks", { state: "held" });
+  const href = webhookId ? endpointAddress(webhookId) : toEndpoints({ state: "held" });
   const deliveries = `${isCapped ? "more than " : ""}${count(waiting, "delivery", "deliveries")}`;
   return h(
     "a.row.trouble.busy",
@@ -138,7 +141,7 @@ function tiles({ totals: { succeeded, failed, responseMs }, backlog, held, deadL
   const noBacklog = held.count ? "Only held deliveries wait" : "Nothing is waiting";
   const custom = { since: param("since"), until: param("until") };
   const sameView = {
-    webhookId: param("webhookId"),
+    ...narrowed(),
     ...(custom.since || custom.until ? custom : { span: param("span") || "24h" }),
   };
   return [
@@ -150,7 +153,7 @@ function tiles({ totals: { succeeded, failed, responseMs }, backlog, held, deadL
     ),
     tile(
       "Failure rate",
-      param("webhookId") ? endpointAddress(param("webhookId")) : address("/admin/webhooks"),
+      param("webhookId") ? endpointAddress(param("webhookId")) : toEndpoints(),
       attempts ? PERCENT.format(failed / attempts) : "–",
       `${failed.toLocaleString()} failed`,
     ),

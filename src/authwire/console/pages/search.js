@@ -1,9 +1,9 @@
-// What an email, a name or an id finds: users, endpoints, a delivery, and events with where each went.
+// What an email, a name or an id finds: users, endpoints, customers, a delivery, and events with where each went.
 
 import { api } from "../lib/api.js";
 import { fill, h, painter } from "../lib/dom.js";
-import { mentions } from "../lib/format.js";
-import { deliveryAddress, endpointAddress, endpointName } from "../lib/names.js";
+import { count } from "../lib/format.js";
+import { customerAddress, deliveryAddress, endpointAddress, endpointName } from "../lib/names.js";
 import { findUsers } from "../lib/people.js";
 import { address, param } from "../lib/router.js";
 import { deliveryEntry } from "../panes/delivery-list.js";
@@ -11,13 +11,13 @@ import { eventEntry, eventPane } from "../panes/event.js";
 import { browser } from "../ui/browser.js";
 import { buttonLink } from "../ui/button.js";
 import { badge, stateOf } from "../ui/marks.js";
-import { pageHeader } from "../ui/parts.js";
+import { customerLabel, pageHeader } from "../ui/parts.js";
 import { userRow } from "../ui/person.js";
 import { emptyState, liveRegion } from "../ui/states.js";
 
 const WHAT =
-  "a whole email, the start of a user's email, name or username, or the ID of an event, aggregate, user, delivery or endpoint";
-const MOST_USERS = 10;
+  "a whole email, the start of a user's email, name or username, or the ID of an event, aggregate, user, delivery, endpoint or customer";
+const MOST = 10;
 
 export function searchPage(signal) {
   const q = param("q").trim();
@@ -31,18 +31,20 @@ export function searchPage(signal) {
   const showMatches = painter(matches, results);
 
   async function load() {
-    const [users, endpoints, deliveries, found] = await Promise.all([
-      findUsers(q, { limit: MOST_USERS }),
-      api.every("/api/admin/webhooks"),
+    const [users, endpoints, customers, deliveries, found] = await Promise.all([
+      findUsers(q, { limit: MOST }),
+      api.get("/api/admin/webhooks", { q, limit: MOST }),
+      api.get("/api/admin/customers", { q: q.slice(0, 255), limit: MOST }),
       api.get("/api/admin/deliveries", { q, limit: 200 }),
       api.get("/api/admin/events", { q, order: "newest", limit: 1 }),
     ]);
     return {
       users: users.data,
       moreUsers: users.hasMore && address("/admin/users", { q }),
-      endpoints: endpoints.filter(
-        ({ id, url, description }) => id === q.toLowerCase() || mentions(q, url, description),
-      ),
+      endpoints: endpoints.data,
+      moreEndpoints: endpoints.hasMore && address("/admin/webhooks", { q }),
+      customers: customers.data,
+      moreCustomers: customers.hasMore && address("/admin/customers", { q }),
       deliveries: deliveries.data.filter(({ id }) => id === q.toLowerCase()),
       hasEvents: found.data.length > 0,
     };
@@ -57,10 +59,11 @@ export function searchPage(signal) {
   return [pageHeader("Search", ["Results for ", h("strong", q)]), element];
 }
 
-function results({ users, moreUsers, endpoints, deliveries, hasEvents }) {
+function results({ users, moreUsers, endpoints, moreEndpoints, customers, moreCustomers, deliveries, hasEvents }) {
   const groups = [
     group("Users", users, userRow, moreUsers && buttonLink("All matching users", moreUsers)),
-    group("Endpoints", endpoints, endpointRow),
+    group("Endpoints", endpoints, endpointRow, moreEndpoints && buttonLink("All matching endpoints", moreEndpoints)),
+    group("Customers", customers, customerRow, moreCustomers && buttonLink("All matching customers", moreCustomers)),
     group("Delivery", deliveries, deliveryRow),
   ];
   if (hasEvents || groups.some(Boolean)) return groups;
@@ -90,9 +93,16 @@ const endpointRow = (endpoint) =>
         { href: endpointAddress(endpoint.id), "data-row": true, "data-key": endpoint.id },
         endpointName(endpoint),
       ),
-      h("span.muted.mono.clip", endpoint.description ? endpoint.url : endpoint.id),
+      h("span.muted.mono.clip", customerLabel(endpoint), endpoint.description ? endpoint.url : endpoint.id),
     ),
     badge(stateOf(endpoint)),
+  );
+
+const customerRow = ({ id, endpoints }) =>
+  h(
+    "div.row.match",
+    h("a.stretched.clip", { href: customerAddress(id), "data-row": true, "data-key": id }, id),
+    h("span.muted", count(endpoints, "endpoint")),
   );
 
 const deliveryRow = (delivery) =>

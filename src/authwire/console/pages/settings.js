@@ -14,6 +14,7 @@ import { toast } from "../ui/toast.js";
 
 const GROUPS = {
   Webhooks: "For all of this tenant's endpoints.",
+  Customers: "What your customers may have, and how their portal looks.",
   Accounts: "How users sign up, and what their tokens and events hold.",
   Hooks: "How long a write waits for blocking hooks.",
 };

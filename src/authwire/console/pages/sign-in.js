@@ -1,6 +1,7 @@
 // Asks for a key. The address is left alone, so a deep link opens once it is given.
 
 import { fill, h } from "../lib/dom.js";
+import { place } from "../lib/place.js";
 import { session, signIn } from "../lib/session.js";
 import { press } from "../ui/button.js";
 import { field, input } from "../ui/fields.js";
@@ -40,21 +41,19 @@ export function signInPage() {
 }
 
 /** The portal has no sign-in: without a working link, it can only say how to get one. */
-export const closedPortalPage = () =>
-  h(
+export function closedPortalPage() {
+  const [title, advice] = whyClosed();
+  return h(
     "main.centred",
-    h(
-      "div.card.sign-in",
-      logo(),
-      h(
-        "div",
-        h("h1", session.notice || "Open the portal with your link"),
-        h(
-          "p.muted",
-          session.notice
-            ? "Ask whoever sent it for a new one. Your webhooks are not affected."
-            : "The portal stays open only in the tab where you followed the link. Follow it again, or ask for a new one.",
-        ),
-      ),
-    ),
+    h("div.card.sign-in", h("p.muted", place.name), h("div", h("h1", title), h("p.muted", advice))),
   );
+}
+
+function whyClosed() {
+  if (place.isFramed) return ["This view has expired", "Reload the page to carry on. Your webhooks are not affected."];
+  if (session.notice) return [session.notice, "Ask whoever sent it for a new one. Your webhooks are not affected."];
+  return [
+    "Open the portal with your link",
+    "The portal stays open only in the tab where you followed the link. Follow it again, or ask for a new one.",
+  ];
+}

@@ -10,12 +10,13 @@ import { session } from "../lib/session.js";
 import { chosenSpan, SPAN_PARAMS } from "../lib/spans.js";
 import { browser, entry } from "../ui/browser.js";
 import { button } from "../ui/button.js";
-import { choiceFilter, endpointFilter, searchFilter, spanFilter, STATUS_OPTIONS, typeFilter } from "../ui/filters.js";
+import { choiceFilter, endpointFilters, searchFilter, spanFilter, STATUS_OPTIONS, typeFilter } from "../ui/filters.js";
 import { shownStatus, statusMark } from "../ui/marks.js";
+import { customerLabel } from "../ui/parts.js";
 import { noMatches } from "../ui/states.js";
 import { deliveryPane } from "./delivery.js";
 
-const FILTERS = ["status", "webhookId", "type", "q", ...SPAN_PARAMS];
+const FILTERS = ["status", "customer", "webhookId", "type", "q", ...SPAN_PARAMS];
 const REPLAYABLE = ["", "failed", "cancelled"];
 
 /**
@@ -26,6 +27,7 @@ export function deliveryList(signal, { label, endpoint, status, empty }) {
   const chosen = (name) => param(name) || undefined;
   const filters = () => ({
     status: status ?? chosen("status"),
+    customer: endpoint ? undefined : chosen("customer"),
     webhookId: endpoint ? undefined : chosen("webhookId"),
     type: chosen("type"),
     q: chosen("q"),
@@ -47,18 +49,24 @@ export function deliveryList(signal, { label, endpoint, status, empty }) {
     },
   });
 
-  const endpoints = !endpoint && endpointFilter(deliveries.restart);
+  const endpoints = !endpoint && endpointFilters(deliveries.restart);
   const types = typeFilter(deliveries.restart);
 
   function replayAll() {
     if (endpoint) replayMatching({ ...filters(), webhookId: endpoint().id }, endpointName(endpoint()));
-    else replayMatching(filters(), endpoints.selectedOptions[0].text);
+    else replayMatching(filters(), endpoints.chosenName());
   }
 
   const toolbar = h(
     "div.toolbar",
     !status && choiceFilter("status", "Status", STATUS_OPTIONS, deliveries.restart),
-    h("div.filters", searchFilter(deliveries.restart), endpoints, types.control, spanFilter(deliveries.restart)),
+    h(
+      "div.filters",
+      searchFilter(deliveries.restart),
+      endpoints && endpoints.controls,
+      types.control,
+      spanFilter(deliveries.restart),
+    ),
   );
   return { element: h("div", toolbar, types.hint, deliveries.element), replay };
 }
@@ -74,7 +82,7 @@ export function deliveryEntry(delivery, { named }) {
     mark: statusMark(shownStatus(delivery)),
     title: [eventType, named && h("span.muted.entry-target", ` to ${targetName(delivery)}`)],
     aside: relativeTime(createdAt),
-    subject: subjectName(delivery),
+    subject: [named && customerLabel(delivery), subjectName(delivery)],
     text: obstacle || (outcomes[status] ?? error),
     note: nextRetryAt
       ? ["Retry ", relativeTime(nextRetryAt, { awaited: true })]

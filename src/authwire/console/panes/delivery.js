@@ -2,6 +2,7 @@
 
 import { api, path } from "../lib/api.js";
 import { h, painter } from "../lib/dom.js";
+import { findEndpoint } from "../lib/endpoints.js";
 import { count, exactTime, relativeTime } from "../lib/format.js";
 import { ApiError } from "../lib/http.js";
 import { deliveryAddress, endpointAddress, targetName, userAddress } from "../lib/names.js";
@@ -12,7 +13,7 @@ import { attemptList, diagnosis } from "../ui/attempts.js";
 import { button } from "../ui/button.js";
 import { codeBlock } from "../ui/code.js";
 import { badge, shownStatus } from "../ui/marks.js";
-import { facts, identifier, section } from "../ui/parts.js";
+import { customerFact, facts, identifier, section } from "../ui/parts.js";
 import { liveRegion, notice } from "../ui/states.js";
 import { toast } from "../ui/toast.js";
 
@@ -46,7 +47,7 @@ export function progressOf({ status, isHeld, attempts, nextRetryAt, waitingFor, 
 const blocker = (earlier) =>
   notice(
     "busy",
-    h("strong", "This endpoint gets each aggregate's events in order"),
+    h("strong", "This endpoint gets the events about each thing in order"),
     h("p", `This one goes once the earlier ${earlier.eventType} is acknowledged or given up.`),
     earlier.error && h("p", `That one last failed with: ${earlier.error}`),
     earlier.nextRetryAt && h("p", "Its next retry is ", relativeTime(earlier.nextRetryAt, { awaited: true }), "."),
@@ -62,7 +63,7 @@ export const erasedNotice = (event) =>
     h("strong", "Its personal data was erased"),
     h(
       "p",
-      canBeSent(event) ? "It can still be sent, with only its ID, type and aggregate." : "It can't be sent again.",
+      canBeSent(event) ? "It can still be sent, with only its IDs and type." : "It can't be sent again.",
     ),
   );
 
@@ -83,7 +84,7 @@ export function deliveryPane(signal, id, ownEndpoint) {
   const opened = new Map();
   const announcer = h("span.unseen", { role: "status" });
   const announce = painter(announcer, (status) => `Delivery ${status}`);
-  let endpoints;
+  let target;
 
   const paint = painter(content, ({ delivery, earlier, closed }) => {
     const { eventType, eventId, status, attempts, body, createdAt, nextRetryAt } = delivery;
@@ -109,6 +110,7 @@ export function deliveryPane(signal, id, ownEndpoint) {
       body && section("Request body", codeBlock("Request body", body)),
       facts(
         !ownEndpoint && endpointFact(delivery),
+        !ownEndpoint && customerFact(delivery),
         userFact(delivery),
         ["Event", identifier("event ID", eventId, !session.isPortal && address("/admin/events", { event: eventId }))],
         ["Delivery", identifier("delivery ID", id)],
@@ -120,14 +122,14 @@ export function deliveryPane(signal, id, ownEndpoint) {
 
   async function load() {
     const delivery = await api.get(path`/api/admin/deliveries/${id}`);
-    if (!ownEndpoint) endpoints ??= await api.every("/api/admin/webhooks");
+    if (!ownEndpoint) target ??= delivery.webhookUrl && (await findEndpoint(delivery.webhookId));
     else if (delivery.webhookId !== ownEndpoint().id) throw new ApiError(404, "This endpoint has no such delivery");
     const earlier = delivery.waitingFor && (await api.get(path`/api/admin/deliveries/${delivery.waitingFor}`));
     return { delivery, earlier };
   }
 
   function show({ delivery, earlier }) {
-    const endpoint = ownEndpoint?.() ?? endpoints.find((each) => each.id === delivery.webhookId);
+    const endpoint = ownEndpoint?.() ?? target;
     paint({ delivery, earlier, closed: !delivery.destination && !endpoint?.isActive });
     announce(shownStatus(delivery));
   }

@@ -8,13 +8,13 @@ import { isWildcard } from "../lib/subscriptions.js";
 import { button } from "../ui/button.js";
 import { jsonBlock } from "../ui/code.js";
 import { tag } from "../ui/marks.js";
-import { facts, identifier } from "../ui/parts.js";
+import { customerFact, facts, identifier } from "../ui/parts.js";
 import { notice } from "../ui/states.js";
 
 const MOST_TAGS = 4;
 const WHY_DISABLED = { failing: "it kept failing", gone: "it answered 410 Gone" };
 // The settings that have wording of their own. Any other is shown under its label.
-const WORDED = `description filter format retryPolicy maxAttempts timeoutSeconds rateLimit maxConcurrency ordered
+const WORDED = `customer description filter format retryPolicy maxAttempts timeoutSeconds rateLimit maxConcurrency ordered
   autoRecover headers clientId roleArn asymmetric`.split(/\s+/);
 
 /** `release` is the action that ends a hold, if this session may take it. */
@@ -22,7 +22,7 @@ export const warnings = ({ isActive, isHeld, disabledReason, overlapUntil }, rel
   disabledReason &&
     notice(
       "bad",
-      h("strong", `Authwire disabled this endpoint because ${WHY_DISABLED[disabledReason]}. `),
+      h("strong", `${session.isPortal ? "We" : "Authwire"} disabled this endpoint because ${WHY_DISABLED[disabledReason]}. `),
       `Mend the receiver and ${session.webhookId ? "ask the sender to " : ""}turn the endpoint on, then recover what it missed.`,
     ),
   !isActive &&
@@ -57,18 +57,19 @@ export function settings(endpoint) {
   const { roleArn, externalId, publicKey } = endpoint;
   const exponential = `Exponential, ${maxAttempts ? count(maxAttempts, "attempt") : "3 days"}`;
   return facts(
+    customerFact(endpoint),
     ["Events", subscriptions(events)],
     filter && ["Filter", h("details", h("summary", "Pattern"), jsonBlock("Filter", filter))],
-    ["Format", format],
+    !session.customer && ["Format", format],
     ["Retries", retryPolicy === "fixed" ? "After 1, 5, 15 min" : exponential],
     ["Timeout", `${timeoutSeconds} s`],
     rateLimit > 0 && ["Rate limit", `${count(rateLimit, "request")} a second`],
     maxConcurrency > 0 && ["Concurrency", `At most ${count(maxConcurrency, "request")} at once`],
-    ordered && ["Order", "Kept for each aggregate"],
+    ordered && ["Order", session.customer ? "Kept" : "Kept for each aggregate"],
     autoRecover && ["Recovery", "Automatic"],
     eventsToRecover > 0 && ["Recovering", `${count(eventsToRecover, "event")} to go`],
     headers.length > 0 && ["Headers", h("div.tags", headers.map(tag))],
-    clientId && ["Client ID", clientId],
+    clientId && !session.customer && ["Client ID", clientId],
     roleArn && ["Role", identifier("role ARN", roleArn)],
     externalId && ["External ID", identifier("external ID", externalId)],
     ...declared.endpoint.map(({ name, label }) => label && !WORDED.includes(name) && fact(label, endpoint[name])),

@@ -1,6 +1,6 @@
 // One event type: its fields, an example, and its names in the other formats.
 
-import { deleteEventType, editEventType } from "../dialogs/event-type-form.js";
+import { deleteEventType, editEventType, toggleForCustomers } from "../dialogs/event-type-form.js";
 import { h, painter } from "../lib/dom.js";
 import { ApiError } from "../lib/http.js";
 import { address } from "../lib/router.js";
@@ -23,27 +23,31 @@ export function eventTypePane(signal, name, allTypes) {
 }
 
 function controls(type) {
+  const isOwn = !type.builtIn;
+  const offer = type.forCustomers ? "Withdraw from customers" : "Offer to customers";
   const changes = [
-    { label: "Edit", icon: "edit", run: () => editEventType(type) },
-    { label: "Delete", icon: "trash", run: () => deleteEventType(type), danger: true, divided: true },
+    isOwn && { label: "Edit", icon: "edit", run: () => editEventType(type) },
+    { label: offer, icon: "building", run: () => toggleForCustomers(type) },
+    isOwn && { label: "Delete", icon: "trash", run: () => deleteEventType(type), danger: true, divided: true },
   ];
   return h(
     "div.inline",
     buttonLink("See events", address("/admin/events", { type: type.name })),
-    session.canWrite && !type.builtIn && menu("More actions", changes),
+    session.canWrite && menu("More actions", changes),
   );
 }
 
 function describe(type) {
   const { name, description, builtIn, aggregate, example, schema, aliases } = type;
   const fields = Object.entries(schema?.properties ?? {}).map(([field, rule]) => [h("span.mono", field), kindOf(rule)]);
-  const names = Object.entries(aliases).map(([format, alias]) => [format, h("span.mono", alias)]);
+  const names = Object.entries(session.customer ? {} : aliases).map(([format, alias]) => [format, h("span.mono", alias)]);
+  const tags = [builtIn ? aggregate : "custom", type.forCustomers && "for customers"].filter(Boolean);
   return [
     h(
       "div.pane-header",
       h(
         "div",
-        h("div.titled", h("h2", name), tag(builtIn ? aggregate : "custom")),
+        h("div.titled", h("h2", name), !session.customer && tags.map(tag)),
         h("p.muted", withCode(description ?? "")),
       ),
       !session.isPortal && controls(type),

@@ -2,6 +2,7 @@
 
 import { api, path } from "../lib/api.js";
 import { h, painter } from "../lib/dom.js";
+import { endpointsOf } from "../lib/endpoints.js";
 import { exactTime, relativeTime } from "../lib/format.js";
 import { subjectName } from "../lib/names.js";
 import { outcomeOf, tallyOf } from "../lib/outcomes.js";
@@ -12,7 +13,7 @@ import { entry } from "../ui/browser.js";
 import { button } from "../ui/button.js";
 import { jsonBlock } from "../ui/code.js";
 import { badge, statusMark } from "../ui/marks.js";
-import { facts, identifier, section } from "../ui/parts.js";
+import { customerFact, customerLabel, facts, identifier, section } from "../ui/parts.js";
 import { liveRegion, notice } from "../ui/states.js";
 import { toast } from "../ui/toast.js";
 import { canBeSent, erasedNotice, userFact } from "./delivery.js";
@@ -23,7 +24,7 @@ export const eventEntry = (event) =>
     mark: statusMark(outcomeOf(event)),
     title: event.eventType,
     aside: relativeTime(event.timestamp),
-    text: subjectName(event),
+    text: [customerLabel(event), subjectName(event)],
     note: tallyOf(event),
   });
 
@@ -32,12 +33,14 @@ export function eventPane(signal, id) {
 
   async function load() {
     const event = await api.get(path`/api/admin/events/${id}`);
-    const [deliveries, routes, all] = await Promise.all([
+    const [deliveries, routes, own, customers] = await Promise.all([
       api.every(path`/api/admin/events/${id}/deliveries`),
       api.every(path`/api/admin/events/${id}/routing`),
-      api.every("/api/admin/webhooks"),
+      endpointsOf(),
+      event.customer ? endpointsOf(event.customer) : [],
     ]);
-    const endpoints = all.map(({ health, ...steady }) => steady); // other events' deliveries must not redraw this one
+    // Other events' deliveries must not redraw this one.
+    const endpoints = [...own, ...customers].map(({ health, ...steady }) => steady);
     return { event, deliveries, routes, endpoints };
   }
 
@@ -70,6 +73,7 @@ export function eventPane(signal, id) {
       section("Where it went", routingList(loaded)),
       !event.erased && section("Data", jsonBlock("Data", event.data)),
       facts(
+        customerFact(event),
         userFact(event),
         ["Event", identifier("event ID", event.id)],
         [

@@ -27,7 +27,7 @@ export function browser(
       select(id, { push: !sideBySide.matches });
       if (sideBySide.matches) return;
       pane.focus({ preventScroll: true });
-      pane.scrollIntoView();
+      scrollBy(0, pane.getBoundingClientRect().top - 12); // scrollIntoView would move the page around a frame too
     }
     const onstep = () => sideBySide.matches && select(id);
     const href = addressWith({ [name]: id });

@@ -39,12 +39,27 @@ export function button(label, action, { kind = "", icon: symbol, shortcut, key =
 
 export const buttonLink = (label, href) => h("a.button", { href }, label);
 
+/** The clipboard's own interface needs HTTPS, and in a frame, permission from the page around it. */
+function copyTheOldWay(text) {
+  function oncopy(event) {
+    event.clipboardData.setData("text/plain", text);
+    event.preventDefault();
+  }
+  document.addEventListener("copy", oncopy);
+  const isCopied = document.execCommand("copy");
+  document.removeEventListener("copy", oncopy);
+  if (!isCopied) throw new Error("This browser does not allow copying here. Select the text instead.");
+}
+
 export function copyButton(what, text) {
   const outcome = h("span.unseen", { role: "status" });
   const element = button(`Copy ${what}`, copy, { kind: "quiet square small", icon: "copy" });
   async function copy() {
-    if (!navigator.clipboard) throw new Error("This browser allows copying only over HTTPS. Select the text instead.");
-    await navigator.clipboard.writeText(text);
+    try {
+      await navigator.clipboard.writeText(text);
+    } catch {
+      copyTheOldWay(text);
+    }
     show("check", "Copied");
     setTimeout(() => show("copy", ""), 1500);
   }

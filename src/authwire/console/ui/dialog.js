@@ -68,6 +68,9 @@ export function openDialog({ title, text, body, action, submit, then, stays, dan
 
   document.body.append(dialog);
   dialog.showModal();
+  // Where there is little room, as in a frame, the browser gives the focus to the body that scrolls instead.
+  const controls = [...form.elements];
+  if (!controls.includes(document.activeElement)) controls.find((each) => each.offsetParent)?.focus();
   return close;
 }
 

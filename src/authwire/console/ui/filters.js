@@ -1,9 +1,11 @@
 // Controls that narrow a list. Each keeps its value in the address, under `name`, and then calls `apply`.
 
 import { api } from "../lib/api.js";
-import { fill, h } from "../lib/dom.js";
+import { fill, h, uniqueId } from "../lib/dom.js";
+import { endpointsOf, findEndpoint } from "../lib/endpoints.js";
 import { endpointName } from "../lib/names.js";
 import { param, setParams } from "../lib/router.js";
+import { session } from "../lib/session.js";
 import { chosenSpan, isCustomSpan, spanInWords, SPANS } from "../lib/spans.js";
 import { closest } from "../lib/spelling.js";
 import { button } from "./button.js";
@@ -71,11 +73,69 @@ function addOptions(control, options) {
 
 const ignore = () => {}; // the list beside a filter reports the same fault
 
-export function endpointFilter(apply) {
-  const control = selectFilter("webhookId", "Endpoint", [["", "All endpoints"]], apply);
-  const optionOf = (endpoint) => [endpoint.id, endpointName(endpoint)];
-  api.every("/api/admin/webhooks").then((all) => addOptions(control, all.map(optionOf)), ignore);
-  return control;
+/** It takes a whole ID, and suggests those that begin with what has been typed. A portal has none. */
+export function customerFilter(apply) {
+  if (session.isPortal) return null;
+  const suggestions = h("datalist", { id: uniqueId() });
+  let timer;
+
+  async function suggest() {
+    const typed = control.value;
+    const { data } = await api.get("/api/admin/customers", { q: typed, limit: 10 });
+    if (typed !== control.value) return;
+    fill(
+      suggestions,
+      data.map(({ id }) => h("option", { value: id })),
+    );
+    if (!typed || data.some(({ id }) => id === typed)) choose();
+  }
+
+  function choose() {
+    if (!control.isConnected || control.value === param("customer")) return;
+    setParams({ customer: control.value, webhookId: "" }); // not trimmed, since a customer is compared exactly
+    apply();
+  }
+
+  function later() {
+    clearTimeout(timer);
+    timer = setTimeout(() => suggest().catch(ignore), TYPING_MS);
+  }
+
+  const control = input({
+    placeholder: "All customers",
+    maxlength: 255,
+    "aria-label": "Customer",
+    list: suggestions.id,
+    value: param("customer"),
+    onfocus: later,
+    oninput: later,
+    onchange: choose,
+  });
+  return [control, suggestions];
+}
+
+/** Filters by customer and by endpoint. The endpoints on offer are the chosen customer's, or else those of no customer. */
+export function endpointFilters(apply) {
+  const holder = h("div.contents");
+
+  async function offer() {
+    const control = selectFilter("webhookId", "Endpoint", [["", "All endpoints"]], apply);
+    fill(holder, control);
+    const offered = await endpointsOf(param("customer") || undefined);
+    const chosen = control.value;
+    const other = chosen && !offered.some(({ id }) => id === chosen) && (await findEndpoint(chosen));
+    addOptions(
+      control,
+      [...offered, other].filter(Boolean).map((each) => [each.id, endpointName(each)]),
+    );
+  }
+
+  const customers = customerFilter(() => {
+    offer().catch(ignore);
+    apply();
+  });
+  offer().catch(ignore);
+  return { controls: [customers, holder], chosenName: () => holder.firstChild.selectedOptions[0].text };
 }
 
 /** A type in the address may have been typed by hand, so `hint` offers the nearest one. */

@@ -9,6 +9,7 @@ const PATHS = {
   alert: `${FULL_RING}M8 5v3.5M8 11v.01`,
   back: "M9.5 4l-4 4 4 4",
   book: "M8 4.5C7 3.3 5 3 2 3v9c3 0 5 .3 6 1.5 1-1.2 3-1.5 6-1.5V3c-3 0-5 .3-6 1.5v9",
+  building: "M1.5 13.5h13M3 13.5v-11h6.5v11M9.5 6.5H13v7M5.25 5.5h2M5.25 8h2M5.25 10.5h2",
   cancelled: `${FULL_RING}M5.5 8h5`,
   check: "M3.5 8.5l3 3 6-7",
   close: "M4 4l8 8M12 4l-8 8",

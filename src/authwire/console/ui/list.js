@@ -9,7 +9,7 @@ export const onePage = (data) => ({ data, hasMore: false });
 
 /**
  * `load(cursor)` gives a page, and `row(item)` the content of its line. `keep(item)` filters what has been loaded.
- * `empty(anyLoaded)` stands in for no rows, and `drawn(shown, loaded)` is told after every drawing.
+ * `empty(anyLoaded)` stands in for no rows, and `drawn(shown, loaded, hasMore)` is told after every drawing.
  */
 export function liveList(
   signal,
@@ -51,7 +51,7 @@ export function liveList(
     before.hidden = !shown.length;
     showInstead({ none: !shown.length, anyLoaded: loaded.length > 0, filters: !shown.length && location.search });
     showAfter(pages.at(-1).hasMore);
-    drawn?.(shown, loaded);
+    drawn?.(shown, loaded, pages.at(-1).hasMore);
   }
 
   const region = liveRegion(signal, h("div", before, lines, instead, after), {

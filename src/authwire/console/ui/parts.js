@@ -2,6 +2,8 @@
 
 import { h } from "../lib/dom.js";
 import { count } from "../lib/format.js";
+import { customerAddress } from "../lib/names.js";
+import { session } from "../lib/session.js";
 import { copyButton } from "./button.js";
 
 export const pageHeader = (title, text, ...actions) =>
@@ -41,5 +43,14 @@ export const facts = (...entries) =>
     "dl.facts",
     entries.filter(Boolean).map(([name, ...value]) => h("div", h("dt", name), h("dd", value))),
   );
+
+/** Whose an endpoint, event or delivery is. A customer is not shown its own label, which is the tenant's name for it. */
+const shownCustomer = ({ customer }) => !session.customer && customer;
+
+export const customerFact = (item) =>
+  shownCustomer(item) && ["Customer", identifier("customer", item.customer, customerAddress(item.customer))];
+
+/** For a row. It comes before the row's other words. */
+export const customerLabel = (item) => shownCustomer(item) && [h("span.customer-label", item.customer), " · "];
 
 export const identifier = (what, id, href) => [h(href ? "a.mono" : "span.mono", { href }, id), copyButton(what, id)];
