@@ -111,6 +111,7 @@ def test_a_lone_event_takes_one_call(system, routers):
 
 def test_tenants_get_equal_shares_and_the_first_events_go_besides(system, routers):
     listening(system, 0, "other")
+    routers[0].route(first=[write(system)])  # or making the plans could use up the next call's time
     events = [write(system, tenant=tenant) for tenant in ("default", "other") for _ in range(6)]
     assert routers[0].route(limit=4, first=events[-1:])
     left = {row["event_id"] for row in system.sql("SELECT event_id FROM authwire.unrouted_events")}
