@@ -69,7 +69,8 @@ def test_it_recovers_only_its_customers_events(system, link, receiver):
     customers.emit(system, "acme", "order.scored")
     system.work()
     made = link.post(ENDPOINTS, {"url": app.url, "events": ["order.*"]})
-    link.post(f"{ENDPOINTS}/{made['id']}/recover", {"since": "2000-01-01T00:00:00Z"})
+    counted = link.post(f"{ENDPOINTS}/{made['id']}/recover", {"since": "2000-01-01T00:00:00Z"})
+    assert (counted["count"], counted["beforeCreation"]) == (1, 1)
     system.advance(1)
     assert [each.headers["webhook-id"] for each in app.requests] == [events[0]["id"]]
 

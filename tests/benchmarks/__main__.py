@@ -9,6 +9,7 @@ from functools import partial
 
 from tests.benchmarks import (
     crowds,
+    customer_lists,
     customers,
     fan_out,
     footprint,
@@ -35,6 +36,7 @@ MEASUREMENTS = {
     "retention": relay.retention,
     "million": large_jobs.a_million,
     "fan-out": fan_out.ten_times_the_endpoints,
+    "customer-lists": customer_lists.a_hundred_times_the_customers,
     "customers": customers.a_hundred_times_the_customers,
     "filters": crowds.filtered,
     "waiting": crowds.waiting,

@@ -10,13 +10,12 @@ ORDERS = """
 
 def offer(system, *names):
     for name in names:
-        system.sql("INSERT INTO authwire.customer_event_types VALUES ('default', %s) ON CONFLICT DO NOTHING", name)
+        system.api.patch(f"/api/admin/event-types/{name}", {"forCustomers": True})
 
 
 def emit(system, customer, event_type="user.created", aggregate_id=None, data=None):
-    event = system.emit(event_type, aggregate_id or str(uuid4()), data)
-    system.sql("UPDATE authwire.outbound_events SET customer = %s WHERE id = %s", customer, event["id"])
-    return event
+    body = {"eventType": event_type, "aggregateId": aggregate_id or str(uuid4()), "data": data or {}}
+    return system.api.post("/api/admin/events", body | {"customer": customer})
 
 
 def link(system, customer, **fields):

@@ -56,6 +56,9 @@ class Api:
         if not self.is_local:
             self._opener.add_handler(request.ProxyHandler())
 
+    def of_tenant(self, tenant: str) -> "Api":
+        return Api(self.url, self._token, tenant)
+
     def get(self, path: str, **query: object) -> Json:
         given = {name: value for name, value in query.items() if value is not None}
         return self._call("GET", f"{path}?{urlencode(given, errors='replace')}" if given else path)

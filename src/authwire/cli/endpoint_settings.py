@@ -58,6 +58,8 @@ def _usual(setting: Json) -> tuple[Any, Callable[[Any], object]]:
 def _special(setting: Json) -> tuple[Any, Callable[[Any], object]] | None:
     about = _help(setting)
     match setting["name"]:
+        case "customer":
+            return Annotated[str | None, options.customer(about)], str
         case "filter":
             return options.Filter, lambda typed: options.event_filter(typed) if typed else None
         case "format":

@@ -16,7 +16,8 @@ def row(endpoint: Json) -> Row:
     named = ", ".join(events) if len(events) == 1 or any("*" in each for each in events) else f"{len(events)} types"
     recent = views.marks(endpoint["health"]["recent"][-8:])
     cells = [views.short(endpoint["id"]), endpoint["url"], named, _state(endpoint), recent]
-    return Row(cells, [_last_day(endpoint) if endpoint["health"].get("failures") else None])
+    customer = endpoint.get("customer") and f"customer {endpoint['customer']}"
+    return Row(cells, [customer, _last_day(endpoint) if endpoint["health"].get("failures") else None])
 
 
 def show(endpoint: Json) -> None:

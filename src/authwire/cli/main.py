@@ -12,6 +12,7 @@ from authwire import __version__
 from authwire.cli import terminal
 from authwire.cli.commands import (
     audit,
+    customers,
     deliveries,
     demo,
     dev,
@@ -45,7 +46,9 @@ for command in (demo.demo, dev.dev, listen.listen, events.trigger, resend.replay
     app.command()(command)
 for command in (health.status, health.doctor, audit.audit, erase.erase, upkeep.migrate, upkeep.relay):
     app.command()(command)
-for group in (endpoints, deliveries, events, event_types, filters, hooks, keys, portal, settings, tenants, users):
+for group in (endpoints, customers, deliveries, events, event_types, filters):
+    app.add_typer(group.app)
+for group in (hooks, keys, portal, settings, tenants, users):
     app.add_typer(group.app)
 
 

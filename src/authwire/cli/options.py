@@ -33,6 +33,19 @@ def lower_case(typed: str) -> str:
     return typed.strip().lower()
 
 
+def customer_id(typed: str) -> str:
+    """An empty one may be a variable that was never set, and taking it for none would choose every customer."""
+    if not typed:
+        raise Failure("The customer is empty; give its id", Code.INVALID)
+    if any("\ud800" <= each <= "\udfff" for each in typed):
+        raise Failure("The customer's id is not UTF-8", Code.INVALID)
+    return typed
+
+
+def customer(explanation: str) -> Any:
+    return typer.Option("--customer", metavar="ID", help=explanation, parser=customer_id)
+
+
 def duration(name: str, explanation: str) -> Any:
     """An option whose value is in seconds."""
     return typer.Option(name, metavar="DURATION", help=explanation, parser=lambda typed: times.seconds_in(typed, name))
@@ -41,6 +54,7 @@ def duration(name: str, explanation: str) -> Any:
 AnyEndpoint = Annotated[
     str | None, typer.Argument(metavar="[ENDPOINT]", help="Its id, or the start of it. By default, all of them.")
 ]
+Customer = Annotated[str | None, customer("Only this customer's.")]
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Only count what it would do.")]
 EndpointId = Annotated[str, typer.Argument(metavar="ENDPOINT", help="Its id, or the start of it.")]
 Filter = Annotated[

@@ -1,13 +1,15 @@
 """Where things are in the API, from the ids that people type."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from urllib.parse import quote
 from uuid import UUID
 
+from authwire.cli import options
 from authwire.cli.client import Api, Json
 from authwire.cli.errors import Code, Failure
 
 AUDIT_LOG = "/api/admin/logs"
+CUSTOMERS = "/api/admin/customers"
 DEAD_LETTERS = "/api/v2/failed-events"
 DELIVERIES = "/api/admin/deliveries"
 ENDPOINTS = "/api/admin/webhooks"
@@ -27,6 +29,7 @@ USER_IMPORT = "/api/admin/users/import"
 USERS = "/api/admin/users"
 
 _SHORTEST_PREFIX = 4
+_FEW = 100
 
 
 def whole_id(typed: str) -> str:
@@ -37,7 +40,17 @@ def whole_id(typed: str) -> str:
 
 
 def endpoint(api: Api, typed: str) -> str:
-    return _by_prefix(api, ENDPOINTS, "endpoint", typed)
+    def candidates() -> Iterator[Json]:
+        """Customers may have too many endpoints to fetch. An API that knows customers can also search by prefix."""
+        first, has_more = api.first(ENDPOINTS, _FEW)
+        narrowed: Json = {"idPrefix": typed.strip()} if has_more and "customer" in first[0] else {}
+        yield from api.every(ENDPOINTS, **narrowed) if has_more else first
+
+    return f"{ENDPOINTS}/{whole_id(typed) if _is_whole(typed) else one_of(candidates(), 'endpoint', typed)}"
+
+
+def customer(typed: str) -> str:
+    return f"{CUSTOMERS}/{quote(options.customer_id(typed), safe='')}"
 
 
 def hook(api: Api, typed: str) -> str:
@@ -95,5 +108,8 @@ def one_of(things: Iterable[Json], noun: str, typed: str) -> str:
 
 def _by_prefix(api: Api, path: str, noun: str, typed: str) -> str:
     """The path of the item whose id is, or starts with, what was typed. These lists are short enough to search."""
-    is_whole = len(typed.strip()) == 36
-    return f"{path}/{whole_id(typed) if is_whole else one_of(api.every(path), noun, typed)}"
+    return f"{path}/{whole_id(typed) if _is_whole(typed) else one_of(api.every(path), noun, typed)}"
+
+
+def _is_whole(typed: str) -> bool:
+    return len(typed.strip()) == 36

@@ -32,12 +32,20 @@ Until = Annotated[str | None, typer.Option(metavar="TIME", help="Up to this time
 
 
 def filters(
-    api: Api, *, search: str | None, event_types: list[str] | None, since: str | None, until: str | None = None
+    api: Api,
+    *,
+    search: str | None,
+    event_types: list[str] | None,
+    since: str | None,
+    until: str | None = None,
+    customer: str | None = None,
 ) -> Json:
     """What was typed, as the API names it."""
     if search is not None and not search.strip():  # ignoring an empty --search would choose everything
         raise Failure("--search is empty; give an email or an id", Code.INVALID)
-    return span(since, until) | options.given(q=search and search.strip(), type=_types(api, event_types))
+    return span(since, until) | options.given(
+        q=search and search.strip(), type=_types(api, event_types), customer=customer
+    )
 
 
 def span(since: str | None, until: str | None) -> Json:

@@ -141,6 +141,7 @@ class EndpointDraft(EndpointChange):
 class EndpointQuery(pages.PageQuery):
     client_id: Label | None = Field(None, description="Only the endpoints with this label.")
     customer: Customer | None = Field(None, description="Only this customer's endpoints.")
+    id_prefix: str | None = Field(None, max_length=36, description="Only the endpoints whose id starts with this.")
     has_customer: bool | None = Field(None, description="Only customers' endpoints, or if false, only the company's.")
     q: str | None = Field(
         None,

@@ -131,6 +131,9 @@ def get(op: Operation, endpoint_id: str) -> EndpointView:
 def page(op: Operation, query: EndpointQuery) -> pages.Page[EndpointView]:
     wanted = {name: value for name in ("client_id", "customer") if (value := getattr(query, name))}
     select = " AND ".join([_SHOWN, *(f"w.{name} = %({name})s" for name in wanted)])
+    if query.id_prefix:
+        wanted["id_prefix"] = query.id_prefix.lower()
+        select += " AND starts_with(w.id::text, %(id_prefix)s)"
     if query.has_customer is not None:
         select += f" AND w.customer IS {'NOT NULL' if query.has_customer else 'NULL'}"
     if query.q:

@@ -65,11 +65,17 @@ def plan(db: Scope, endpoint_id: str, since: datetime, until: datetime | None, n
         "until": until.isoformat() if until else "infinity",
         "only_existing": db.visibility.endpoint_id is not None,
     }
+    customer = db.value(  # named in the statement, so that only its events are read
+        "SELECT (SELECT customer FROM authwire.endpoints w"
+        " WHERE tenant_id = %(tenant)s AND id = %(id)s AND visible.endpoint(w))",
+        id=endpoint_id,
+    )
     (row,) = db.all(
         f"""
         WITH missed AS MATERIALIZED (
             SELECT e.seq, e.occurred_at < w.created_at AS is_older FROM authwire.outbound_events e, authwire.endpoints w
             WHERE e.tenant_id = %(tenant)s AND visible.endpoint(w) AND {_is_owed()}
+              AND (%(customer)s::text IS NULL OR e.customer = %(customer)s)
               AND {erased.can_be_sent()} AND NOT EXISTS (
                 SELECT FROM authwire.deliveries d
                 WHERE d.event_id = e.id AND d.target_id = %(id)s AND d.status = 'succeeded'))
@@ -79,6 +85,7 @@ def plan(db: Scope, endpoint_id: str, since: datetime, until: datetime | None, n
         """,
         **asked,
         id=endpoint_id,
+        customer=customer,
         limit=jobs.SLICE,
     )
     older = row.pop("older")

@@ -21,6 +21,7 @@ def list_(
     api: Api,
     endpoint: AnyEndpoint = None,
     search: Search = None,
+    customer: options.Customer = None,
     status: StatusFilter = None,
     event_types: Types = None,
     since: Since = None,
@@ -28,7 +29,9 @@ def list_(
     limit: Limit = 20,
 ) -> Result:
     """List deliveries, newest first, with the cause of each failure."""
-    filters = searching.filters(api, search=search, event_types=event_types, since=since, until=until)
+    filters = searching.filters(
+        api, search=search, customer=customer, event_types=event_types, since=since, until=until
+    )
     path = paths.DELIVERIES if endpoint is None else f"{paths.endpoint(api, endpoint)}/deliveries"
     found, has_more = api.first(path, limit, status=status, **filters)
     empty = f"No {f'{status} ' if status else ''}deliveries{' match' if filters else ''}."
@@ -43,6 +46,7 @@ def replay(
     api: Api,
     endpoint: AnyEndpoint = None,
     search: Search = None,
+    customer: options.Customer = None,
     status: Annotated[
         Status | None,
         typer.Option("--status", metavar="STATUS", case_sensitive=False, help="failed or cancelled. By default, both."),
@@ -60,7 +64,7 @@ def replay(
     if status not in (None, Status.FAILED, Status.CANCELLED):
         raise Failure("--status must be failed or cancelled. `authwire replay ID` sends any one delivery", Code.INVALID)
     types = options.chosen_types(event_types)
-    chosen = searching.filters(api, search=search, event_types=types, since=since, until=until)
+    chosen = searching.filters(api, search=search, customer=customer, event_types=types, since=since, until=until)
     chosen |= options.given(status=status)
     if endpoint is not None:
         chosen["webhookId"] = api.get(paths.endpoint(api, endpoint))["id"]
@@ -92,6 +96,7 @@ def _show(api: Api, delivery: Json) -> None:
             "Event": f"{delivery['eventId']} ({delivery['eventType']})",
             "About": views.person(delivery),
             "Endpoint": delivery["webhookId"],
+            "Customer": delivery.get("customer"),
             "URL": delivery.get("webhookUrl"),
             "Destination": delivery["destination"],
             "Status": views.status(delivery["status"]),

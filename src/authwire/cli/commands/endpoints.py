@@ -21,12 +21,18 @@ _TARGET = "HTTPS, a path under the base URL, or the ARN of a function, an SQS qu
 
 
 @app.add
-def list_(api: Api, client_id: ClientId = None) -> Result:
+def list_(
+    api: Api,
+    client_id: ClientId = None,
+    customer: options.Customer = None,
+    no_customers: Annotated[bool, typer.Option("--no-customers", help="Leave out customers' endpoints.")] = False,
+) -> Result:
     """List endpoints, with their health.
 
     Each recent delivery is one mark: ✓ succeeded, ✗ failed, ↻ retrying, · pending and - cancelled.
     """
-    endpoints = list(api.every(paths.ENDPOINTS, clientId=client_id))
+    only: Json = {"clientId": client_id, "customer": customer, "hasCustomer": "false" if no_customers else None}
+    endpoints = list(api.every(paths.ENDPOINTS, **only))
     empty = "No endpoints. Add one with `authwire endpoints create URL --event user.created`."
     columns = ("Id", "URL", "Events", "Health", "Recent")
     return listed(endpoints, columns, endpoint_view.row, empty=empty, elastic={"URL", "Events"})

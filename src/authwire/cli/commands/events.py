@@ -53,6 +53,7 @@ _MISSES_CHANGES = (
 def list_(
     api: Api,
     search: Search = None,
+    customer: options.Customer = None,
     event_types: Types = None,
     status: StatusFilter = None,
     delivery_status: Annotated[
@@ -71,7 +72,9 @@ def list_(
 
     An event that went to no endpoint shows as `not sent`, although its status in the API is `succeeded`.
     """
-    filters = searching.filters(api, search=search, event_types=event_types, since=since, until=until)
+    filters = searching.filters(
+        api, search=search, customer=customer, event_types=event_types, since=since, until=until
+    )
     filters |= options.given(
         status=status, deliveryStatus=delivery_status, publishStatus=publish_status, aggregateId=aggregate_id
     )
@@ -95,6 +98,7 @@ def show(api: Api, event_id: Annotated[str, typer.Argument(metavar="EVENT", help
 def tail(
     api: Api,
     search: Search = None,
+    customer: options.Customer = None,
     event_types: Types = None,
     status: StatusFilter = None,
     aggregate_id: AggregateId = None,
@@ -105,7 +109,7 @@ def tail(
     It prints each once, and keeps its place while the API is down. --status misses most failures, so follow those with
     --type delivery.failed. Such events are recorded only while an endpoint subscribes to them, even one that is off.
     """
-    filters = searching.filters(api, search=search, event_types=event_types, since=since)
+    filters = searching.filters(api, search=search, customer=customer, event_types=event_types, since=since)
     filters |= options.given(status=status, aggregateId=aggregate_id)
     if status:
         terminal.warn(_MISSES_CHANGES)
@@ -119,9 +123,9 @@ def tail(
 
 
 @app.add
-def dead_letters(api: Api, limit: Limit = 20) -> Result:
+def dead_letters(api: Api, customer: options.Customer = None, limit: Limit = 20) -> Result:
     """List events with a failed delivery, newest first."""
-    found = list(islice(_dead_letters(api, min(limit + 1, _PAGE)), limit + 1))
+    found = list(islice(_dead_letters(api, min(limit + 1, _PAGE), customer), limit + 1))
     columns, hint = ("Event", "Type", "Attempts", "Gave up"), views.more(limit, len(found) > limit)
     return listed(found[:limit], columns, _letter_row, empty="No dead letters.", elastic={"Type"}, hint=hint)
 
@@ -167,9 +171,9 @@ def _follow(api: Api, cursor: str | None, filters: Json) -> Iterator[Json]:
         time.sleep(_POLL_SECONDS)
 
 
-def _dead_letters(api: Api, page_size: int) -> Iterator[Json]:
+def _dead_letters(api: Api, page_size: int, customer: str | None) -> Iterator[Json]:
     for page in count():
-        letters = api.get(paths.DEAD_LETTERS, page=page, per_page=page_size)["events"]
+        letters = api.get(paths.DEAD_LETTERS, page=page, per_page=page_size, customer=customer)["events"]
         yield from letters
         if len(letters) < page_size:
             return

@@ -1,5 +1,7 @@
 """`authwire status` and `authwire doctor`."""
 
+import shlex
+from concurrent.futures import ThreadPoolExecutor
 from enum import StrEnum
 from typing import Annotated
 
@@ -18,6 +20,7 @@ class Kind(StrEnum):
     ENDPOINT_FAILING = "endpoint_failing"
     ENDPOINT_DEGRADED = "endpoint_degraded"
     ENDPOINT_DISABLED = "endpoint_disabled"
+    CUSTOMERS_FAILING = "customers_failing"
     HOOK_FAILING = "hook_failing"
     HOOK_DEGRADED = "hook_degraded"
     DEAD_LETTERS = "dead_letters"
@@ -30,6 +33,7 @@ class Kind(StrEnum):
 
 _WHERE_TO_LOOK = {
     Kind.DEAD_LETTERS: "deliveries list --status failed",
+    Kind.CUSTOMERS_FAILING: "customers list",
     Kind.BACKLOG: "doctor",
     Kind.INTERNAL_FAULT: "doctor",
     Kind.LONG_TRANSACTION: "doctor",
@@ -37,12 +41,17 @@ _WHERE_TO_LOOK = {
 }
 _BARS = "▁▂▃▄▅▆▇█"
 _MOST_BARS = 60
+_TENANTS_AT_ONCE = 4
 
 
 @connected
 def status(
     api: Api,
     endpoint: AnyEndpoint = None,
+    customer: options.Customer = None,
+    all_tenants: Annotated[
+        bool, typer.Option("--all-tenants", help="Cover every tenant. It needs the root key.")
+    ] = False,
     since: Since = None,
     until: Until = None,
     ignore: Annotated[
@@ -52,26 +61,61 @@ def status(
 ) -> Result:
     """Say whether the tenant is well. Exits 1 if anything needs attention.
 
-    It lists what needs attention now, and then the statistics of the last day or of the span that you give.
+    It lists what needs attention now, and then the statistics of the last day or of the span that you give. With
+    --all-tenants, it names each tenant that needs attention, and leaves the statistics to --json.
     """
-    only = options.given(webhookId=None if endpoint is None else api.get(paths.endpoint(api, endpoint))["id"])
-    stats = api.get(paths.STATS, **searching.span(since, until), **only)
-    attention = [each for each in stats["attention"] if each["kind"] not in (ignore or ())]
+    query, ignored = searching.span(since, until) | options.given(customer=customer), ignore or []
+    if all_tenants:
+        if endpoint is not None or customer is not None:
+            raise Failure("--all-tenants goes with no endpoint or --customer, which belong to one tenant", Code.INVALID)
+        return _of_all_tenants(api, query, ignored)
+    if endpoint is not None:
+        query["webhookId"] = api.get(paths.endpoint(api, endpoint))["id"]
+    stats = api.get(paths.STATS, **query)
+    judged = _judged(stats, ignored)
 
     def show(_: Json) -> None:
-        _verdict(attention, ignored=len(stats["attention"]) - len(attention))
+        _verdict(judged["attention"], ignored=len(stats["attention"]) - len(judged["attention"]), customer=customer)
         terminal.say()
         _figures(stats, has_ended=until is not None)
 
-    return Result(stats | {"attention": attention, "ok": not attention}, show, ok=not attention)
+    return Result(judged, show, ok=judged["ok"])
 
 
-def _verdict(attention: list[Json], *, ignored: int) -> None:
+def _judged(stats: Json, ignored: list[Kind]) -> Json:
+    attention = [each for each in stats["attention"] if each["kind"] not in ignored]
+    return stats | {"attention": attention, "ok": not attention}
+
+
+def _of_all_tenants(api: Api, query: Json, ignored: list[Kind]) -> Result:
+    def judge(tenant: Json) -> Json:
+        return {"id": tenant["id"]} | _judged(api.of_tenant(tenant["id"]).get(paths.STATS, **query), ignored)
+
+    with ThreadPoolExecutor(_TENANTS_AT_ONCE) as pool:
+        tenants = list(pool.map(judge, list(api.every(paths.TENANTS))))
+    unwell = [each for each in tenants if not each["ok"]]
+
+    def show(_: Json) -> None:
+        for each in unwell:
+            terminal.say((each["id"], "bold"))
+            _verdict(each["attention"], tenant=each["id"])
+            terminal.say()
+        well = f"{len(tenants) - len(unwell):,} of {views.counted(len(tenants), 'tenant', 'tenants')}"
+        terminal.say("" if unwell else views.TICK, f"Nothing needs attention in {well}")
+
+    return Result({"ok": not unwell, "tenants": tenants}, show, ok=not unwell)
+
+
+def _verdict(
+    attention: list[Json], *, ignored: int = 0, tenant: str | None = None, customer: str | None = None
+) -> None:
     if not attention:
         terminal.say(views.TICK, f"Nothing needs attention, beyond the {ignored} ignored" if ignored else "All is well")
     for each in attention:
         terminal.item(views.CROSS, each["message"])
         if command := _next_step(each):
+            command += f" --customer {shlex.quote(customer)}" if customer and each["kind"] == Kind.DEAD_LETTERS else ""
+            command += f" --tenant {tenant}" if tenant else ""
             terminal.say((f"  └ authwire {command}", "dim"))
 
 

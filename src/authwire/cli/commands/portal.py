@@ -1,6 +1,7 @@
 """`authwire portal`."""
 
-from functools import cache
+from collections.abc import Callable
+from functools import cache, partial
 from typing import Annotated
 
 import typer
@@ -21,6 +22,7 @@ def create(
     endpoint: Annotated[
         str | None, typer.Argument(metavar="[ENDPOINT]", help="The one that it reaches: its id, or the start of it.")
     ] = None,
+    customer: Annotated[str | None, options.customer("Reach this customer's endpoints, and add more.")] = None,
     everything: Annotated[
         bool, typer.Option("--all", help="Reach every endpoint and event, and add endpoints.")
     ] = False,
@@ -28,14 +30,15 @@ def create(
     expires_in: Annotated[int | None, options.duration("--expires-in", "1d unless given, and at most 7d.")] = None,
 ) -> Result:
     """Create a link, and show it once."""
-    if everything == (endpoint is not None):
-        raise Failure("Give either an endpoint, or --all for a link to every endpoint of the tenant", Code.INVALID)
+    if everything + (endpoint is not None) + (customer is not None) != 1:
+        choices = "an endpoint, or --customer, or --all for a link to every endpoint of the tenant"
+        raise Failure(f"Give either {choices}", Code.INVALID)
     webhook_id = None if endpoint is None else paths.id_in(paths.endpoint(api, endpoint))
-    draft = options.given(webhookId=webhook_id, readOnly=read_only, expiresInSeconds=expires_in)
+    draft = options.given(webhookId=webhook_id, customer=customer, readOnly=read_only, expiresInSeconds=expires_in)
     link = api.post(paths.PORTAL_LINKS, draft)
 
     def show(link: Json) -> None:
-        reach, expires = _reach(link, _urls(api)), times.exact(link["expiresAt"])
+        reach, expires = _reach(link, partial(_url, api)), times.exact(link["expiresAt"])
         terminal.fields({"Link": link["id"], "Reaches": reach, "May": _may(link), "Expires": expires})
         views.shown_once("Its address", link["url"])
 
@@ -44,14 +47,14 @@ def create(
 
 
 @app.add
-def list_(api: Api) -> Result:
+def list_(api: Api, customer: options.Customer = None) -> Result:
     """List portal links."""
-    urls = cache(lambda: _urls(api))  # only people are shown them
+    url_of = cache(partial(_url, api))  # only people are shown them
 
     def row(link: Json) -> Row:
-        return Row([views.short(link["id"]), _reach(link, urls()), _may(link), times.relative(link["expiresAt"])])
+        return Row([views.short(link["id"]), _reach(link, url_of), _may(link), times.relative(link["expiresAt"])])
 
-    links = list(api.every(paths.PORTAL_LINKS))
+    links = list(api.every(paths.PORTAL_LINKS, customer=customer))
     empty = "No portal links. Make one with `authwire portal create ENDPOINT`."
     return listed(links, ("Id", "Reaches", "May", "Expires"), row, empty=empty, elastic={"Reaches"})
 
@@ -67,12 +70,14 @@ def revoke(
     return actions.delete(api, path, f"the portal link {views.short(paths.id_in(path))}", yes=yes, verb="Revoke")
 
 
-def _urls(api: Api) -> dict[str, str]:
-    return {each["id"]: each["url"] for each in api.every(paths.ENDPOINTS)}
+def _url(api: Api, endpoint_id: str) -> str | None:
+    return (api.find(f"{paths.ENDPOINTS}/{endpoint_id}") or {}).get("url")
 
 
-def _reach(link: Json, urls: dict[str, str]) -> str:
-    return views.named(link["webhookId"], urls.get(link["webhookId"])) if link["webhookId"] else "every endpoint"
+def _reach(link: Json, url_of: Callable[[str], str | None]) -> str:
+    if link.get("customer"):
+        return f"the customer {link['customer']}"
+    return views.named(link["webhookId"], url_of(link["webhookId"])) if link["webhookId"] else "every endpoint"
 
 
 def _may(link: Json) -> str:
