@@ -1,13 +1,20 @@
 """Encrypts secrets with KMS, bound to their owner, and remembers what it has decrypted."""
 
 import hashlib
+import os
 import threading
 from collections import OrderedDict
-from typing import Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from authwire.aws.clients import Aws
 
-MAX_PLAINTEXT_BYTES = 4096
+if TYPE_CHECKING:
+    from cryptography.hazmat.primitives.ciphers.aead import AESGCM
+
+MAX_PLAINTEXT_BYTES = 4096  # the most that KMS takes. A longer text is encrypted with a key that KMS encrypts
+_ENVELOPE = b"envelope:"  # then two bytes for the length of the encrypted key, that key, and the AES-GCM ciphertext
+_NONCE = bytes(12)  # each key is used once
+_BARRED = b"needs-0.3.0:"  # the trigger `bar_earlier_releases` puts it before a secret
 _CACHE_BYTES = 32 * 1024 * 1024  # over 100,000 secrets of the usual length
 _ENTRY_BYTES = 250  # what the cache spends on an entry, beside its text
 
@@ -33,10 +40,12 @@ class Vault:
         self._lock = threading.Lock()
 
     def encrypt(self, owner: Owner, plaintext: str) -> bytes:
-        answer = self._aws.kms.encrypt(
-            KeyId=self._key_id, Plaintext=plaintext.encode(), EncryptionContext=owner.context()
-        )
-        return answer["CiphertextBlob"]
+        data = plaintext.encode()
+        if len(data) <= MAX_PLAINTEXT_BYTES:
+            return self._kms_encrypt(owner, data)
+        key = os.urandom(32)
+        sealed_key = self._kms_encrypt(owner, key)
+        return _ENVELOPE + len(sealed_key).to_bytes(2) + sealed_key + _cipher(key).encrypt(_NONCE, data, None)
 
     def knows(self, owner: Owner, ciphertext: bytes) -> bool:
         return _key(owner, ciphertext) in self._plaintexts
@@ -47,8 +56,7 @@ class Vault:
             if key in self._plaintexts:
                 self._plaintexts.move_to_end(key)
                 return self._plaintexts[key]
-        answer = self._aws.kms.decrypt(KeyId=self._key_id, CiphertextBlob=ciphertext, EncryptionContext=owner.context())
-        plaintext = answer["Plaintext"].decode()
+        plaintext = self._open(owner, ciphertext.removeprefix(_BARRED)).decode()
         with self._lock:
             if key not in self._plaintexts:
                 self._plaintexts[key] = plaintext
@@ -56,6 +64,27 @@ class Vault:
             while self._bytes > _CACHE_BYTES:
                 self._bytes -= _size(self._plaintexts.popitem(last=False)[1])
         return plaintext
+
+    def _open(self, owner: Owner, ciphertext: bytes) -> bytes:
+        if not ciphertext.startswith(_ENVELOPE):
+            return self._kms_decrypt(owner, ciphertext)
+        rest = ciphertext.removeprefix(_ENVELOPE)
+        end = 2 + int.from_bytes(rest[:2])
+        return _cipher(self._kms_decrypt(owner, rest[2:end])).decrypt(_NONCE, rest[end:], None)
+
+    def _kms_encrypt(self, owner: Owner, data: bytes) -> bytes:
+        answer = self._aws.kms.encrypt(KeyId=self._key_id, Plaintext=data, EncryptionContext=owner.context())
+        return answer["CiphertextBlob"]
+
+    def _kms_decrypt(self, owner: Owner, data: bytes) -> bytes:
+        answer = self._aws.kms.decrypt(KeyId=self._key_id, CiphertextBlob=data, EncryptionContext=owner.context())
+        return answer["Plaintext"]
+
+
+def _cipher(key: bytes) -> "AESGCM":
+    from cryptography.hazmat.primitives.ciphers.aead import AESGCM  # few processes need it
+
+    return AESGCM(key)
 
 
 def _key(owner: Owner, ciphertext: bytes) -> bytes:

@@ -204,7 +204,7 @@ CREATE TRIGGER make_review_due BEFORE INSERT ON authwire.endpoint_health
     FOR EACH ROW
     EXECUTE FUNCTION authwire.make_review_due();
 
--- 0003_delivery, 0007_flow, 0017_routing, 0018_outages, 0019_keys_and_roles, 0029_holds, 0034_customers, 0035_customers_links
+-- 0003_delivery, 0007_flow, 0017_routing, 0018_outages, 0019_keys_and_roles, 0029_holds, 0034_customers, 0035_customers_links, 0041_receivers
 CREATE TABLE authwire.endpoints (
     id                       uuid NOT NULL,
     seq                      bigint NOT NULL GENERATED ALWAYS AS IDENTITY,
@@ -242,6 +242,12 @@ CREATE TABLE authwire.endpoints (
     is_held                  boolean NOT NULL DEFAULT false,
     holds                    tstzmultirange NOT NULL DEFAULT '{}'::tstzmultirange,
     customer                 text,
+    oauth2                   bytea,
+    oauth2_shown             text,
+    client_certificate       bytea,
+    client_certificate_shown text,
+    ca_certificate           text,
+    credentials_origin       text,
     CONSTRAINT endpoints_pkey PRIMARY KEY (id),
     CONSTRAINT endpoints_customer_check CHECK (length(customer) >= 1 AND length(customer) <= 255),
     CONSTRAINT endpoints_of_customers_check CHECK (customer IS NULL OR url ~* '^https?://'::text AND format <> 'authhero'::text),
@@ -266,6 +272,9 @@ CREATE INDEX endpoints_of_company ON authwire.endpoints (tenant_id, seq)
 CREATE TRIGGER ask_for_review AFTER UPDATE ON authwire.endpoints
     FOR EACH ROW WHEN (old.is_active IS DISTINCT FROM new.is_active OR old.paused_at IS DISTINCT FROM new.paused_at OR old.is_held IS DISTINCT FROM new.is_held OR old.auto_recover IS DISTINCT FROM new.auto_recover OR old.deleted_at IS DISTINCT FROM new.deleted_at)
     EXECUTE FUNCTION authwire.ask_for_review();
+CREATE TRIGGER bar_earlier_releases BEFORE INSERT OR UPDATE ON authwire.endpoints
+    FOR EACH ROW
+    EXECUTE FUNCTION authwire.bar_earlier_releases('oauth2', 'client_certificate', 'ca_certificate', 'template');
 CREATE TRIGGER drop_stale_credentials BEFORE UPDATE OF secret, old_secret, url ON authwire.endpoints
     FOR EACH ROW
     EXECUTE FUNCTION authwire.drop_stale_credentials();
@@ -352,7 +361,7 @@ CREATE TABLE authwire.hook_counts (
 );
 CREATE INDEX hook_counts_by_age ON authwire.hook_counts (start);
 
--- 0006_hooks
+-- 0006_hooks, 0041_receivers
 CREATE TABLE authwire.hooks (
     id                       uuid NOT NULL,
     seq                      bigint NOT NULL GENERATED ALWAYS AS IDENTITY,
@@ -369,12 +378,21 @@ CREATE TABLE authwire.hooks (
     old_secret_until         timestamp with time zone,
     created_at               timestamp with time zone NOT NULL,
     updated_at               timestamp with time zone NOT NULL,
+    oauth2                   bytea,
+    oauth2_shown             text,
+    client_certificate       bytea,
+    client_certificate_shown text,
+    ca_certificate           text,
+    credentials_origin       text,
     CONSTRAINT hooks_pkey PRIMARY KEY (id),
     CONSTRAINT hooks_check CHECK ((url IS NULL) <> (template IS NULL)),
     CONSTRAINT hooks_on_failure_check CHECK (on_failure = ANY (ARRAY['allow'::text, 'deny'::text])),
     CONSTRAINT hooks_tenant_id_fkey FOREIGN KEY (tenant_id) REFERENCES authwire.tenants(id)
 );
 CREATE INDEX hooks_by_tenant ON authwire.hooks (tenant_id);
+CREATE TRIGGER bar_earlier_releases BEFORE INSERT OR UPDATE ON authwire.hooks
+    FOR EACH ROW
+    EXECUTE FUNCTION authwire.bar_earlier_releases('oauth2', 'client_certificate', 'ca_certificate');
 
 -- 0002_outbox
 CREATE TABLE authwire.idempotency_keys (
@@ -804,6 +822,31 @@ BEGIN
     SELECT endpoint_id, tenant_id, nothing, nothing, now(), false, false, false
     FROM authwire.endpoint_health WHERE endpoint_id = ANY (changed);
     RETURN NULL;
+END $function$;
+
+-- 0041_receivers
+CREATE OR REPLACE FUNCTION authwire.bar_earlier_releases()
+ RETURNS trigger
+ LANGUAGE plpgsql
+ SET search_path TO 'pg_catalog'
+AS $function$
+DECLARE
+    mark CONSTANT bytea := 'needs-0.3.0:';
+BEGIN
+    IF NEW.secret IS NULL THEN  -- it is deleted, perhaps by a version that doesn't know what else to erase
+        NEW.oauth2 := NULL;
+        NEW.client_certificate := NULL;
+    END IF;
+    IF position(mark IN NEW.secret) = 1 THEN
+        NEW.secret := substr(NEW.secret, length(mark) + 1);
+    END IF;
+    IF jsonb_strip_nulls(to_jsonb(NEW)) ?| TG_ARGV THEN
+        NEW.secret := mark || NEW.secret;
+    END IF;
+    IF position(mark IN NEW.old_secret) = 1 THEN  -- a rotation has moved it there
+        NEW.old_secret := substr(NEW.old_secret, length(mark) + 1);
+    END IF;
+    RETURN NEW;
 END $function$;
 
 -- 0002_outbox

@@ -18,6 +18,7 @@ from authwire.wire.fields import Url, format_name
 from authwire.wire.formats import all_formats
 from authwire.wire.transports import REQUEST
 from authwire.wire.transports._assumed import RoleOptions
+from authwire.wire.transports.http import HttpOptions
 
 Status = Literal["pending", "retrying", "succeeded", "failed", "cancelled"]
 HealthState = Literal["idle", "healthy", "degraded", "failing"]
@@ -124,7 +125,7 @@ class _Settings(Input):
     )
 
 
-class EndpointChange(RoleOptions, _Settings):
+class EndpointChange(RoleOptions, HttpOptions, _Settings):
     pass
 
 

@@ -10,7 +10,7 @@ from authwire.endpoints.models import EndpointChange, EndpointDraft
 from authwire.infra.errors import Forbidden, ValidationError
 from authwire.operation import Operation
 from authwire.values.setting import Links, sealed, settings_of
-from authwire.wire import transports, urls
+from authwire.wire import credentials, transports, urls
 from authwire.wire.transports.http import Http
 
 _SETTINGS = settings_of(EndpointDraft)
@@ -35,6 +35,8 @@ def _check_fields(op: Operation, draft: EndpointChange, before: Row | None = Non
             raise Forbidden(f"{to_camel(name)}: a portal link cannot set it")
     if draft.url is not None:
         check_https(op, draft.url, "when a portal link sets it")
+    if draft.oauth2:
+        check_https(op, draft.oauth2.token_url, "when a portal link sets it", "oauth2.tokenUrl")
 
 
 def vetted(op: Operation, before: Row, change: EndpointChange) -> EndpointChange:
@@ -50,7 +52,8 @@ def vetted(op: Operation, before: Row, change: EndpointChange) -> EndpointChange
     _check_fields(op, change, before)
     if "url" in given and _origin(op, change.url) != _origin(op, before["url"]):
         # Credentials that the link cannot read must not follow the endpoint to a host of its choosing.
-        return change.model_copy(update={name: None for name in sealed(EndpointChange) if name not in given})
+        dropped = {*sealed(EndpointChange), *credentials.NAMES} - given.keys()
+        return change.model_copy(update=dict.fromkeys(dropped))
     return change
 
 
@@ -69,12 +72,14 @@ def _allow_only(given: Row, least: Links, who: str) -> None:
         raise Forbidden(f"{', '.join(others)}: {who} may change only {', '.join(map(to_camel, allowed))}")
 
 
-def check_https(op: Operation, url: str, when: str) -> None:
+def check_https(op: Operation, url: str, when: str, field: str = "url") -> None:
     """Plain HTTP passes only where it never leaves the machine, so that the portal can be tried locally."""
     settings, lowered = op.runtime.settings, url.lower()
-    is_local = settings.allow_http and lowered.startswith("http://") and _is_loopback(urls.checked(url, settings))
+    is_local = (
+        settings.allow_http and lowered.startswith("http://") and _is_loopback(urls.checked(url, settings, field))
+    )
     if not (is_local or lowered.startswith("https://")):
-        raise ValidationError(f"url: must start with https:// {when}")
+        raise ValidationError(f"{field}: must start with https:// {when}")
 
 
 def _is_loopback(url: str) -> bool:
@@ -85,11 +90,9 @@ def _is_loopback(url: str) -> bool:
         return host == "localhost"
 
 
-def _origin(op: Operation, url: str) -> tuple[str, str | None, int] | None:
+def _origin(op: Operation, url: str) -> str | None:
     """None for a URL that is not valid under today's settings."""
-    base_url, settings = op.tenant.settings.base_url, op.runtime.settings
     try:
-        parts = urlsplit(Http.resolve(url, tenant_id=op.tenant.id, base_url=base_url, settings=settings))
+        return urls.origin(urls.resolved(url, op.tenant.settings.base_url, op.runtime.settings))
     except ValidationError:
         return None
-    return parts.scheme, parts.hostname, parts.port or (443 if parts.scheme == "https" else 80)

@@ -4,8 +4,6 @@ from dataclasses import asdict
 from datetime import datetime
 from functools import partial
 
-from pydantic.alias_generators import to_camel
-
 from authwire.aws.vault import MAX_PLAINTEXT_BYTES, Owner, Vault
 from authwire.db import pages
 from authwire.db.database import Row, Scope
@@ -17,9 +15,9 @@ from authwire.outbox import event_types
 from authwire.signing import key_pairs, secrets
 from authwire.signing.secrets import Sealed
 from authwire.tenants import portal_links
-from authwire.values import jsontext, setting
-from authwire.values.models import Input, new_id
-from authwire.wire import headers, roles, transports
+from authwire.values import setting
+from authwire.values.models import new_id
+from authwire.wire import credentials, headers, roles, transports
 from authwire.wire.formats import all_formats
 
 MAX_PER_TENANT = 1000  # apart from customers' endpoints
@@ -28,7 +26,7 @@ _NO_KEYS: Row = {"public_key": None, "private_key": None, "old_private_key": Non
 _SEALED = setting.sealed(EndpointDraft)
 _DEFAULTS: Row = {
     **setting.columns(EndpointDraft, dict(EndpointDraft.model_construct(url="", events=[]))),
-    **dict.fromkeys([*_SEALED, "secret", "old_secret", "old_secret_until", "disabled_reason"]),
+    **dict.fromkeys([*_SEALED, "secret", "old_secret", "old_secret_until", "disabled_reason", credentials.ORIGIN]),
     **_NO_KEYS,
     "event_types": [],
     "holds": holds.NEVER,
@@ -181,7 +179,10 @@ def _changed(op: Operation, before: Row, given: Row) -> Row:
         given["headers"] = {name: value.strip() for name, value in given["headers"].items()}
     else:
         headers.check_names(row["header_names"], wire_format)
-    texts = {name: _to_seal(name, given[name]) for name in _SEALED if name in given}
+    row |= credentials.bound(before, given, base_url=op.tenant.settings.base_url, settings=settings)
+    texts = setting.to_seal(EndpointDraft, given)
+    if len(texts.get("headers") or "") > MAX_PLAINTEXT_BYTES:  # earlier versions can open nothing longer
+        raise ValidationError(f"headers: may come to at most {MAX_PLAINTEXT_BYTES:,} bytes as JSON")
 
     owner, vault = Owner(tenant_id, "endpoint", row["id"]), op.runtime.vault
     row |= {name: text and vault.encrypt(owner, text) for name, text in texts.items()}
@@ -195,19 +196,14 @@ def _check_for_customer(op: Operation, before: Row, given: Row) -> None:
     """A type that has stopped being `forCustomers` may stay in `events`, so that it blocks no other change."""
     if "url" in given:
         portal_rules.check_https(op, given["url"], "for a customer's endpoint")
+    if given.get("oauth2"):
+        portal_rules.check_https(op, given["oauth2"].token_url, "for a customer's endpoint", "oauth2.tokenUrl")
     format_name: str = given.get("format") or before["format"]
     wire_format = all_formats()[format_name]
     if wire_format.uses_service_token:
         raise ValidationError(f"format: {format_name} sends a service token, which a customer's endpoint must not get")
     added = [name for name in given.get("events", ()) if name not in before["events"]]
     subscriptions.check_for_customers(op.db, added, wire_format)
-
-
-def _to_seal(name: str, value: object) -> str | None:
-    text = jsontext.dumps(value.model_dump(mode="json") if isinstance(value, Input) else value)
-    if len(text) > MAX_PLAINTEXT_BYTES:
-        raise ValidationError(f"{to_camel(name)}: may come to at most {MAX_PLAINTEXT_BYTES:,} bytes as JSON")
-    return text if value else None
 
 
 def _keys(vault: Vault, owner: Owner, before: Row, after: Row) -> Row:

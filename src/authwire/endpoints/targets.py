@@ -9,7 +9,7 @@ from authwire.db.database import Row
 from authwire.runtime import Runtime
 from authwire.signing.secrets import Sealed
 from authwire.values import setting
-from authwire.wire import transports
+from authwire.wire import credentials, transports
 from authwire.wire.formats import all_formats
 from authwire.wire.request import Target
 from authwire.wire.transports import extension
@@ -59,7 +59,7 @@ class Endpoint:
             policy=Policy(row["retry_policy"], row["max_attempts"]),
             timeout_seconds=row["timeout_seconds"],
             sealed=Sealed(_binary(row["secret"]), _binary(row["old_secret"]), until),
-            options={name: row[name] for name in declared.model_fields} | sealed_options,
+            options={name: row[name] for name in declared.model_fields} | sealed_options | credentials.options(row),
             sealed_keys=Sealed(_binary(row["private_key"]), _binary(row["old_private_key"]), until),
             is_rate_limited=row["rate_limit"] is not None,
         )

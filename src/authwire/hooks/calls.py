@@ -18,7 +18,7 @@ from authwire.infra.threads import detach
 from authwire.operation import Operation
 from authwire.values import jsontext
 from authwire.values.models import Json, new_id
-from authwire.wire import refusals, verdicts
+from authwire.wire import oauth2, refusals, verdicts
 from authwire.wire.formats import all_formats
 from authwire.wire.reply import Reply, timed_out
 from authwire.wire.request import Request, Target
@@ -70,7 +70,7 @@ def send(op: Operation, hook: Hook, event: Event, seconds: float, *, is_test: bo
             base_url=op.tenant.settings.base_url,
             format_name=hook.format,
             sealed=hook.sealed,
-            options={},
+            options=hook.options,
         )
         sender = op.runtime.sender
         request = Request(target, event, target.format.render(event), new_id(), is_test=is_test)
@@ -83,7 +83,7 @@ def verdict_of(reply: Reply, target: Target, seconds: float) -> Verdict:
     if refusal := target.format.find_refusal(status, reply.body):
         return refusal
     if reply.timed_out:
-        raise HookTimeout(str(timed_out(seconds).error))
+        raise HookTimeout(str((reply if reply == oauth2.TOO_SLOW else timed_out(seconds)).error))
     if reply.error:
         raise HookUnreachable(reply.error, reply.status)
     if not reply.whole:

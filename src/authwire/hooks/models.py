@@ -9,9 +9,13 @@ from authwire.db import pages
 from authwire.db.database import Row
 from authwire.events.triggers import Trigger
 from authwire.signing.secrets import Overlap, Sealed, Secret
-from authwire.values.models import Id, Input, Timestamp, View, omitted
+from authwire.values.models import Id, Timestamp, View, omitted
+from authwire.wire import credentials
+from authwire.wire.certificates import ClientCertificateView
+from authwire.wire.credentials import Credentials
 from authwire.wire.fields import Url, format_name
 from authwire.wire.formats import all_formats, hook_formats, trigger_named
+from authwire.wire.oauth2 import OAuth2View
 
 Template = Literal["account-linking", "ensure-username", "set-preferred-username"]
 OnFailure = Literal["allow", "deny"]
@@ -33,7 +37,7 @@ TriggerName = Annotated[
 _WHEN = "When the hook is asked. A trigger may be given by any of its names."
 
 
-class HookChange(Input):
+class HookChange(Credentials):
     trigger: TriggerName = omitted(description=_WHEN)
     url: Url | None = None
     template: Template | None = Field(None, description="A built-in hook, to use instead of a `url`.")
@@ -78,6 +82,9 @@ class HookView(View):
     position: int
     on_failure: OnFailure
     is_active: bool
+    oauth2: OAuth2View | None
+    client_certificate: ClientCertificateView | None
+    ca_certificate: str | None
     health: HookHealth
     created_at: Timestamp
     updated_at: Timestamp
@@ -100,6 +107,7 @@ class Hook:
     format: str
     on_failure: OnFailure
     sealed: Sealed
+    options: Row  # its transport's settings, as stored
 
     @classmethod
     def of(cls, row: Row) -> Self:
@@ -111,4 +119,5 @@ class Hook:
             format=row["format"],
             on_failure=row["on_failure"],
             sealed=Sealed(row["secret"], row["old_secret"], row["old_secret_until"]),
+            options={name: row[name] for name in credentials.NAMES} | credentials.options(row),
         )

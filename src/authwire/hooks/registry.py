@@ -2,6 +2,8 @@
 
 from dataclasses import asdict
 
+from pydantic.alias_generators import to_camel
+
 from authwire.aws.vault import Owner
 from authwire.db import pages
 from authwire.db.database import Row, Scope
@@ -10,8 +12,11 @@ from authwire.hooks.models import TEMPLATE_TRIGGERS, Hook, HookChange, HookDraft
 from authwire.infra.errors import Conflict, NotFound, ValidationError
 from authwire.operation import Commit, Operation
 from authwire.signing import secrets
+from authwire.values import setting
 from authwire.values.models import new_id
-from authwire.wire import transports
+from authwire.wire import credentials, transports
+from authwire.wire.credentials import Credentials
+from authwire.wire.transports.http import Http
 
 MAX_PER_TRIGGER = 20
 
@@ -25,12 +30,15 @@ _DEFAULTS: Row = {
     "secret": None,
     "old_secret": None,
     "old_secret_until": None,
+    **dict.fromkeys([*credentials.NAMES, credentials.ORIGIN]),
+    **setting.columns(Credentials, dict.fromkeys(credentials.NAMES)),
 }
 _COLUMNS = ("trigger", *_DEFAULTS)
 _SELECT = "SELECT * FROM authwire.hooks WHERE tenant_id = %(tenant)s"
 _SHOWN = f"""
     SELECT * FROM (
         SELECT id, trigger, url, template, format, position, on_failure, is_active, created_at, updated_at,
+               oauth2_shown, client_certificate_shown, ca_certificate,
                row_number() OVER (ORDER BY position, seq) AS seq
         FROM authwire.hooks WHERE tenant_id = %(tenant)s
     ) AS h, {health.JOIN}
@@ -101,7 +109,7 @@ def row_of(db: Scope, hook_id: str) -> Row:
 
 
 def _view(row: Row) -> HookView:
-    return HookView.model_validate({**row, "health": health.of(row)})
+    return HookView.model_validate({**row, **setting.shown(Credentials, row), "health": health.of(row)})
 
 
 def _found(row: Row | None) -> Row:
@@ -127,7 +135,21 @@ def _changed(op: Operation, before: Row, given: Row) -> Row:
         base_url = op.tenant.settings.base_url
         transports.check(row["url"], tenant_id=op.tenant.id, base_url=base_url, settings=op.runtime.settings)
     owner = Owner(op.tenant.id, "hook", row["id"])
+    row |= _credentials(op, owner, before, given)
     return row | asdict(Hook.of(row).sealed.rotated(op.runtime.vault, owner, op.runtime.clock, secret, overlap))
+
+
+def _credentials(op: Operation, owner: Owner, before: Row, given: Row) -> Row:
+    """Their columns after the change. A hook that becomes a template or a function loses them."""
+    url = given.get("url", before["url"])
+    if not url or transports.kind_of(url) is not Http:
+        if named := [to_camel(name) for name in credentials.NAMES if given.get(name)]:
+            raise ValidationError(f"{named[0]}: is only for {Http.options.only_for}")
+        given = given | dict.fromkeys(credentials.NAMES)
+    origin = credentials.bound(before, given, base_url=op.tenant.settings.base_url, settings=op.runtime.settings)
+    texts = setting.to_seal(Credentials, given)
+    sealed = {name: text and op.runtime.vault.encrypt(owner, text) for name, text in texts.items()}
+    return origin | setting.columns(Credentials, given) | sealed
 
 
 def _make_room(tx: Commit, row: Row) -> int:

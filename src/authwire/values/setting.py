@@ -14,6 +14,7 @@ from typing import Annotated, Any, Union, get_args, get_origin
 
 from pydantic import Field
 
+from authwire.values import jsontext
 from authwire.values.models import Input, Json, omitted
 
 
@@ -76,6 +77,13 @@ def columns(model: type[Input], values: Json) -> Json:
         for name, storage in stored(model).items()
         if name in values
     }
+
+
+def to_seal(model: type[Input], values: Json) -> dict[str, str | None]:
+    """What is stored encrypted for these values, as JSON, or None for one that is empty."""
+    given = {name: values[name] for name in sealed(model) if name in values}
+    plain = {name: each.model_dump(mode="json") if isinstance(each, Input) else each for name, each in given.items()}
+    return {name: jsontext.dumps(each) if each else None for name, each in plain.items()}
 
 
 def shown(model: type[Input], row: Json) -> Json:

@@ -23,6 +23,23 @@ def checked(url: str, settings: Settings, field: str = "url") -> str:
         raise ValidationError(f"{field}: {error}") from None
 
 
+def resolved(address: str, base_url: str | None, settings: Settings) -> str:
+    """Like `checked`, for a URL or a path under the tenant's `baseUrl`."""
+    if address.startswith("/") and not address.startswith("//"):
+        if not base_url:
+            raise ValidationError("url: is a path, but the tenant's settings have no baseUrl")
+        base = urlsplit(base_url)
+        address = f"{base.scheme}://{base.netloc}{address}"
+    return checked(address, settings)
+
+
+@lru_cache(maxsize=1024)
+def origin(url: str) -> str:
+    """The scheme, host and port of a URL from `checked`."""
+    parts = urlsplit(url)
+    return f"{parts.scheme}://{parts.netloc.removesuffix(':443' if parts.scheme == 'https' else ':80')}"
+
+
 @lru_cache(maxsize=1024)  # a worker asks again at every claim
 def _normalised(url: str, allow_http: bool, allowed_networks: tuple[addresses.Network, ...]) -> str:
     if any(character.isspace() or not character.isprintable() for character in url):

@@ -26,6 +26,7 @@ class Connection:
         self._loop.add_reader(self._descriptor, self._wake)
         self._open.add(self)
         self.idle = Stopwatch()
+        self.alert: ssl.SSLError | None = None  # why the other side ended TLS, if it said
 
     async def secure(self, tls: ssl.SSLContext, host: str) -> None:
         self._socket = secured = tls.wrap_socket(self._socket, server_hostname=host, do_handshake_on_connect=False)
@@ -107,7 +108,9 @@ class Connection:
             return self._socket.recv(_READ_BYTES)
         except _WOULD_BLOCK:
             return None
-        except OSError:
+        except OSError as error:
+            if isinstance(error, ssl.SSLError) and "ALERT" in (error.reason or ""):
+                self.alert = error
             return b""
 
     def _was_reset(self) -> bool:

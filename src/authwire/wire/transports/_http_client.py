@@ -18,7 +18,7 @@ from authwire.infra import descriptors, transactions
 from authwire.infra.errors import describe
 from authwire.infra.settings import Settings
 from authwire.infra.stopwatch import Stopwatch
-from authwire.wire import addresses
+from authwire.wire import addresses, certificates
 from authwire.wire.reply import Reply, status_error
 from authwire.wire.transports._answer import Answer
 from authwire.wire.transports._connection import Connection
@@ -81,6 +81,8 @@ class HttpClient:
             connection.close()
         elif connection in self._open:
             self._kept.setdefault(origin, []).append(connection)
+        if connection.alert and not answer.status:  # under TLS 1.3, a client certificate is judged after the handshake
+            return Reply(error=_explain(connection.alert, host, port))
         return _reply(answer, hide)
 
     async def close(self) -> None:
@@ -132,16 +134,7 @@ class HttpClient:
 
     @cached_property
     def _tls(self) -> ssl.SSLContext:
-        descriptors.raise_if_out()  # OpenSSL would go on without the roots that it could not read
-        context = ssl.create_default_context()
-        # Python 3.13 turned both flags on. The strict one refuses a CA made by plain `openssl req -x509`, for
-        # having no key usage. The other lets the CA file hold an intermediate. Set here, they hold on every version.
-        context.verify_flags = context.verify_flags & ~ssl.VERIFY_X509_STRICT | ssl.VERIFY_X509_PARTIAL_CHAIN
-        # Many servers hang up without TLS's farewell. OpenSSL 3 would answer with an alert, and so provoke a reset.
-        context.options |= getattr(ssl, "OP_IGNORE_UNEXPECTED_EOF", 0)
-        if self._settings.ca_file:
-            context.load_verify_locations(self._settings.ca_file)
-        return context
+        return certificates.context(self._settings.ca_file)
 
 
 @lru_cache(maxsize=1024)
