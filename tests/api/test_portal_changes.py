@@ -30,7 +30,7 @@ def message(answer):
     return answer["error"]["message"]
 
 
-def test_a_link_to_one_endpoint_changes_only_its_url_secret_headers_and_description(system):
+def test_a_link_to_one_endpoint_changes_only_its_url_credentials_and_description(system):
     endpoint = system.endpoint(HTTPS)
     link = portal(system, endpoint)
     others = {
@@ -51,6 +51,7 @@ def test_a_link_to_one_endpoint_changes_only_its_url_secret_headers_and_descript
         "asymmetric": True,
     }
     allowed = {"url": f"{HTTPS}/2", "secret": OTHER_SECRET, "overlapSeconds": 5, "headers": HEADERS, "description": "a"}
+    allowed |= dict.fromkeys(("oauth2", "clientCertificate", "caCertificate"))
     fields = system.public.get("/openapi.json")["components"]["schemas"]["EndpointChange"]["properties"]
     assert set(fields) == {*others, *allowed}
     for name, value in others.items():
