@@ -8,8 +8,10 @@ LONG = (
     # They start the command, a whole local stack, or many other processes.
     "cli/",
     "end_to_end/test_install.py",
+    "end_to_end/test_projects.py",
     "faults/test_chaos.py",
     "faults/test_limits.py",
+    "infra/test_installing.py",
     "local/",
     "outbox/test_drivers.py",
     "test_getting_started.py",

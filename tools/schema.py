@@ -52,6 +52,7 @@ _INDEXES_AND_TRIGGERS = """
 _FUNCTIONS = """
     SELECT proname, pg_get_functiondef(oid) FROM pg_proc
     WHERE pronamespace = 'authwire'::regnamespace
+      AND proname <> 'applied_migrations'
       AND NOT EXISTS (SELECT FROM authwire.routine_versions WHERE right(proname, length(version)) = version)
     ORDER BY proname, pg_get_function_identity_arguments(oid) COLLATE "C"
 """

@@ -8,6 +8,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from authwire import testing
+    from authwire.db.installing import migrate
     from authwire.hooks.code import code_hook
     from authwire.infra.errors import ValidationError
     from authwire.library import clean_up, drain, publish, run_relay
@@ -23,8 +25,10 @@ __all__ = [
     "drain",
     "emit",
     "emit_async",
+    "migrate",
     "publish",
     "run_relay",
+    "testing",
     "verify",
 ]
 
@@ -34,6 +38,7 @@ _HOMES = {
     "code_hook": "hooks.code",
     "emit": "outbox.emitting",
     "emit_async": "outbox.emitting",
+    "migrate": "db.installing",
     "verify": "verification",
 }
 
@@ -41,4 +46,6 @@ _HOMES = {
 def __getattr__(name: str) -> object:
     if name not in __all__:
         raise AttributeError(f"module 'authwire' has no attribute {name!r}")
+    if name == "testing":
+        return import_module("authwire.testing")
     return getattr(import_module(f"authwire.{_HOMES.get(name, 'library')}"), name)

@@ -32,7 +32,7 @@ def test_a_failing_migration_leaves_nothing(new_database, monkeypatch):
 
 def test_every_table_belongs_to_tenants(system):
     rows = system.sql(
-        "SELECT table_name FROM information_schema.columns WHERE table_schema = 'authwire'"
+        "SELECT table_name FROM information_schema.columns WHERE table_schema = 'authwire' AND table_name <> 'events'"
         " GROUP BY 1 HAVING NOT bool_or(column_name = 'tenant_id')"
     )
     assert {row["table_name"] for row in rows} == {

@@ -7,10 +7,12 @@ import psycopg
 import pytest
 from psycopg.conninfo import conninfo_to_dict
 
+import authwire
 from authwire.local import database_url, folder
 from authwire.local.own_database import OwnDatabase
 from authwire.local.postgres import Postgres, StartError
 from tests.cli.processes import patched
+from tests.support.dumps import copy_without_rows
 from tests.support.system import SECRET
 
 FOREIGN = "belongs to another installation, whose events this one would take"
@@ -84,6 +86,28 @@ def test_a_schema_made_elsewhere_is_refused_and_untouched(adopt, url, new_databa
     with pytest.raises(StartError, match=FOREIGN):
         adopt(copy)
     assert (sql(copy, everything), folder.installations_in(tmp_path)) == (before, [installation(url)])
+
+
+@pytest.mark.parametrize("origin", ["migrate", "dump"])
+def test_a_schema_that_no_stack_has_used_is_adopted_by_one_folder(adopt, url, new_database, tmp_path, origin):
+    if origin == "dump":
+        copy_without_rows(new_database(), url)
+    else:
+        with psycopg.connect(url) as connection:
+            authwire.migrate(connection)
+            authwire.emit(connection, "user.created", 1, {})
+    adopt(url)
+    assert folder.installations_in(tmp_path) == [installation(url)]
+    assert sql(url, "SELECT count(*) FROM authwire.events") == [(int(origin == "migrate"),)]
+    with pytest.raises(StartError, match=FOREIGN):
+        OwnDatabase(url, tmp_path / "other")
+
+
+def test_a_schema_that_only_handlers_have_used_is_refused(adopt, system):
+    system.user()
+    system.sql("ALTER TABLE authwire.installation DROP has_stack")  # as in version 0.2.0
+    with pytest.raises(StartError, match=FOREIGN):
+        adopt(system.database_url)
 
 
 def test_a_schema_that_appears_while_it_starts_is_refused(url, tmp_path):

@@ -27,17 +27,27 @@ def call(db: Database, routine: str, /, **arguments: Any) -> list[Row]:
     return db.call(f"SELECT * FROM {name(routine)}({named}) AS result", **arguments)
 
 
+def creation() -> str:
+    """SQL that creates this release's functions if they are missing. It needs a transaction."""
+    source = re.sub(r"\broutine\.(\w+)", lambda found: name(found[1]), _source())
+    # A dump without rows brings the functions, and no record of them.
+    source = re.sub(r"^CREATE FUNCTION", "CREATE OR REPLACE FUNCTION", source, flags=re.MULTILINE)
+    return f"""DO $creation$ BEGIN
+    INSERT INTO authwire.routine_versions VALUES ('{_version()}', clock_timestamp()) ON CONFLICT DO NOTHING;
+    IF FOUND THEN
+        SET LOCAL check_function_bodies = off;  -- so that the order of the files doesn't matter
+        EXECUTE $source$\n{source}$source$;
+    END IF;
+END $creation$"""
+
+
 def install(db: Database) -> None:
     """Create this release's functions if they are missing, and drop those of long ago. Call it in a transaction."""
-    known = db.run(
+    db.execute(creation())
+    db.run(
         "UPDATE authwire.routine_versions SET installed_at = clock_timestamp() WHERE version = %(version)s",
         version=_version(),
     )
-    if known:
-        return
-    db.execute("SET LOCAL check_function_bodies = off")  # so that the order of the files doesn't matter
-    db.execute(re.sub(r"\broutine\.(\w+)", lambda found: name(found[1]), _source()))
-    db.run("INSERT INTO authwire.routine_versions VALUES (%(version)s, clock_timestamp())", version=_version())
     outdated = db.all(
         """
         WITH forgotten AS (

@@ -77,6 +77,7 @@ def _migrate(event: dict[str, Any]) -> str:
         if event["RequestType"] == "Update":
             switching.check(event, switching.look(runtime))
         logger.info("migrated", applied=migrations.migrate(runtime.db))
+        migrations.note_stack(runtime.db)
         return switching.look(runtime).installation or switching.UNRECORDED
 
 

@@ -1,7 +1,7 @@
 """The user's own Postgres, in place of the stack's.
 
-A relay takes every event in its schema. So the stack uses only a schema that its data folder made, which it knows by
-the id in `authwire.installation`.
+A relay takes every event in its schema. So the stack takes only a schema that no stack has used, and from then on its
+data folder knows that schema by the id in `authwire.installation`.
 """
 
 import time
@@ -20,6 +20,15 @@ from authwire.local import database_url, folder
 from authwire.local.postgres import StartError
 
 _WATCH_SECONDS = 0.5
+# Version 0.2.0 lacks `has_stack`, and handlers can be run without a stack, so the rows that they write count too.
+_UNUSED = """
+    SELECT 1 FROM authwire.installation i WHERE (to_jsonb(i) ->> 'has_stack')::boolean IS NOT TRUE AND NOT EXISTS (
+        SELECT FROM authwire.relay_passes UNION ALL SELECT FROM authwire.audit_logs
+        UNION ALL SELECT FROM authwire.endpoints UNION ALL SELECT FROM authwire.hooks
+        UNION ALL SELECT FROM authwire.api_keys UNION ALL SELECT FROM authwire.users
+        UNION ALL SELECT FROM authwire.outbound_events WHERE publish_status = 'published')
+"""
+_WITHOUT_ROWS = "SELECT 1 WHERE NOT EXISTS (SELECT FROM authwire.migrations UNION ALL SELECT FROM authwire.tenants)"
 
 
 class OwnDatabase:
@@ -43,7 +52,7 @@ class OwnDatabase:
         return self._url
 
     def adopt(self) -> None:
-        """Make the schema, or bring this folder's up to date."""
+        """Make the schema, take an unused one, or bring this folder's up to date."""
         with closing(connect(self._url)) as connection:
             try:
                 is_new = self._migrate(connection)
@@ -85,6 +94,7 @@ class OwnDatabase:
             migrations.exclude_others(db)  # so that nobody makes a schema between the check and the migration
             is_new = not self._is_made(db)
             migrations.migrate(db)
+            migrations.note_stack(db)
             if is_new:
                 # The id is saved before the commit. If the process is killed in between, the folder lists a schema that
                 # does not exist, which does no harm. The other order could leave a schema that the folder disowns.
@@ -93,7 +103,7 @@ class OwnDatabase:
         return is_new
 
     def _is_made(self, db: Database) -> bool:
-        """Whether this folder's schema is there. False if there is none, or an empty one. Raises for any other."""
+        """Whether this folder's schema is there. False if there is none, or an unused one. Raises for any other."""
         contents = db.one(
             """
             SELECT 1 FROM pg_depend d JOIN pg_namespace n ON n.oid = d.refobjid
@@ -107,8 +117,12 @@ class OwnDatabase:
         doubt = ""
         try:
             with suppress(psycopg.errors.UndefinedTable, psycopg.errors.UndefinedColumn):
+                if db.one(_WITHOUT_ROWS):
+                    return False
                 if any(row["id"] in self._made for row in db.all("SELECT id::text FROM authwire.installation")):
                     return True
+                if db.one(_UNUSED):
+                    return False
         except psycopg.errors.InsufficientPrivilege:
             doubt = " This role may not read it; if this folder did make it, connect as the role that it used then."
         raise StartError(

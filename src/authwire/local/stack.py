@@ -14,7 +14,7 @@ from typing import NoReturn
 import psycopg
 
 from authwire.db.database import Database, connect
-from authwire.db.migrations import migrate
+from authwire.db.migrations import migrate, note_stack
 from authwire.delivery import requeue
 from authwire.infra import settings
 from authwire.infra.clock import Clock
@@ -147,6 +147,7 @@ def handler_environment(database_url: str, messaging: Messaging, secrets: folder
 def prepare_database(url: str) -> None:
     with closing(Database(partial(connect, url))) as db:
         migrate(db)
+        note_stack(db)
         db.run("""UPDATE authwire.tenants SET settings = '{"signup_enabled": true}' || settings WHERE id = 'default'""")
         # moto's queue did not survive the restart.
         requeue.forget_messages(db, Clock().now())

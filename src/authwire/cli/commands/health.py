@@ -28,6 +28,7 @@ class Kind(StrEnum):
     UNPUBLISHED = "unpublished"
     INTERNAL_FAULT = "internal_fault"
     LONG_TRANSACTION = "long_transaction"
+    INVALID_SCHEMA = "invalid_schema"
     MISSING_CUSTOMER = "missing_customer"
 
 

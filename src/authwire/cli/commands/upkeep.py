@@ -10,12 +10,21 @@ from authwire.cli import terminal
 from authwire.cli.errors import Failure
 
 
-def migrate() -> None:
+def migrate(
+    only_print: Annotated[
+        bool, typer.Option("--print", help="Connect to nothing, and print SQL for your own migration tool.")
+    ] = False,
+) -> None:
     """Apply migrations to the database in AUTHWIRE_DATABASE_URL.
 
     AUTHWIRE_DATABASE_SECRET_ARN may name the database instead.
     """
     from authwire.db import migrations
+
+    if only_print:
+        typer.echo(migrations.script(), nl=False)
+        return
+
     from authwire.infra import settings
     from authwire.runtime import Runtime
 

@@ -32,6 +32,7 @@ const TROUBLES = {
   hook_degraded: ["warn", "Hook degraded", toHooks],
   dead_letters: ["bad", "Dead letters", toDeadLetters],
   internal_fault: ["bad", "Fault in Authwire", () => address("/admin/deliveries", narrowed())],
+  invalid_schema: ["bad", "Invalid schema"],
   long_transaction: ["warn", "Long transaction"],
   backlog: ["warn", "Backlog", toBacklog],
   unpublished: ["bad", "Unpublished events", () => address("/admin/events", { status: "pending" })],

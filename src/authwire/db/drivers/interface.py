@@ -19,7 +19,7 @@ _SQL_FORM = "SELECT authwire.emit('user.created', '42', '{\"email\": \"ada@examp
 
 @dataclass(frozen=True)
 class Statement:
-    """SQL that selects one column of ASCII text.
+    """SQL that selects one column of ASCII text, or nothing.
 
     If `answers` is false, the caller needs only the number of rows, and an adapter may leave their text empty.
     """

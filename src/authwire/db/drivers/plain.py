@@ -15,7 +15,8 @@ class Psycopg:
 
     def run(self, statement: Statement) -> list[str]:
         with _psycopg_cursor("Cursor", self._conn) as cursor:
-            return _texts(cursor.execute(statement.sql, prepare=False).fetchall())
+            cursor.execute(statement.sql, prepare=False)
+            return _texts(cursor.fetchall()) if cursor.description else []
 
     def in_transaction(self) -> bool:
         return self._conn.info.transaction_status not in _NO_TRANSACTION
@@ -32,7 +33,7 @@ class AsyncPsycopg:
     async def run(self, statement: Statement) -> list[str]:
         async with _psycopg_cursor("AsyncCursor", self._conn) as cursor:
             await cursor.execute(statement.sql, prepare=False)
-            return _texts(await cursor.fetchall())
+            return _texts(await cursor.fetchall()) if cursor.description else []
 
 
 class Psycopg2:
@@ -46,7 +47,7 @@ class Psycopg2:
         with extensions.cursor(self._conn) as cursor:
             extensions.register_type(extensions.UNICODE, cursor)
             cursor.execute(statement.sql)
-            return _texts(cursor.fetchall())
+            return _texts(cursor.fetchall()) if cursor.description else []
 
     def in_transaction(self) -> bool:
         return self._conn.info.transaction_status not in _NO_TRANSACTION
@@ -68,7 +69,7 @@ class Asyncpg:
     async def run(self, statement: Statement) -> list[str]:
         if not statement.answers:
             status = await self._conn.execute(statement.sql)
-            return [""] * int(status.rpartition(" ")[2])
+            return [""] * int(status.partition("SELECT ")[2] or 0)
         received = bytearray()
 
         async def receive(chunk: bytes) -> None:

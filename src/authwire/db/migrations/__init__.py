@@ -1,62 +1,13 @@
-"""Numbered SQL migrations. A released one is never edited."""
+"""Numbered SQL migrations, which db/migrate.sql applies. A released one is never edited."""
 
-import random
-import time
+import re
 from importlib import resources
 
-from psycopg.errors import DeadlockDetected, LockNotAvailable
-
-from authwire.db import routines
+from authwire.db import routines, session_settings
 from authwire.db.database import Database
 
 STATEMENT_SECONDS = 3600
 PATIENCE_SECONDS = 600  # how long it keeps trying to get the tables' locks
-
-
-class TableLocks:
-    """Takes the locks in such a way that the migration, and never the application, gives way in a deadlock.
-
-    Postgres looks for a deadlock once a transaction has waited for `deadlock_timeout`, and aborts that transaction. So
-    the migration waits that long only for its first lock, when it holds none. It must wait that long, since autovacuum
-    gives way no sooner. All the other locks share a fraction of that time. A table whose lock could not be had comes
-    first in the next try.
-    """
-
-    def __init__(self, db: Database) -> None:
-        self._db = db
-        self._order = ["authwire.outbound_events"]  # an application's transaction holds it from its `emit` on
-        self.awaited: str | None = None
-
-    def take_all(self) -> None:
-        """Raises `LockNotAvailable`, after which the transaction must be rolled back and tried again."""
-        (found,) = self._db.all(
-            """
-            SELECT extract(epoch FROM current_setting('deadlock_timeout')::interval)::float8 AS deadlock_seconds, ARRAY(
-                SELECT oid::regclass::text FROM pg_class
-                WHERE relnamespace = 'authwire'::regnamespace AND relkind IN ('r', 'p')
-                  AND pg_has_role(relowner, 'USAGE') ORDER BY oid) AS tables
-            """
-        )
-        first, *others = [each for each in dict.fromkeys(self._order + found["tables"]) if each in found["tables"]]
-        self._take(first, min(found["deadlock_seconds"], 5) + 0.5)
-        brief = min(found["deadlock_seconds"], 1) / 5
-        deadline = time.monotonic() + brief
-        for table in others:
-            self._take(table, deadline - time.monotonic())
-        self.awaited = None
-        self._db.execute(_waiting(brief))  # for whatever else a migration locks
-
-    def _take(self, table: str, seconds: float) -> None:
-        self.awaited = table
-        try:
-            self._db.execute(f"{_waiting(seconds)}; LOCK TABLE {table} IN ACCESS EXCLUSIVE MODE")
-        except Exception:
-            self._order.insert(0, table)
-            raise
-
-
-def _waiting(seconds: float) -> str:
-    return f"SET LOCAL lock_timeout = {max(round(seconds * 1000), 1)}"  # zero would mean for ever
 
 
 def available() -> dict[str, str]:
@@ -67,23 +18,29 @@ def available() -> dict[str, str]:
     }
 
 
+def script(*, with_routines: bool = True) -> str:
+    """One statement that applies what is missing, on any connection."""
+    migrations = available()
+    settings = session_settings.SETTINGS | {"client_min_messages": "warning", "check_function_bodies": "on"}
+    parts = {
+        "settings": _array([f"['{name}', '{value}']" for name, value in settings.items()]),
+        "patience": str(PATIENCE_SECONDS),
+        "names": _array([f"'{name}'" for name in migrations]),
+        "scripts": _array([f"$migration$-- {name}\n{sql}$migration$" for name, sql in migrations.items()]),
+        "routines": f"$routines${routines.creation() if with_routines else ''}$routines$",
+    }
+    template = resources.files("authwire.db").joinpath("migrate.sql").read_text(encoding="utf-8")
+    return re.sub(r"@(\w+)", lambda found: parts[found[1]], template)
+
+
 def migrate(db: Database) -> list[str]:
     """Apply what is missing, all or nothing, and return the names. A second caller waits for the first."""
-    locks = TableLocks(db)
-    deadline = time.monotonic() + PATIENCE_SECONDS
-    while True:
-        began = time.monotonic()
-        try:
-            with db.transaction(statement_seconds=STATEMENT_SECONDS):
-                return _apply_missing(db, locks)
-        except (LockNotAvailable, DeadlockDetected) as error:
-            if time.monotonic() > deadline:
-                raise LockNotAvailable(
-                    f"nothing was migrated, because other transactions kept {locks.awaited or 'a table'} in use for"
-                    f" {PATIENCE_SECONDS} seconds; pg_stat_activity shows them"
-                ) from error
-            # Pause for about as long as the try took, so that the transactions that it held up can catch up.
-            time.sleep(min(time.monotonic() - began, 5) * random.uniform(0.5, 1.5))
+    with db.transaction(statement_seconds=STATEMENT_SECONDS):
+        exclude_others(db)
+        before = _applied(db)
+        db.execute(script(with_routines=False))
+        routines.install(db)  # even on a newer schema, where this release's functions run after a rollback
+        return sorted(_applied(db) - before)
 
 
 def exclude_others(db: Database) -> None:
@@ -91,21 +48,16 @@ def exclude_others(db: Database) -> None:
     db.execute("SELECT pg_advisory_xact_lock(hashtextextended('authwire:migrate', 0))")
 
 
-def _apply_missing(db: Database, locks: TableLocks) -> list[str]:
-    exclude_others(db)
-    # IF NOT EXISTS would still need the right to create schemas, which a schema's owner may lack.
-    if not db.one("SELECT 1 FROM pg_namespace WHERE nspname = 'authwire'"):
-        db.execute("CREATE SCHEMA authwire")
-    db.execute(
-        "CREATE TABLE IF NOT EXISTS authwire.migrations"
-        " (name text PRIMARY KEY, applied_at timestamptz NOT NULL DEFAULT now())"
-    )
-    applied = {row["name"] for row in db.all("SELECT name FROM authwire.migrations")}
-    missing = {name: sql for name, sql in available().items() if name not in applied}
-    if missing:
-        locks.take_all()
-    for name, sql in missing.items():
-        db.execute(sql)
-        db.run("INSERT INTO authwire.migrations (name) VALUES (%(name)s)", name=name)
-    routines.install(db)
-    return list(missing)
+def note_stack(db: Database) -> None:
+    """Record that a stack runs on this schema, so that `authwire dev` never adopts it, or a copy of it."""
+    db.run("UPDATE authwire.installation SET has_stack = true WHERE NOT has_stack")
+
+
+def _applied(db: Database) -> set[str]:
+    if not db.one("SELECT 1 FROM pg_tables WHERE schemaname = 'authwire' AND tablename = 'migrations'"):
+        return set()
+    return {row["name"] for row in db.all("SELECT name FROM authwire.migrations")}
+
+
+def _array(items: list[str]) -> str:
+    return "ARRAY[" + ",".join(f"\n        {each}" for each in items) + "]"
