@@ -22,6 +22,7 @@ from authwire.events.catalog import BUILT_IN, CATALOG
 from authwire.events.triggers import Trigger
 from authwire.infra.settings import Settings
 from authwire.wire.formats import all_formats
+from tests.support import node
 from tests.support.receiver import Answer, wait_until
 from tests.support.system import OTHER_SECRET, SECRET
 
@@ -89,6 +90,8 @@ def test_the_readmes_first_webhook(system, shell, tmp_path):
 def test_the_receivers_verify_and_deduplicate(system, tmp_path, program, name):
     if not shutil.which(program):
         pytest.skip(f"{program} is not installed")
+    if program == "node":
+        (tmp_path / "node_modules").symlink_to(node.install(ROOT / "tests/wire/vendors"))
     port = free_port()
     (tmp_path / name).write_text(block(name))
     with started([program, tmp_path / name], env=os.environ | {"PORT": str(port), "WEBHOOK_SECRET": SECRET}) as app:

@@ -53,5 +53,5 @@ def sign(body: bytes | str, secret: str) -> dict[str, str]:
 
 
 def _event(row: dict[str, Any]) -> Event:
-    parsed = {"id": UUID(row["id"]), "occurred_at": datetime.fromisoformat(row["occurred_at"]).astimezone(UTC)}
-    return Event(**{name: parsed.get(name, row[name]) for name in Event.__annotations__})
+    row |= {"id": UUID(row["id"]), "occurred_at": datetime.fromisoformat(row["occurred_at"]).astimezone(UTC)}
+    return Event(**{name: row[name] for name in Event.__annotations__})  # a later schema may have more columns

@@ -68,7 +68,9 @@ def test_a_wrong_setting_fails_the_deployment_by_name(cloudformation, database, 
 def test_a_failed_migration_is_reported_and_leaves_nothing(cloudformation, database):
     database.execute("CREATE SCHEMA authwire; CREATE TABLE authwire.users ()")
     answer = cloudformation.ask("Create")
-    assert (answer["Status"], answer["Reason"]) == ("FAILED", 'DuplicateTable: relation "users" already exists')
+    assert answer["Status"] == "FAILED" and len(answer["Reason"]) < 200
+    assert answer["Reason"].startswith('DuplicateTable: relation "users" already exists')
+    assert "migration 0005_identity" in answer["Reason"]
     assert database.execute("SELECT to_regclass('authwire.tenants')").fetchone() == (None,)
 
 

@@ -18,7 +18,7 @@ from tools import schema
 ODD_SETTINGS = """
     SET search_path = nowhere; SET standard_conforming_strings = off; SET array_nulls = off; SET lock_timeout = '7s';
     SET TimeZone = 'Asia/Kathmandu'; SET quote_all_identifiers = on; SET plpgsql.extra_errors = 'all';
-    SET default_transaction_isolation = serializable
+    SET default_transaction_isolation = serializable; DO 'BEGIN END'
 """
 
 

@@ -1,9 +1,7 @@
 """Real bodies of every event and hook, against the types that Authgear and AuthHero publish."""
 
-import fcntl
 import json
 import os
-import shutil
 import subprocess
 from pathlib import Path
 
@@ -12,6 +10,7 @@ import pytest
 from authwire.events.catalog import BUILT_IN
 from authwire.events.triggers import Trigger
 from authwire.wire.formats import all_formats
+from tests.support import node
 from tests.support.system import PASSWORD
 
 VENDORS = Path(__file__).with_name("vendors")
@@ -34,18 +33,7 @@ WITH_A_USER = set(BUILT_IN) - {"invitation.created", "invitation.revoked"}
 
 @pytest.fixture(scope="session")
 def node_modules():
-    if not shutil.which("npm"):
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("npm is needed to install the vendors' packages")
-    folder, manifest = VENDORS / "node_modules", VENDORS / "package.json"
-    installed = folder / ".installed"
-    with manifest.open() as pins:
-        fcntl.flock(pins, fcntl.LOCK_EX)  # test processes share the folder
-        wanted = pins.read()
-        if not installed.exists() or installed.read_text() != wanted:
-            options = ["--no-package-lock", "--ignore-scripts", "--no-audit", "--no-fund"]
-            subprocess.run(["npm", "install", *options], cwd=VENDORS, check=True, timeout=300)
-            installed.write_text(wanted)
-    return folder
+    return node.install(VENDORS)
 
 
 def every_body(system, receiver, wire_format):

@@ -17,6 +17,7 @@ DECLARE
     lock_order       pg_catalog.text[] := '{authwire.outbound_events}';  -- an application's transaction holds it from its `emit` on
     awaited          pg_catalog.text;
     migration        pg_catalog.text;
+    error_detail     pg_catalog.text;
     deadlock_seconds double precision;
     brief_seconds    double precision;
     wait_seconds     double precision;
@@ -121,6 +122,10 @@ BEGIN
                 lock_order := array_prepend(awaited, lock_order);
                 -- Pause for about as long as the try took, so that the transactions that it held up can catch up.
                 PERFORM pg_sleep(least(extract(epoch FROM clock_timestamp() - this_try), 5) * (0.5 + random()));
+            WHEN OTHERS THEN  -- Postgres would quote the whole migration
+                GET STACKED DIAGNOSTICS error_detail = PG_EXCEPTION_DETAIL;
+                RAISE USING ERRCODE = SQLSTATE, MESSAGE = SQLERRM,
+                    DETAIL = concat_ws(' ', 'In Authwire''s migration ' || migration || '.', nullif(error_detail, ''));
             END;
         END LOOP;
         EXECUTE routines;

@@ -285,13 +285,14 @@ CREATE TRIGGER expect_endpoint AFTER UPDATE OF is_active, is_held, cancel_before
 -- 0002_outbox
 CREATE SEQUENCE authwire.event_seq;
 
--- 0002_outbox
+-- 0002_outbox, 0037_applications
 CREATE TABLE authwire.event_types (
     tenant_id                text NOT NULL,
     name                     text NOT NULL,
     seq                      bigint NOT NULL GENERATED ALWAYS AS IDENTITY,
     description              text,
     schema                   json,
+    has_schema_from_sql      boolean NOT NULL DEFAULT false,
     CONSTRAINT event_types_name PRIMARY KEY (tenant_id, name),
     CONSTRAINT event_types_tenant_id_fkey FOREIGN KEY (tenant_id) REFERENCES authwire.tenants(id)
 );
@@ -427,9 +428,10 @@ CREATE TRIGGER void_tokens_at_new_password AFTER UPDATE OF unproven ON authwire.
     FOR EACH ROW WHEN (old.password_hash IS DISTINCT FROM new.password_hash)
     EXECUTE FUNCTION authwire.void_mailed_tokens();
 
--- 0013_installation
+-- 0013_installation, 0037_applications
 CREATE TABLE authwire.installation (
     id                       uuid NOT NULL,
+    has_stack                boolean NOT NULL DEFAULT false,
     CONSTRAINT installation_pkey PRIMARY KEY (id)
 );
 CREATE UNIQUE INDEX installation_has_one_row ON authwire.installation ((true));
@@ -758,6 +760,18 @@ CREATE INDEX users_registering ON authwire.users (registration_event_id)
 CREATE TRIGGER void_tokens_at_new_email AFTER UPDATE OF email_key ON authwire.users
     FOR EACH ROW WHEN (old.email_key <> new.email_key)
     EXECUTE FUNCTION authwire.void_mailed_tokens();
+
+-- 0037_applications
+CREATE VIEW authwire.events WITH (security_invoker=true) AS
+ SELECT id,
+    tenant_id AS tenant,
+    event_type,
+    aggregate_id,
+    customer,
+    occurred_at,
+    data,
+    seq
+   FROM authwire.outbound_events;
 
 -- 0011_watch, 0035_customers_events
 CREATE VIEW authwire.watched_tables AS
@@ -1431,6 +1445,39 @@ BEGIN
     SELECT s.id FROM stored s WHERE s.status = 'failed';
 END $function$;
 
+-- 0037_applications
+CREATE OR REPLACE FUNCTION authwire.register_event_type(name text, description text DEFAULT NULL::text, schema anycompatible DEFAULT NULL::text, for_customers boolean DEFAULT NULL::boolean, tenant text DEFAULT 'default'::text)
+ RETURNS void
+ LANGUAGE plpgsql
+ SET search_path TO 'pg_catalog', 'pg_temp'
+AS $function$
+BEGIN
+    IF NOT has_function_privilege('authwire.watch_register_type(text, text, text, json, boolean)', 'EXECUTE') THEN
+        RAISE insufficient_privilege USING MESSAGE = format(
+            'authwire.register_event_type: Authwire''s role must first run SELECT authwire.grant_watch(%L)', current_user);
+    END IF;
+    PERFORM authwire.watch_register_type(tenant, name, description, schema::text::json, for_customers);
+END $function$;
+
+-- 0037_applications
+CREATE OR REPLACE FUNCTION authwire.reserved_event_types()
+ RETURNS text[]
+ LANGUAGE sql
+ IMMUTABLE
+AS $function$
+    SELECT ARRAY[
+        'after_identity_create', 'after_identity_delete', 'after_password_update', 'after_session_create',
+        'after_session_delete', 'after_user_create', 'after_user_update', 'before_identity_create',
+        'before_identity_delete', 'before_password_update', 'before_session_create', 'before_session_delete',
+        'before_user_create', 'before_user_update', 'credentials-exchange', 'delivery.failed', 'endpoint.disabled',
+        'endpoint.failing', 'endpoint.recovered', 'identity.oauth.connected', 'identity.oauth.disconnected',
+        'identity.pre_create', 'identity.pre_delete', 'oidc.jwt.pre_create', 'password.pre_update',
+        'post-user-deletion', 'post-user-login', 'post-user-registration', 'post-user-update', 'pre-user-deletion',
+        'pre-user-registration', 'pre-user-update', 'session.pre_create', 'session.pre_delete', 'user.authenticated',
+        'user.disabled', 'user.pre_create', 'user.pre_delete', 'user.pre_validate', 'user.profile.pre_update',
+        'user.profile.updated', 'user.reenabled', 'user.signed_out', 'user_sync', 'validate-registration-username']
+$function$;
+
 -- 0017_routing
 CREATE OR REPLACE FUNCTION authwire.unpark_next()
  RETURNS trigger
@@ -1880,6 +1927,53 @@ CREATE OR REPLACE FUNCTION authwire.watch_refuse(caller text, fault text)
 AS $function$
 BEGIN
     RAISE invalid_parameter_value USING MESSAGE = format('authwire.%s: %s', caller, fault);
+END $function$;
+
+-- 0037_applications
+CREATE OR REPLACE FUNCTION authwire.watch_register_type(p_tenant text, p_name text, p_description text, p_schema json, p_for_customers boolean)
+ RETURNS void
+ LANGUAGE plpgsql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+AS $function$
+DECLARE
+    tenant      CONSTANT text COLLATE "default" := p_tenant;
+    type_name   CONSTANT text COLLATE "default" := p_name;
+    parsed      CONSTANT jsonb := p_schema;  -- refuses NUL and lone surrogates
+    new_schema  CONSTANT json := CASE WHEN parsed <> 'null' THEN p_schema END;
+    is_built_in CONSTANT boolean := type_name = ANY (authwire.built_in_event_types());
+BEGIN
+    PERFORM authwire.watch_refuse('register_event_type', CASE
+        WHEN NOT EXISTS (SELECT FROM authwire.tenants t WHERE t.id = tenant) THEN format('tenant: %L does not exist', tenant)
+        WHEN (type_name ~ '^[A-Za-z0-9][A-Za-z0-9_.:-]{0,127}$') IS NOT TRUE
+            THEN format('name: %L must be 1 to 128 letters, digits or _.:-, and start with a letter or digit', type_name)
+        WHEN is_built_in AND num_nonnulls(p_description, p_schema) > 0
+            THEN format('name: %L is built in, so only for_customers can be set', type_name)
+        WHEN type_name = ANY (authwire.reserved_event_types())
+            AND NOT EXISTS (SELECT FROM authwire.event_types t WHERE t.tenant_id = tenant AND t.name = type_name)
+            THEN format('name: %L is a built-in name', type_name)
+        WHEN length(p_description) > 1000 THEN 'description: is longer than 1,000 characters'
+        WHEN jsonb_typeof(parsed) NOT IN ('object', 'null') THEN 'schema: must be a JSON object'
+        WHEN octet_length(p_schema::text) > 65536 THEN 'schema: is larger than 64 KiB'
+        WHEN jsonb_typeof(parsed -> '$schema') <> 'string' THEN 'schema.$schema: must be a string'
+        WHEN parsed @? 'strict $.**{32} ? (@.type() == "object" || @.type() == "array")'
+            THEN 'schema: is nested more than 32 deep'
+        WHEN parsed @? 'strict $.** ? (@.type() == "number" && @.abs() > 1e308)'
+            THEN 'schema: numbers must be at most 1e308 in size'
+    END);
+    IF NOT is_built_in THEN
+        INSERT INTO authwire.event_types AS t (tenant_id, name, description, schema, has_schema_from_sql)
+        VALUES (tenant, type_name, p_description, new_schema, new_schema IS NOT NULL)
+        ON CONFLICT (tenant_id, name) DO UPDATE SET
+            description = coalesce(p_description, t.description),
+            schema = CASE WHEN p_schema IS NULL THEN t.schema ELSE new_schema END,
+            has_schema_from_sql = t.has_schema_from_sql OR new_schema IS NOT NULL;
+    END IF;
+    IF p_for_customers THEN
+        INSERT INTO authwire.customer_event_types VALUES (tenant, type_name) ON CONFLICT DO NOTHING;
+    ELSIF NOT p_for_customers THEN
+        DELETE FROM authwire.customer_event_types t WHERE t.tenant_id = tenant AND t.name = type_name;
+    END IF;
 END $function$;
 
 -- 0011_watch, 0035_customers_events
