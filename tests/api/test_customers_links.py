@@ -96,6 +96,6 @@ def test_it_is_told_of_its_receivers_failures_and_of_nothing_behind_the_scenes(s
         return link.post(ENDPOINTS, {"url": URL, "events": [], **fields}, expect=status)["error"]["message"]
 
     assert told(400, url="https://10.1.2.3/") == "url: 10.1.2.3 is not a public address"
-    assert told(400, headers={"Host": "x"}) == "headers.Host: is set and can't be replaced"
+    assert told(400, headers={"Host": "x"}) == "headers.Host: is set for every request and can't be replaced"
     system.aws.down.add("kms")
     assert told(503) == "Something went wrong on our side; try again"

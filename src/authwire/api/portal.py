@@ -17,7 +17,7 @@ from authwire.wire.transports import function
 T = TypeVar("T")
 _FAILED = "The function did not take it; an admin can see why"
 _OUR_FAULT = "Something went wrong on our side; try again"
-_ABOUT_US = re.compile(r", (and|unless the deployer sets) AUTHWIRE_\w+( does not include it)?$| by Authwire")
+_ABOUT_US = re.compile(r", (and|unless the deployer sets) AUTHWIRE_\w+( does not include it)?$")
 # The only errors of a delivery that a customer is shown as they are, so that a new kind can't let anything through.
 _ABOUT_RECEIVER = re.compile(
     r"HTTP \d|No answer within |Erased$|The (receiver|host|TLS)\b|Connection refused by |Could not connect to "
