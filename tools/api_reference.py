@@ -54,7 +54,7 @@ SUBJECTS = (
     Subject(
         "api-tenants.md",
         "Tenants, keys and the deployment",
-        ("/api/admin/tenants", "/api/admin/(keys|settings|logs)", "/api/admin/checks", "/(?!api/)"),
+        ("/api/admin/tenants", "/api/admin/(keys|settings|configuration|logs)", "/api/admin/checks", "/(?!api/)"),
         ("settings", "audit-log", "doctor"),
     ),
 )

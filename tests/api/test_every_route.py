@@ -10,6 +10,7 @@ WRITES = [
     route
     for route in ROUTES
     if route.method not in ("GET", "PUT")
+    and route.function.__name__ != "plan_configuration"
     and route.function.__name__ not in ("send_test_webhook", "send_test_hook", "run_checks", "try_filter")
 ]
 

@@ -82,6 +82,7 @@ class World:
             "send_test_hook": {},
             "send_test_webhook": {},
             "sign_up": {"email": "new@example.com", "password": PASSWORD},
+            "plan_configuration": {},
             "try_filter": {"filter": {"eventType": ["user.created"]}, "event": {}},
             "verify_email": {"token": self.verification["token"]},
         }[route.function.__name__]

@@ -141,10 +141,12 @@ class Api:
         match answer:
             case dict() if status < 300:
                 return answer
-            case {"error": {"name": str(), "message": str(message)}}:
+            case {"error": {"name": str(), "message": str(message)} as error}:
                 request_id = response.headers.get("X-Request-Id") if status >= 500 else None
                 message += f" (request {request_id})" if request_id else ""
-                raise _refusal(response, message, _CODES.get(status, Code.UNAVAILABLE))
+                refusal = _refusal(response, message, _CODES.get(status, Code.UNAVAILABLE))
+                refusal.info = error.get("info") or {}
+                raise refusal
             case {"message": str(message)}:  # the gateway's own
                 code = Code.INVALID if status == 413 else Code.UNAVAILABLE
                 raise _refusal(response, f"{self.url} answered HTTP {status}: {message}", code)

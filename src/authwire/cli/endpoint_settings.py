@@ -16,8 +16,8 @@ from authwire.cli.client import Json
 from authwire.cli.errors import Code, Failure
 
 # `make docs` writes this from the API's models, which take too long to import and need the server's libraries.
-_DECLARED = json.loads((Path(__file__).parents[1] / "settings.json").read_bytes())["endpoint"]
-SETTINGS: list[Json] = [each for each in _DECLARED if "label" in each]
+DECLARED = json.loads((Path(__file__).parents[1] / "settings.json").read_bytes())
+SETTINGS: list[Json] = [each for each in DECLARED["endpoint"] if "label" in each]
 
 ClientId = Annotated[str | None, typer.Option("--client-id", metavar="LABEL", help="A label to list it by.")]
 _METAVARS = {"string": "TEXT", "integer": "N", "number": "N"}

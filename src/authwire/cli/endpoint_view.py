@@ -8,7 +8,7 @@ from authwire.cli.terminal import Part, Row
 _WHY_DISABLED = {"failing": "it kept failing", "gone": "it answered 410 Gone"}
 # The settings that have wording of their own below. Any other is shown under its label.
 _WORDED = {"roleArn", "filter", "retryPolicy", "maxAttempts", "timeoutSeconds", "maxConcurrency", "rateLimit"}
-_WORDED |= {"description", "clientId", "format", "ordered", "autoRecover", "headers", "asymmetric"}
+_WORDED |= {"name", "description", "clientId", "format", "ordered", "autoRecover", "headers", "asymmetric"}
 
 
 def row(endpoint: Json) -> Row:
@@ -28,6 +28,7 @@ def show(endpoint: Json) -> None:
     terminal.fields(
         {
             "Endpoint": endpoint["id"],
+            "Name": endpoint.get("name"),
             "URL": endpoint["url"],
             "Role": endpoint.get("roleArn"),
             "External id": endpoint.get("externalId"),

@@ -1,6 +1,7 @@
 """How a command fails: a message for people, and an exit code for scripts."""
 
 from enum import IntEnum
+from typing import Any
 
 
 class Code(IntEnum):
@@ -16,3 +17,4 @@ class Failure(Exception):
     def __init__(self, message: str, code: Code = Code.FAILED) -> None:
         super().__init__(message)
         self.code = code
+        self.info: dict[str, Any] = {}  # the details of a refusal by the API

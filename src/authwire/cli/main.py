@@ -12,6 +12,7 @@ from authwire import __version__
 from authwire.cli import terminal
 from authwire.cli.commands import (
     audit,
+    configuration,
     customers,
     deliveries,
     demo,
@@ -45,6 +46,8 @@ app = typer.Typer(
 for command in (demo.demo, dev.dev, listen.listen, events.trigger, resend.replay, resend.recover):
     app.command()(command)
 for command in (health.status, health.doctor, audit.audit, erase.erase, upkeep.migrate, upkeep.relay):
+    app.command()(command)
+for command in (configuration.export, configuration.apply):
     app.command()(command)
 for group in (endpoints, customers, deliveries, events, event_types, filters):
     app.add_typer(group.app)

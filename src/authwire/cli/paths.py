@@ -10,6 +10,7 @@ from authwire.cli.errors import Code, Failure
 
 AUDIT_LOG = "/api/admin/logs"
 CUSTOMERS = "/api/admin/customers"
+CONFIGURATION = "/api/admin/configuration"
 DEAD_LETTERS = "/api/v2/failed-events"
 DELIVERIES = "/api/admin/deliveries"
 ENDPOINTS = "/api/admin/webhooks"

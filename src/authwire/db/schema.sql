@@ -204,7 +204,7 @@ CREATE TRIGGER make_review_due BEFORE INSERT ON authwire.endpoint_health
     FOR EACH ROW
     EXECUTE FUNCTION authwire.make_review_due();
 
--- 0003_delivery, 0007_flow, 0017_routing, 0018_outages, 0019_keys_and_roles, 0029_holds, 0034_customers, 0035_customers_links, 0041_receivers
+-- 0003_delivery, 0007_flow, 0017_routing, 0018_outages, 0019_keys_and_roles, 0029_holds, 0034_customers, 0035_customers_links, 0040_names, 0041_receivers
 CREATE TABLE authwire.endpoints (
     id                       uuid NOT NULL,
     seq                      bigint NOT NULL GENERATED ALWAYS AS IDENTITY,
@@ -242,6 +242,7 @@ CREATE TABLE authwire.endpoints (
     is_held                  boolean NOT NULL DEFAULT false,
     holds                    tstzmultirange NOT NULL DEFAULT '{}'::tstzmultirange,
     customer                 text,
+    unique_name              text,
     oauth2                   bytea,
     oauth2_shown             text,
     client_certificate       bytea,
@@ -269,6 +270,8 @@ CREATE INDEX endpoints_list ON authwire.endpoints (tenant_id, seq)
     WHERE deleted_at IS NULL;
 CREATE INDEX endpoints_of_company ON authwire.endpoints (tenant_id, seq)
     WHERE deleted_at IS NULL AND customer IS NULL;
+CREATE UNIQUE INDEX endpoints_by_name ON authwire.endpoints (tenant_id, unique_name)
+    WHERE unique_name IS NOT NULL AND deleted_at IS NULL;
 CREATE TRIGGER ask_for_review AFTER UPDATE ON authwire.endpoints
     FOR EACH ROW WHEN (old.is_active IS DISTINCT FROM new.is_active OR old.paused_at IS DISTINCT FROM new.paused_at OR old.is_held IS DISTINCT FROM new.is_held OR old.auto_recover IS DISTINCT FROM new.auto_recover OR old.deleted_at IS DISTINCT FROM new.deleted_at)
     EXECUTE FUNCTION authwire.ask_for_review();
@@ -362,7 +365,7 @@ CREATE TABLE authwire.hook_counts (
 );
 CREATE INDEX hook_counts_by_age ON authwire.hook_counts (start);
 
--- 0006_hooks, 0041_receivers
+-- 0006_hooks, 0040_names, 0041_receivers
 CREATE TABLE authwire.hooks (
     id                       uuid NOT NULL,
     seq                      bigint NOT NULL GENERATED ALWAYS AS IDENTITY,
@@ -379,6 +382,7 @@ CREATE TABLE authwire.hooks (
     old_secret_until         timestamp with time zone,
     created_at               timestamp with time zone NOT NULL,
     updated_at               timestamp with time zone NOT NULL,
+    name                     text,
     oauth2                   bytea,
     oauth2_shown             text,
     client_certificate       bytea,
@@ -391,6 +395,8 @@ CREATE TABLE authwire.hooks (
     CONSTRAINT hooks_tenant_id_fkey FOREIGN KEY (tenant_id) REFERENCES authwire.tenants(id)
 );
 CREATE INDEX hooks_by_tenant ON authwire.hooks (tenant_id);
+CREATE UNIQUE INDEX hooks_by_name ON authwire.hooks (tenant_id, name)
+    WHERE name IS NOT NULL;
 CREATE TRIGGER bar_earlier_releases BEFORE INSERT OR UPDATE ON authwire.hooks
     FOR EACH ROW
     EXECUTE FUNCTION authwire.bar_earlier_releases('oauth2', 'client_certificate', 'ca_certificate');

@@ -61,6 +61,11 @@ class _Settings(Input):
         "While true, its deliveries are created and wait, and spend no retry time.",
         Setting(links=Links.CUSTOMER),
     )
+    name: Label | None = setting(
+        None,
+        "A name that no other endpoint of the tenant has, by which `authwire apply` finds it.",
+        Setting("Name", storage=Storage(column="unique_name")),
+    )
     description: str | None = setting(
         None, "A note for people. It is not sent.", Setting("Description", links=Links.ANYWHERE), max_length=1000
     )
@@ -147,7 +152,7 @@ class EndpointQuery(pages.PageQuery):
     q: str | None = Field(
         None,
         max_length=320,
-        description="Only those with this text, in any case, in their id, URL, description, `clientId` or `events`.",
+        description="Only those with this text, in any case, in id, URL, name, description, `clientId` or `events`.",
     )
 
 

@@ -9,7 +9,7 @@ from authwire.db.database import Row
 from authwire.endpoints.models import EndpointChange, EndpointDraft
 from authwire.infra.errors import Forbidden, ValidationError
 from authwire.operation import Operation
-from authwire.values.setting import Links, sealed, settings_of
+from authwire.values.setting import Links, sealed, settings_of, shown
 from authwire.wire import credentials, transports, urls
 from authwire.wire.transports.http import Http
 
@@ -30,8 +30,9 @@ def vetted_draft(op: Operation, draft: EndpointDraft) -> EndpointDraft:
 
 def _check_fields(op: Operation, draft: EndpointChange, before: Row | None = None) -> None:
     """Refuse what no link may set or clear, and any URL that is not HTTPS."""
+    was = shown(EndpointChange, before) | before if before else {}
     for name, value in draft.given().items():
-        if _SETTINGS[name].links is Links.NONE and (value is not None or (before or {}).get(name) is not None):
+        if _SETTINGS[name].links is Links.NONE and (value is not None or was.get(name) is not None):
             raise Forbidden(f"{to_camel(name)}: a portal link cannot set it")
     if draft.url is not None:
         check_https(op, draft.url, "when a portal link sets it")

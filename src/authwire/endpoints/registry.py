@@ -24,14 +24,14 @@ MAX_PER_TENANT = 1000  # apart from customers' endpoints
 
 _NO_KEYS: Row = {"public_key": None, "private_key": None, "old_private_key": None}
 _SEALED = setting.sealed(EndpointDraft)
-_DEFAULTS: Row = {
+DEFAULTS: Row = {
     **setting.columns(EndpointDraft, dict(EndpointDraft.model_construct(url="", events=[]))),
     **dict.fromkeys([*_SEALED, "secret", "old_secret", "old_secret_until", "disabled_reason", credentials.ORIGIN]),
     **_NO_KEYS,
     "event_types": [],
     "holds": holds.NEVER,
 }
-_COLUMNS = tuple(_DEFAULTS)
+_COLUMNS = tuple(DEFAULTS)
 _SHOWN = f"""
     SELECT w.*, {health.COLUMNS},
         (SELECT coalesce(sum((j.state ->> 'remaining')::bigint), 0)::bigint FROM authwire.jobs j
@@ -43,13 +43,14 @@ _SHOWN = f"""
 def create(op: Operation, draft: EndpointDraft) -> NewEndpoint:
     generated = None if draft.secret else secrets.generate()
     given = draft.given() | {"secret": draft.secret or generated}
-    row = _changed(op, {**_DEFAULTS, "id": new_id()}, given)
+    row = changed(op, {**DEFAULTS, "id": new_id()}, given)
     with op.commit() as tx:
         lock_owner(tx, draft.customer)
         if tx.visibility.customer and op.actor and not portal_links.exists(tx, op.actor.id or ""):
             raise Unauthorized("The portal link has been deleted")  # and perhaps its customer, who must stay so
         event_types.keep(tx, row["event_types"])
         _check_room(op, tx, draft.customer)
+        _check_name(tx, row)
         tx.unrestricted().run(
             f"INSERT INTO authwire.endpoints (id, tenant_id, created_at, updated_at, {', '.join(_COLUMNS)})"
             f" VALUES (%(id)s, %(tenant)s, %(now)s, %(now)s, {', '.join(f'%({c})s' for c in _COLUMNS)})",
@@ -73,11 +74,21 @@ def _check_room(op: Operation, tx: Commit, customer: str | None) -> None:
         raise ValidationError(f"endpoints: a {'customer' if customer else 'tenant'} may have at most {most:,}")
 
 
+def _check_name(tx: Commit, row: Row) -> None:
+    if name := row["unique_name"]:
+        tx.lock("endpoint names", name)
+        others = "SELECT 1 FROM authwire.endpoints WHERE tenant_id = %(tenant)s AND deleted_at IS NULL AND id <> %(id)s"
+        if tx.unrestricted().one(f"{others} AND unique_name = %(name)s", id=row["id"], name=name):
+            raise Conflict(f"name: another endpoint is named {name!r}")
+
+
 def update(op: Operation, endpoint_id: str, change: EndpointChange, *, before: Row | None = None) -> EndpointView:
     """A caller that has checked the change against a row passes that as `before`. If it is stale, this is a 409."""
     before = before or row_of(op.db, endpoint_id)
-    after = _changed(op, before, change.given())
-    was, now = ({**row, "asymmetric": row["public_key"] is not None} for row in (before, after))
+    after = changed(op, before, change.given())
+    was, now = (
+        {**row, "name": row["unique_name"], "asymmetric": row["public_key"] is not None} for row in (before, after)
+    )
     op.note_changes(EndpointChange.model_fields, was, now)
     with op.commit() as tx:
         current = row_of(tx, endpoint_id, lock=True)
@@ -85,6 +96,7 @@ def update(op: Operation, endpoint_id: str, change: EndpointChange, *, before: R
             raise Conflict("The endpoint was changed by another request meanwhile; try again")
         event_types.keep(tx, [name for name in after["event_types"] if name not in before["event_types"]])
         if any(after[column] != before[column] for column in _COLUMNS):
+            _check_name(tx, after)
             tx.unrestricted().run(
                 f"UPDATE authwire.endpoints SET updated_at = %(now)s,"
                 f" {', '.join(f'{c} = %({c})s' for c in _COLUMNS)} WHERE tenant_id = %(tenant)s AND id = %(id)s",
@@ -136,7 +148,7 @@ def page(op: Operation, query: EndpointQuery) -> pages.Page[EndpointView]:
         select += f" AND w.customer IS {'NOT NULL' if query.has_customer else 'NULL'}"
     if query.q:
         wanted["q"] = query.q
-        words = "concat_ws(' ', w.id, w.url, w.description, w.client_id, array_to_string(w.events, ' '))"
+        words = "concat_ws(' ', w.id, w.url, w.unique_name, w.description, w.client_id, array_to_string(w.events, ' '))"
         select += f" AND strpos(lower({words}), lower(%(q)s)) > 0"
     now = op.now()
     return pages.fetch(op.db, select, query, lambda row: _view(op, row, now), **wanted, now=now)
@@ -153,7 +165,7 @@ def _found(row: Row | None) -> Row:
     return row
 
 
-def _changed(op: Operation, before: Row, given: Row) -> Row:
+def changed(op: Operation, before: Row, given: Row) -> Row:
     """The row after a change. Everything is checked before KMS is asked to encrypt anything."""
     tenant_id, settings = op.tenant.id, op.runtime.settings
     if given.get("customer", before["customer"]):

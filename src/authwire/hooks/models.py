@@ -9,7 +9,7 @@ from authwire.db import pages
 from authwire.db.database import Row
 from authwire.events.triggers import Trigger
 from authwire.signing.secrets import Overlap, Sealed, Secret
-from authwire.values.models import Id, Timestamp, View, omitted
+from authwire.values.models import Id, Label, Timestamp, View, omitted
 from authwire.wire import credentials
 from authwire.wire.certificates import ClientCertificateView
 from authwire.wire.credentials import Credentials
@@ -39,6 +39,9 @@ _WHEN = "When the hook is asked. A trigger may be given by any of its names."
 
 class HookChange(Credentials):
     trigger: TriggerName = omitted(description=_WHEN)
+    name: Label | None = Field(
+        None, description="A name that no other hook of the tenant has, by which `authwire apply` finds it."
+    )
     url: Url | None = None
     template: Template | None = Field(None, description="A built-in hook, to use instead of a `url`.")
     secret: Secret = omitted(
@@ -75,6 +78,7 @@ class HookView(View):
     """A hook. A field with no description means what it does in the request that creates one."""
 
     id: Id
+    name: str | None
     trigger: Trigger
     url: str | None
     template: Template | None

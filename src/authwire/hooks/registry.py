@@ -20,7 +20,8 @@ from authwire.wire.transports.http import Http
 
 MAX_PER_TRIGGER = 20
 
-_DEFAULTS: Row = {
+DEFAULTS: Row = {
+    "name": None,
     "url": None,
     "template": None,
     "format": "authgear",
@@ -33,11 +34,11 @@ _DEFAULTS: Row = {
     **dict.fromkeys([*credentials.NAMES, credentials.ORIGIN]),
     **setting.columns(Credentials, dict.fromkeys(credentials.NAMES)),
 }
-_COLUMNS = ("trigger", *_DEFAULTS)
+_COLUMNS = ("trigger", *DEFAULTS)
 _SELECT = "SELECT * FROM authwire.hooks WHERE tenant_id = %(tenant)s"
 _SHOWN = f"""
     SELECT * FROM (
-        SELECT id, trigger, url, template, format, position, on_failure, is_active, created_at, updated_at,
+        SELECT id, name, trigger, url, template, format, position, on_failure, is_active, created_at, updated_at,
                oauth2_shown, client_certificate_shown, ca_certificate,
                row_number() OVER (ORDER BY position, seq) AS seq
         FROM authwire.hooks WHERE tenant_id = %(tenant)s
@@ -48,7 +49,7 @@ _SHOWN = f"""
 def create(op: Operation, draft: HookDraft) -> NewHook:
     given = draft.given()
     generated = secrets.generate() if draft.url and not draft.secret else None
-    row = _changed(op, {**_DEFAULTS, "id": new_id()}, given | ({"secret": generated} if generated else {}))
+    row = changed(op, {**DEFAULTS, "id": new_id()}, given | ({"secret": generated} if generated else {}))
     with op.commit() as tx:
         last = _make_room(tx, row)
         if row["position"] is None:
@@ -64,7 +65,7 @@ def create(op: Operation, draft: HookDraft) -> NewHook:
 
 def update(op: Operation, hook_id: str, change: HookChange) -> HookView:
     before = row_of(op.db, hook_id)
-    after = _changed(op, before, change.given())
+    after = changed(op, before, change.given())
     op.note_changes(HookChange.model_fields, before, after)
     with op.commit() as tx:
         _make_room(tx, after)
@@ -118,7 +119,7 @@ def _found(row: Row | None) -> Row:
     return row
 
 
-def _changed(op: Operation, before: Row, given: Row) -> Row:
+def changed(op: Operation, before: Row, given: Row) -> Row:
     """The hook's row with these fields changed, once they have been checked and any new secret encrypted."""
     secret, overlap = given.pop("secret", None), given.pop("overlap_seconds", None)
     row = before | given
@@ -153,8 +154,10 @@ def _credentials(op: Operation, owner: Owner, before: Row, given: Row) -> Row:
 
 
 def _make_room(tx: Commit, row: Row) -> int:
-    """Check that the hook's trigger has room for it, and return the last position among its other hooks."""
+    """Check that the hook's name is free and its trigger has room. Gives the last position of the trigger's others."""
     tx.lock("hooks", "all")
+    if row["name"] and tx.one(f"{_SELECT} AND name = %(name)s AND id <> %(id)s", name=row["name"], id=row["id"]):
+        raise Conflict(f"name: another hook is named {row['name']!r}")
     (others,) = tx.all(
         "SELECT count(*), coalesce(max(position), 0) AS last FROM authwire.hooks"
         " WHERE tenant_id = %(tenant)s AND trigger = %(trigger)s AND id <> %(id)s",

@@ -107,10 +107,14 @@ def check_schema(schema: Json | None) -> None:
         schemas.check_schema(schema)
 
 
-def insert(tx: Scope, draft: EventTypeDraft) -> EventType:
+def check_unclaimed(db: Scope, name: str) -> None:
     """A health event's name stays free, as it was in 0.1.0, unless an endpoint relies on that event."""
-    if draft.name in HEALTH and not registered_among(tx, [draft.name]) and _endpoint_naming(tx, draft.name):
-        raise Conflict(f"name: {draft.name!r} is a health event that an endpoint subscribes to")
+    if name in HEALTH and not registered_among(db, [name]) and _endpoint_naming(db, name):
+        raise Conflict(f"name: {name!r} is a health event that an endpoint subscribes to")
+
+
+def insert(tx: Scope, draft: EventTypeDraft) -> EventType:
+    check_unclaimed(tx, draft.name)
     row = tx.one(
         "INSERT INTO authwire.event_types (tenant_id, name, description, schema)"
         " VALUES (%(tenant)s, %(name)s, %(description)s, %(schema)s) ON CONFLICT DO NOTHING RETURNING *",

@@ -12,10 +12,12 @@ from pydantic import AfterValidator, Field, StringConstraints
 from authwire.db import pages
 from authwire.db.database import EVERYTHING, Database, Scope
 from authwire.events import languages
-from authwire.infra.errors import Conflict, NotFound
+from authwire.infra.errors import Conflict, NotFound, ValidationError
+from authwire.infra.settings import Settings
 from authwire.tenants.origins import FramingOrigins, Origins
 from authwire.values.models import Input, Label, Timestamp, View
 from authwire.values.setting import Setting, setting
+from authwire.wire import urls
 
 DEFAULT = "default"
 
@@ -153,6 +155,13 @@ def insert(db: Database, draft: TenantDraft, now: datetime) -> TenantView:
 def page(db: Database, query: pages.PageQuery) -> pages.Page[TenantView]:
     select = "SELECT id, seq, created_at FROM authwire.tenants WHERE true"
     return pages.fetch(db, select, query, TenantView.model_validate)
+
+
+def check_settings(change: SettingsChange, deployment: Settings, issuer: str) -> None:
+    if change.base_url is not None:
+        urls.checked(change.base_url, deployment, "baseUrl")
+    if change.audience == f"{issuer}/webhooks":
+        raise ValidationError("audience: is that of service tokens, which an access token must not pass for")
 
 
 def change_settings(tx: Scope, change: SettingsChange) -> tuple[TenantSettings, TenantSettings]:

@@ -43,6 +43,7 @@ class Storage:
     write: Callable[[Any], Any] = _same
     read: Callable[[Any], Any] = _same
     sealed_beside: str | None = None
+    column: str | None = None  # for a plain setting whose own name can't be its column's
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,7 @@ def settings_of(model: type[Input]) -> dict[str, Setting]:
 def columns(model: type[Input], values: Json) -> Json:
     """What is stored in the clear for these values."""
     return {
-        storage.sealed_beside or name: storage.write(values[name])
+        storage.sealed_beside or storage.column or name: storage.write(values[name])
         for name, storage in stored(model).items()
         if name in values
     }
@@ -87,7 +88,7 @@ def to_seal(model: type[Input], values: Json) -> dict[str, str | None]:
 
 
 def shown(model: type[Input], row: Json) -> Json:
-    return {name: storage.read(row[storage.sealed_beside or name]) for name, storage in stored(model).items()}
+    return {name: each.read(row[each.sealed_beside or each.column or name]) for name, each in stored(model).items()}
 
 
 @cache

@@ -58,7 +58,7 @@ def test_the_layer_holds_the_pinned_packages_and_no_others(checkout):
     lines = (ROOT / "layers/runtime/requirements.txt").read_text().splitlines()
     wanted = {line.replace("==", "_").lower().replace("-", "_") for line in lines if "==" in line}
     assert pins(checkout.built / "RuntimeLayer") == wanted
-    assert not [name for name in wanted if name.startswith(("rich", "typer", "pyjwt", "moto"))]
+    assert not [name for name in wanted if name.startswith(("rich", "typer", "pyjwt", "pyyaml", "moto"))]
     assert machines(checkout.built / "RuntimeLayer") == {"x86_64"}
 
 

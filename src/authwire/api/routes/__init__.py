@@ -3,6 +3,7 @@
 from authwire.api.routes import (  # noqa: F401
     auth,
     checks,
+    configuration,
     console,
     customers,
     deliveries,

@@ -11,7 +11,7 @@ from authwire.operation import Operation
 _ONE = "/api/admin/hooks/{hook_id}"
 
 
-@route("POST", "/api/admin/hooks", status=201)
+@route("POST", "/api/admin/hooks", status=201, errors=(409,))
 def create_hook(op: Operation, body: HookDraft) -> NewHook:
     """Register a blocking hook. Without a `secret`, one is generated and shown only in this answer."""
     return registry.create(op, body)

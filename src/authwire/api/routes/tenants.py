@@ -13,7 +13,6 @@ from authwire.operation import Operation
 from authwire.outbox import event_types
 from authwire.tenants import audit, keys, tenants
 from authwire.values.models import Id, Timestamp, View
-from authwire.wire import urls
 
 
 class CurrentKey(View):
@@ -89,10 +88,7 @@ def get_settings(op: Operation) -> tenants.TenantSettings:
 @route("PATCH PUT", "/api/admin/settings")
 def change_settings(op: Operation, body: tenants.SettingsChange) -> tenants.TenantSettings:
     """Change the tenant's settings."""
-    if body.base_url is not None:
-        urls.checked(body.base_url, op.runtime.settings, "baseUrl")
-    if body.audience == f"{op.runtime.signer.issuer(op.tenant.id)}/webhooks":
-        raise ValidationError("audience: is that of service tokens, which an access token must not pass for")
+    tenants.check_settings(body, op.runtime.settings, op.runtime.signer.issuer(op.tenant.id))
     with op.commit() as tx:
         before, after = tenants.change_settings(tx, body)
         op.note_changes(body.given(), dict(before), dict(after))

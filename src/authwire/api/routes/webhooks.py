@@ -18,7 +18,7 @@ from authwire.operation import Operation
 _ONE = "/api/admin/webhooks/{webhook_id}"
 
 
-@route("POST", "/api/admin/webhooks", status=201)
+@route("POST", "/api/admin/webhooks", status=201, errors=(409,))
 def create_webhook(op: Operation, caller: Caller, body: EndpointDraft) -> NewEndpoint:
     """Register an endpoint. Without a `secret`, one is generated and shown only in this answer."""
     if caller.link:

@@ -18,6 +18,7 @@ Format = Annotated[
     typer.Option("--format", metavar="NAME", parser=options.lower_case, help="authgear, skygear or authhero."),
 ]
 HookId = Annotated[str, typer.Argument(metavar="HOOK", help="Its id, or the start of it.")]
+Name = Annotated[str | None, typer.Option("--name", metavar="TEXT", help="A unique name, for `authwire apply`.")]
 OnFailure = Annotated[str | None, typer.Option(metavar="deny|allow", help="What to do when it can't be called.")]
 Position = Annotated[int | None, typer.Option(metavar="N", help="Lower runs first.")]
 
@@ -43,10 +44,11 @@ def create(
     wire_format: Format = None,
     position: Position = None,
     on_failure: OnFailure = None,
+    name: Name = None,
 ) -> Result:
     """Register a blocking hook."""
     draft = options.given(trigger=trigger, template=template, secret=options.secret_in(secret))
-    return Result(api.post(paths.HOOKS, draft | _fields(target, wire_format, position, on_failure)), _show)
+    return Result(api.post(paths.HOOKS, draft | _fields(target, wire_format, position, on_failure, name)), _show)
 
 
 @app.add
@@ -63,9 +65,10 @@ def update(
     wire_format: Format = None,
     position: Position = None,
     on_failure: OnFailure = None,
+    name: Name = None,
 ) -> Result:
     """Change what is given."""
-    if not (change := _fields(target, wire_format, position, on_failure)):
+    if not (change := _fields(target, wire_format, position, on_failure, name)):
         raise Failure("Nothing to change. The hook's own URL is --target; --help lists the rest", Code.INVALID)
     return Result(api.patch(paths.hook(api, hook), change), _show)
 
@@ -102,8 +105,12 @@ def delete(api: Api, hook: HookId, yes: Yes = False) -> Result:
     return actions.delete(api, path, _named(api.get(path)), yes=yes)
 
 
-def _fields(url: str | None, wire_format: str | None, position: int | None, on_failure: str | None) -> Json:
-    return options.given(url=url, format=wire_format, position=position, onFailure=on_failure)
+def _fields(
+    url: str | None, wire_format: str | None, position: int | None, on_failure: str | None, name: str | None
+) -> Json:
+    return options.given(url=url, format=wire_format, position=position, onFailure=on_failure) | options.clearable(
+        name=name
+    )
 
 
 def _runs(hook: Json) -> str:
@@ -139,6 +146,7 @@ def _show(hook: Json) -> None:
     terminal.fields(
         {
             "Hook": hook["id"],
+            "Name": hook.get("name"),
             "Trigger": hook["trigger"],
             "Runs": _runs(hook),
             "Health": _state(hook),

@@ -4,7 +4,7 @@ import { api } from "../lib/api.js";
 import { fill, h } from "../lib/dom.js";
 import { TEMPLATES, TRIGGERS } from "../lib/triggers.js";
 import { openDialog } from "../ui/dialog.js";
-import { changedFields, field, input, select } from "../ui/fields.js";
+import { changedFields, field, input, select, withCode } from "../ui/fields.js";
 import { toast } from "../ui/toast.js";
 import { generateSecret, secretField, showSecret } from "./secrets.js";
 
@@ -13,6 +13,7 @@ const ON_FAILURE = [
   ["deny", "Refuse the write"],
   ["allow", "Carry on without it"],
 ];
+const NAME_HINT = withCode("A name that no other hook has, by which `authwire apply` finds it.");
 const BLANK = { trigger: "user.pre_create", format: "authgear", onFailure: "deny" };
 
 export function addHook() {
@@ -50,6 +51,7 @@ function hookForm(hook, extra) {
   );
   const template = select({ name: "template", onchange: followTemplate }, []);
   const url = input({ name: "url", value: hook.url, inputmode: "url", placeholder: "https://app.example.com/hooks" });
+  const name = input({ name: "name", value: hook.name, maxlength: 255, placeholder: "Optional" });
   const format = select({ name: "format", value: hook.format }, FORMATS);
   const onFailure = select({ name: "onFailure", value: hook.onFailure }, ON_FAILURE);
   const [when, does] = [h("span"), h("span")];
@@ -82,8 +84,9 @@ function hookForm(hook, extra) {
 
   followTrigger(hook.template);
   return {
-    body: [field("Trigger", trigger, when), templateField, ownCode],
+    body: [field("Trigger", trigger, when), templateField, ownCode, field("Name", name, NAME_HINT)],
     values: () => ({
+      name: name.value.trim() || null,
       trigger: trigger.value,
       template: template.value || null,
       url: template.value ? null : url.value.trim(),

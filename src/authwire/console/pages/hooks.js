@@ -73,6 +73,7 @@ function row(hook, index, chain) {
       h("span.mono.clip", { title: nameOf(hook) }, nameOf(hook)),
       h(
         "span.muted",
+        hook.name && `${hook.name} · `,
         hook.url ? `${hook.format} format · ${onFailure}` : `Template · ${TEMPLATES[hook.template]?.does}`,
       ),
       isUnwell && health.lastError && h("span.hook-error", `Last failure: ${health.lastError}`),
