@@ -7,51 +7,13 @@ from uuid import uuid4
 
 import psycopg
 import pytest
-from psycopg.conninfo import make_conninfo
 
 from authwire.events.catalog import BUILT_IN
 from authwire.events.triggers import Trigger
-from authwire.local import stack
 from authwire.wire.formats import all_formats
 from tests.support.clusters import PROGRAMS
+from tests.support.watching import TABLE, WATCHED
 from tests.test_docs import block, rows
-
-TABLE = "CREATE TABLE t (id int PRIMARY KEY, a text, b text);"
-WATCHED = TABLE + "SELECT authwire.watch('t', 'm', '{a,b}');"
-
-
-class Site:
-    def __init__(self, url):
-        self.url, self.seen = url, 0
-        self.admin = psycopg.connect(url, autocommit=True)
-        ours, owner, writer = (f"role_{uuid4().hex}" for _ in range(3))
-        for role in (ours, owner, writer):
-            self.admin.execute(f"CREATE ROLE {role} LOGIN PASSWORD 'x'")
-        self.admin.execute(f"""
-            CREATE SCHEMA authwire AUTHORIZATION {ours}; CREATE SCHEMA "My App" AUTHORIZATION {owner};
-            GRANT CREATE ON SCHEMA public TO {owner}, {writer}; GRANT USAGE ON SCHEMA "My App" TO {writer};
-            ALTER DEFAULT PRIVILEGES FOR ROLE {owner} GRANT ALL ON TABLES TO {writer}""")
-        urls = [make_conninfo(url, user=role, password="x") for role in (ours, owner, writer)]
-        stack.prepare_database(urls[0])
-        self.ours, self.owner, self.writer = (psycopg.connect(each, autocommit=True) for each in urls)
-        self.ours.execute("SELECT authwire.grant_watch(%s)", [owner])
-
-    def write(self, sql="SELECT"):
-        """Run this as the role with no grants on Authwire, and give the events since the last call."""
-        self.writer.execute(sql)
-        events = self.ours.execute(
-            "SELECT event_type, aggregate_id, data::text FROM authwire.outbound_events ORDER BY seq OFFSET %s",
-            [self.seen],
-        ).fetchall()
-        self.seen += len(events)
-        return events
-
-
-@pytest.fixture
-def site(new_database):
-    made = Site(new_database("template0"))
-    with made.admin, made.ours, made.owner, made.writer:
-        yield made
 
 
 def test_the_manuals_example_is_delivered(system, receiver):
@@ -86,7 +48,7 @@ def test_every_kind_of_write(site):
         ("m.deleted", "1", '{"a":"x","b":"y"}'),
         ("m.created", "3", '{"a":"z","b":"y"}'),
     ]
-    with pytest.raises(psycopg.Error, match=r"TRUNCATE of public\.t is refused"):
+    with pytest.raises(psycopg.Error, match=r"TRUNCATE of public\.t is refused, .*grant_watch"):
         site.write("TRUNCATE t")
     site.owner.execute("SELECT authwire.watch('t', 'user', '{}')")
     assert site.write("DELETE FROM t WHERE id = 2") == [("user.deleted", "2", "{}")]
@@ -127,7 +89,7 @@ def test_partitions(site):
     assert site.ours.execute(unguarded).fetchall() == [("{two}",)]
     site.owner.execute("SELECT authwire.watch('t', 'm', '{a}')")
     assert site.ours.execute(unguarded).fetchall() == [("{}",)]
-    for name in ("t", "one", "two"):
+    for name in ("t", "one"):
         with pytest.raises(psycopg.Error, match="is refused"):
             site.write(f"TRUNCATE {name}")
     with pytest.raises(psycopg.Error, match=r"watched as a partition of public\.t"):

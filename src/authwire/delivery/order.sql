@@ -8,6 +8,7 @@ CREATE FUNCTION routine.blocker(delivery authwire.deliveries) RETURNS SETOF uuid
     SELECT earlier.id FROM authwire.deliveries earlier
     WHERE earlier.target_id = delivery.target_id AND earlier.aggregate_id = delivery.aggregate_id
       AND earlier.event_seq < delivery.event_seq AND earlier.due_at IS NOT NULL
+      AND (earlier.watch_prefix <> delivery.watch_prefix) IS NOT TRUE  -- two watched tables may each have a row 1
     ORDER BY earlier.event_seq LIMIT 1
 $$;
 

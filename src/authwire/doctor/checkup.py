@@ -20,7 +20,7 @@ _OF_THE_DATABASE = {
     "own-faults": database.own_faults,
     "long-transactions": database.long_transactions,
     "own-events": database.own_events,
-    "watched-tables": database.watches,
+    "watched-tables": database.watched_tables,
     "holds": database.holds,
 }
 

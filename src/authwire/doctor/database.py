@@ -3,10 +3,11 @@
 from authwire.db import migrations, old_snapshots, routines
 from authwire.doctor.findings import Unwell
 from authwire.runtime import Runtime
-from authwire.stats import faults
+from authwire.stats import faults, watches
 
 _OTHER_CONNECTIONS = 8  # a few API invocations, two relay passes with their watchers, and a migration
 _RELAY_LATE_SECONDS = 180
+_TABLES_NAMED = 10
 _TENANTS_NAMED = 5
 _WAITED_SECONDS = 5
 
@@ -99,19 +100,19 @@ def own_events(runtime: Runtime) -> str:
     return "No recent event emitted in SQL or Python has waited for the relay."
 
 
-def watches(runtime: Runtime) -> str:
+def watched_tables(runtime: Runtime) -> str:
+    """What `watch` warns of is repeated, but does not fail the check, since it may be by design."""
     rows = runtime.db.all(
-        "SELECT table_name::text AS name, NOT is_enabled AS disabled, cardinality(missing_columns) > 0 AS incomplete,"
-        " cardinality(unguarded_partitions) > 0 AS unguarded FROM authwire.watched_tables ORDER BY 1"
+        "SELECT authwire.watch_warning(table_name) AS warning FROM authwire.watched_tables ORDER BY 1"
     )
-    faults = {
-        "disabled": "has its trigger disabled",
-        "incomplete": "has lost a watched column",
-        "unguarded": "has a new partition that could be truncated without events",
-    }
-    if found := [f"{row['name']} {words}" for row in rows for fault, words in faults.items() if row[fault]]:
-        raise Unwell(f"{'; '.join(found[:10])}. Call authwire.watch for each of those tables again.")
-    return f"{len(rows)} watched, and none needs attention."
+    warnings = [f"Warning: {row['warning']}." for row in rows if row["warning"]][:_TABLES_NAMED]
+    if found := list(watches.faults(runtime.db))[:_TABLES_NAMED]:
+        raise Unwell(" ".join(found + warnings))
+    return (
+        " ".join([f"{len(rows)} watched.", *warnings])
+        if warnings
+        else f"{len(rows)} watched, and none needs attention."
+    )
 
 
 def holds(runtime: Runtime) -> str:

@@ -11,7 +11,7 @@ from authwire.endpoints import customers, health, registry
 from authwire.infra.clock import iso
 from authwire.infra.errors import ValidationError
 from authwire.operation import Operation
-from authwire.stats import attempt_series, faults, invalid_schemas, missing_customers, outstanding
+from authwire.stats import attempt_series, faults, invalid_schemas, missing_customers, outstanding, watches
 from authwire.stats.outstanding import Backlog, Held, Outstanding
 from authwire.values.models import Customer, Id, Query, Timestamp, View
 
@@ -27,6 +27,7 @@ Kind = Literal[
     "endpoint_disabled",
     "endpoint_failing",
     "customers_failing",
+    "broken_watch",
     "unpublished",
     "backlog",
     "dead_letters",
@@ -73,6 +74,7 @@ def read(op: Operation, query: StatsQuery, of_hooks: list[Concern]) -> Stats:
     if ids is None:
         concerns += _of_customers(op)
         concerns += (Concern(kind="invalid_schema", message=each) for each in invalid_schemas.describe(op.db))
+        concerns += (Concern(kind="broken_watch", message=each) for each in watches.faults(op.runtime.db, op.tenant.id))
         concerns += (Concern(kind="missing_customer", message=each) for each in missing_customers.describe(op.db, now))
     return Stats(
         **dict(attempt_series.read(op.db, ids, since, until, now)),

@@ -29,6 +29,7 @@ class Kind(StrEnum):
     INTERNAL_FAULT = "internal_fault"
     LONG_TRANSACTION = "long_transaction"
     INVALID_SCHEMA = "invalid_schema"
+    BROKEN_WATCH = "broken_watch"
     MISSING_CUSTOMER = "missing_customer"
 
 

@@ -33,6 +33,7 @@ const TROUBLES = {
   dead_letters: ["bad", "Dead letters", toDeadLetters],
   internal_fault: ["bad", "Fault in Authwire", () => address("/admin/deliveries", narrowed())],
   invalid_schema: ["bad", "Invalid schema"],
+  broken_watch: ["bad", "Watched table"],
   long_transaction: ["warn", "Long transaction"],
   backlog: ["warn", "Backlog", toBacklog],
   unpublished: ["bad", "Unpublished events", () => address("/admin/events", { status: "pending" })],
