@@ -53,4 +53,4 @@ def test_an_event_type_is_changed_and_deleted_once_nothing_names_it(console, sys
     console.confirm("Delete type")
     expect(console.rows("Event types").first).to_be_visible()
     expect(console.main).not_to_contain_text("order.paid")
-    expect(console.button("More actions")).to_have_count(0)
+    assert console.offered("More actions") == ["Offer to customers"]
