@@ -204,7 +204,7 @@ CREATE TRIGGER make_review_due BEFORE INSERT ON authwire.endpoint_health
     FOR EACH ROW
     EXECUTE FUNCTION authwire.make_review_due();
 
--- 0003_delivery, 0007_flow, 0017_routing, 0018_outages, 0019_keys_and_roles, 0029_holds, 0034_customers, 0035_customers_links, 0040_names, 0041_receivers
+-- 0003_delivery, 0007_flow, 0017_routing, 0018_outages, 0019_keys_and_roles, 0029_holds, 0034_customers, 0036_customers_links, 0040_names, 0041_receivers
 CREATE TABLE authwire.endpoints (
     id                       uuid NOT NULL,
     seq                      bigint NOT NULL GENERATED ALWAYS AS IDENTITY,
@@ -578,7 +578,7 @@ CREATE TABLE authwire.password_guesses (
 );
 CREATE INDEX password_guesses_by_expiry ON authwire.password_guesses (expires_at);
 
--- 0023_access, 0035_customers_links
+-- 0023_access, 0036_customers_links
 CREATE TABLE authwire.portal_links (
     id                       uuid NOT NULL,
     seq                      bigint NOT NULL GENERATED ALWAYS AS IDENTITY,
