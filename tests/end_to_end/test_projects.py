@@ -34,6 +34,10 @@ def run(new_database, tmp_path):
     return run
 
 
+def test_django(run):
+    assert "Ran 4 tests" in run("django_project", "python manage.py test --noinput")
+
+
 def test_sqlalchemy_with_alembic(run):
     assert "2 passed" in run("sqlalchemy_project", "PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 pytest")
 

@@ -112,6 +112,16 @@ def test_an_upgrade_needs_read_committed_and_sees_to_it_if_it_can(url):
     assert one(url, "SELECT count(*) FROM authwire.migrations") == len(migrations.available())
 
 
+def test_a_role_that_could_watch_before_an_upgrade_can_register_and_read(url):
+    install_release(url, 28)
+    role = f"app_{uuid4().hex}"
+    with psycopg.connect(url) as conn:
+        conn.execute(f"CREATE ROLE {role}; SELECT authwire.grant_watch('{role}')")
+        authwire.migrate(conn)
+        conn.execute(f"SET ROLE {role}; SELECT authwire.register_event_type('order.paid')")
+        assert authwire.emit(conn, "order.paid", 1, {}) == emitted(conn)[0].id
+
+
 def test_a_newer_schema_is_left_alone(new_database):
     url = new_database()
     with psycopg.connect(url) as conn:

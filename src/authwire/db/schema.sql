@@ -100,7 +100,7 @@ CREATE TABLE authwire.customer_event_types (
     CONSTRAINT customer_event_types_tenant_id_fkey FOREIGN KEY (tenant_id) REFERENCES authwire.tenants(id)
 );
 
--- 0003_delivery, 0007_flow, 0017_routing, 0018_outages, 0034_customers
+-- 0003_delivery, 0007_flow, 0017_routing, 0018_outages, 0034_customers, 0038_watching
 CREATE TABLE authwire.deliveries (
     id                       uuid NOT NULL DEFAULT gen_random_uuid(),
     seq                      bigint NOT NULL GENERATED ALWAYS AS IDENTITY,
@@ -132,6 +132,7 @@ CREATE TABLE authwire.deliveries (
     probe_round              integer,
     healed_at                timestamp with time zone,
     customer                 text,
+    watch_prefix             text,
     CONSTRAINT deliveries_pkey PRIMARY KEY (id),
     CONSTRAINT deliveries_check CHECK ((status = ANY (ARRAY['pending'::text, 'retrying'::text])) = (due_at IS NOT NULL) AND (due_at IS NULL) = (relay_at IS NULL)),
     CONSTRAINT deliveries_event_id_fkey FOREIGN KEY (event_id) REFERENCES authwire.outbound_events(id) ON DELETE CASCADE,
@@ -767,6 +768,15 @@ CREATE TRIGGER void_tokens_at_new_email AFTER UPDATE OF email_key ON authwire.us
     FOR EACH ROW WHEN (old.email_key <> new.email_key)
     EXECUTE FUNCTION authwire.void_mailed_tokens();
 
+-- 0038_watching
+CREATE TABLE authwire.watches (
+    table_name               text NOT NULL,
+    tenant_id                text NOT NULL,
+    prefix                   text NOT NULL,
+    CONSTRAINT watches_pkey PRIMARY KEY (table_name)
+);
+CREATE INDEX watches_by_prefix ON authwire.watches (tenant_id, prefix);
+
 -- 0037_applications
 CREATE VIEW authwire.events WITH (security_invoker=true) AS
  SELECT id,
@@ -778,6 +788,26 @@ CREATE VIEW authwire.events WITH (security_invoker=true) AS
     data,
     seq
    FROM authwire.outbound_events;
+
+-- 0038_watching
+CREATE VIEW authwire.lost_watches AS
+ SELECT w.table_name,
+    w.tenant_id,
+    w.prefix,
+    namesake.oid IS NULL AS is_gone
+   FROM authwire.watches w
+     LEFT JOIN LATERAL ( SELECT c.oid
+           FROM pg_class c
+             JOIN pg_namespace n ON n.oid = c.relnamespace
+          WHERE c.relname = (parse_ident(w.table_name))[2]::name AND n.nspname = (parse_ident(w.table_name))[1]::name AND (c.relkind = ANY (ARRAY['r'::"char", 'p'::"char"]))) namesake ON true
+  WHERE
+        CASE
+            WHEN namesake.oid IS NOT NULL THEN authwire.watch_settings(namesake.oid) IS NULL
+            ELSE NOT (EXISTS ( SELECT
+               FROM authwire.watched_tables renamed
+              WHERE renamed.tenant_id = w.tenant_id AND renamed.prefix = w.prefix AND NOT (authwire.watch_name(renamed.table_name::oid) IN ( SELECT watches.table_name
+                       FROM authwire.watches))))
+        END;
 
 -- 0011_watch, 0035_customers_events
 CREATE VIEW authwire.watched_tables AS
@@ -1317,7 +1347,7 @@ BEGIN
     $grants$, role, functions);
 END $function$;
 
--- 0034_customers
+-- 0034_customers, 0038_watching
 CREATE OR REPLACE FUNCTION authwire.guard_delivery()
  RETURNS trigger
  LANGUAGE plpgsql
@@ -1327,8 +1357,10 @@ AS $function$
 DECLARE
     is_allowed boolean;
 BEGIN
-    SELECT w.customer, authwire.may_receive(NEW.target_id, w.customer, e.tenant_id, e.event_type, e.customer, e.audience)
-    INTO NEW.customer, is_allowed
+    SELECT w.customer, authwire.may_receive(NEW.target_id, w.customer, e.tenant_id, e.event_type, e.customer, e.audience), (
+        SELECT t.prefix FROM authwire.watches t WHERE t.tenant_id = e.tenant_id AND t.prefix = left(e.event_type, -8)
+          AND right(e.event_type, 8) IN ('.created', '.updated', '.deleted') LIMIT 1)
+    INTO NEW.customer, is_allowed, NEW.watch_prefix
     FROM authwire.outbound_events e LEFT JOIN authwire.endpoints w ON w.id = NEW.target_id WHERE e.id = NEW.event_id;
     IF NOT is_allowed THEN
         RETURN NULL;
@@ -1484,7 +1516,7 @@ AS $function$
         'user.profile.updated', 'user.reenabled', 'user.signed_out', 'user_sync', 'validate-registration-username']
 $function$;
 
--- 0017_routing
+-- 0017_routing, 0038_watching
 CREATE OR REPLACE FUNCTION authwire.unpark_next()
  RETURNS trigger
  LANGUAGE plpgsql
@@ -1495,26 +1527,57 @@ AS $function$
 DECLARE
     following record;
 BEGIN
-    SELECT d.id, CASE WHEN d.due_at = authwire.parked() THEN greatest(d.created_at, d.restarted_at) END AS due_at
+    SELECT d.id, d.event_seq, CASE WHEN d.due_at = authwire.parked() THEN greatest(d.created_at, d.restarted_at) END AS due_at
     INTO following FROM authwire.deliveries d
     WHERE d.target_id = OLD.target_id AND d.aggregate_id = OLD.aggregate_id AND d.event_seq > OLD.event_seq
-      AND d.due_at IS NOT NULL
+      AND d.due_at IS NOT NULL AND (d.watch_prefix IS NULL OR d.watch_prefix = OLD.watch_prefix)
     ORDER BY d.event_seq LIMIT 1 FOR NO KEY UPDATE;
     UPDATE authwire.deliveries d
     SET is_awaited = true, due_at = coalesce(following.due_at, d.due_at), relay_at = coalesce(following.due_at, d.relay_at)
     WHERE d.id = following.id;
+
+    UPDATE authwire.deliveries d
+    SET due_at = greatest(d.created_at, d.restarted_at), relay_at = greatest(d.created_at, d.restarted_at)
+    WHERE d.due_at = authwire.parked() AND d.id = ANY (ARRAY(
+        SELECT other.id FROM authwire.deliveries other
+        WHERE other.target_id = OLD.target_id AND other.aggregate_id = OLD.aggregate_id AND other.due_at IS NOT NULL
+          AND other.event_seq > OLD.event_seq AND other.event_seq < coalesce(following.event_seq, 9223372036854775807)
+        ORDER BY other.event_seq));
     RETURN NULL;
 END $function$;
 
--- 0011_watch
+-- 0011_watch, 0038_watching
 CREATE OR REPLACE FUNCTION authwire.unwatch("table" regclass)
  RETURNS void
  LANGUAGE plpgsql
  SET search_path TO 'pg_catalog', 'pg_temp'
 AS $function$
+DECLARE
+    former CONSTANT jsonb := authwire.watch_settings("table");
 BEGIN
     PERFORM authwire.watch_refuse('unwatch', authwire.watch_ownership_fault("table"));
-    PERFORM authwire.watch_drop_triggers("table");
+    IF pg_has_role((SELECT relowner FROM pg_class WHERE oid = "table"), 'USAGE') THEN
+        PERFORM authwire.watch_drop_triggers("table");
+    ELSIF former IS NOT NULL THEN
+        PERFORM authwire.watch_create_triggers("table", NULL);
+    END IF;
+    PERFORM authwire.watch_note(authwire.watch_name("table"), former, NULL);
+END $function$;
+
+-- 0011_watch, 0038_watching
+CREATE OR REPLACE FUNCTION authwire.unwatch("table" text)
+ RETURNS void
+ LANGUAGE plpgsql
+AS $function$
+DECLARE
+    lost CONSTANT pg_catalog.text := CASE WHEN pg_catalog.to_regclass("table") IS NULL
+        THEN authwire.watch_lost_name(pg_catalog.parse_ident("table", false), pg_catalog.current_schemas(false)) END;
+BEGIN
+    IF lost IS NULL THEN
+        PERFORM authwire.unwatch("table"::pg_catalog.regclass);
+    ELSE
+        PERFORM authwire.watch_note(lost, NULL, NULL);
+    END IF;
 END $function$;
 
 -- 0026_attributes_and_lookup
@@ -1576,7 +1639,7 @@ BEGIN
     FROM waiting w JOIN backlogs USING (target_id) LEFT JOIN busy USING (target_id);
 END $function$;
 
--- 0011_watch, 0035_customers_events
+-- 0011_watch, 0035_customers_events, 0038_watching
 CREATE OR REPLACE FUNCTION authwire.watch("table" regclass, prefix text, columns text[], tenant text DEFAULT 'default'::text, customer_column text DEFAULT NULL::text)
  RETURNS void
  LANGUAGE plpgsql
@@ -1587,6 +1650,9 @@ DECLARE
         CASE WHEN NOT has_function_privilege('authwire.watch_row()', 'EXECUTE')
             THEN format('Authwire''s role must first run SELECT authwire.grant_watch(%L)', current_user) END,
         authwire.watch_ownership_fault("table"));
+    former   jsonb;
+    settings jsonb;
+    warning  text;
 BEGIN
     PERFORM authwire.watch_refuse('watch', fault);
     PERFORM authwire.watch_refuse('watch', coalesce(
@@ -1598,7 +1664,13 @@ BEGIN
         CASE WHEN NOT EXISTS (SELECT FROM authwire.tenants t WHERE t.id = tenant)
             THEN format('tenant: %L does not exist', tenant) END));
 
-    EXECUTE format('LOCK TABLE %s IN SHARE ROW EXCLUSIVE MODE', "table");  -- a second caller waits here
+    former := authwire.watch_settings("table");
+    settings := jsonb_build_object(
+        'tenant', tenant, 'prefix', prefix, 'customer_column', customer_column,
+        'columns', ARRAY(SELECT unnest(columns))::text,  -- flat, and numbered from 1
+        'key', coalesce(  -- a new unique index must not change the rows' ids
+            authwire.watch_key_of("table"), authwire.watch_unique_key_of("table", (former ->> 'key')::text[]))::text);
+    PERFORM authwire.watch_create_triggers("table", settings);
     INSERT INTO authwire.event_types (tenant_id, name)
     SELECT tenant, name FROM unnest(authwire.watch_event_types(prefix)) AS name
     WHERE name <> ALL (authwire.built_in_event_types())
@@ -1606,11 +1678,20 @@ BEGIN
     IF customer_column IS NOT NULL THEN
         PERFORM authwire.watch_set_for_customers(tenant, authwire.watch_event_types(prefix));
     END IF;
-    PERFORM authwire.watch_drop_triggers("table");
-    PERFORM authwire.watch_create_triggers("table", jsonb_build_object(
-        'tenant', tenant, 'prefix', prefix, 'customer_column', customer_column,
-        'columns', ARRAY(SELECT unnest(columns))::text,  -- flat, and numbered from 1
-        'key', authwire.watch_key_of("table")::text));
+    PERFORM authwire.watch_note(authwire.watch_name("table"), former, settings);
+
+    IF jsonb_strip_nulls(former - 'key') <> jsonb_strip_nulls(settings - 'key') THEN
+        RAISE NOTICE 'authwire.watch: this replaces the watch of % that had the tenant %, the prefix %, the columns % and %.%',
+            "table", former -> 'tenant', former -> 'prefix', former ->> 'columns',
+            coalesce('the customer_column ' || (former ->> 'customer_column'), 'no customer_column'),
+            CASE WHEN former ->> 'tenant' <> tenant THEN format(
+                ' All its rows now go to the tenant %s. To give each customer their own rows, use customer_column.',
+                settings -> 'tenant') ELSE '' END;
+    END IF;
+    warning := authwire.watch_warning("table");
+    IF warning IS NOT NULL THEN
+        RAISE WARNING 'authwire.watch: %.', warning;
+    END IF;
 END $function$;
 
 -- 0011_watch
@@ -1676,20 +1757,22 @@ BEGIN
         WHERE attrelid = table_id AND attnum > 0 AND NOT attisdropped AND attgenerated <> 'v');
 END $function$;
 
--- 0011_watch
+-- 0011_watch, 0038_watching
 CREATE OR REPLACE FUNCTION authwire.watch_create_triggers(table_id regclass, settings jsonb)
  RETURNS void
  LANGUAGE plpgsql
 AS $function$
 DECLARE
+    idle CONSTANT text := CASE WHEN settings IS NULL THEN 'WHEN (false) EXECUTE FUNCTION authwire.watch_idle()' END;
     member regclass;
 BEGIN
     EXECUTE format(
-        'CREATE TRIGGER _authwire_watch AFTER INSERT OR UPDATE OR DELETE ON %s'
-        ' FOR EACH ROW EXECUTE FUNCTION authwire.watch_row(%L)', table_id, settings);
-    FOR member IN SELECT authwire.watch_unguarded(table_id) LOOP
+        'CREATE OR REPLACE TRIGGER _authwire_watch AFTER INSERT OR UPDATE OR DELETE ON %s FOR EACH ROW %s',
+        table_id, coalesce(idle, format('EXECUTE FUNCTION authwire.watch_row(%L)', settings)));
+    FOR member IN SELECT authwire.watch_family(table_id) LOOP
         EXECUTE format(
-            'CREATE TRIGGER _authwire_truncate BEFORE TRUNCATE ON %s EXECUTE FUNCTION authwire.watch_truncate()', member);
+            'CREATE OR REPLACE TRIGGER _authwire_truncate BEFORE TRUNCATE ON %s %s',
+            member, coalesce(idle, 'EXECUTE FUNCTION authwire.watch_truncate()'));
     END LOOP;
 END $function$;
 
@@ -1747,7 +1830,7 @@ BEGIN
     END LOOP;
 END $function$;
 
--- 0011_watch, 0035_customers_events
+-- 0011_watch, 0035_customers_events, 0038_watching
 CREATE OR REPLACE FUNCTION authwire.watch_emit(settings jsonb, verb text, row_values text[], changed text[] DEFAULT NULL::text[], audience text DEFAULT NULL::text)
  RETURNS void
  LANGUAGE plpgsql
@@ -1766,7 +1849,8 @@ BEGIN
         authwire.watch_aggregate_id(row_values[cardinality(columns) + 2:]),
         authwire.watch_data(columns, row_values[:cardinality(columns)], changed),
         NULL, NULL, clock_timestamp(), now(), label, audience);
-    IF label IS NULL AND given <> 'null' THEN
+    -- TRUNCATE and backfills run with the caller's rights, which may not cover this.
+    IF label IS NULL AND given <> 'null' AND has_column_privilege('authwire.outbound_events', 'has_bad_customer', 'UPDATE') THEN
         UPDATE authwire.outbound_events SET has_bad_customer = true WHERE id = event_id;
     END IF;
 END $function$;
@@ -1840,6 +1924,33 @@ EXCEPTION WHEN data_exception THEN  -- jsonb refuses NUL, lone surrogates and nu
     RETURN NULL;
 END $function$;
 
+-- 0038_watching
+CREATE OR REPLACE FUNCTION authwire.watch_idle()
+ RETURNS trigger
+ LANGUAGE plpgsql
+AS $function$
+BEGIN
+    RETURN NULL;
+END $function$;
+
+-- 0038_watching
+CREATE OR REPLACE FUNCTION authwire.watch_key(table_id oid, settings jsonb)
+ RETURNS text[]
+ LANGUAGE plpgsql
+ STABLE
+AS $function$
+DECLARE
+    primary_key CONSTANT text[] := authwire.watch_key_of(table_id);
+BEGIN
+    IF primary_key IS NOT NULL THEN
+        RETURN primary_key;
+    END IF;
+    RETURN coalesce(
+        CASE WHEN NOT (settings ->> 'key')::text[] <@ authwire.watch_columns_of(table_id)
+            THEN authwire.watch_unique_key_of(table_id) END,
+        (settings ->> 'key')::text[]);
+END $function$;
+
 -- 0011_watch
 CREATE OR REPLACE FUNCTION authwire.watch_key_of(table_id oid)
  RETURNS text[]
@@ -1851,6 +1962,45 @@ BEGIN
         SELECT array_agg(a.attname::text ORDER BY array_position(c.conkey, a.attnum))
         FROM pg_constraint c JOIN pg_attribute a ON a.attrelid = table_id AND a.attnum = ANY (c.conkey)
         WHERE c.conrelid = table_id AND c.contype = 'p');
+END $function$;
+
+-- 0038_watching
+CREATE OR REPLACE FUNCTION authwire.watch_lost_name(parts text[], schemas name[])
+ RETURNS text
+ LANGUAGE sql
+ STABLE SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+AS $function$
+    SELECT min(table_name) FROM authwire.lost_watches
+    WHERE parse_ident(table_name) = parts OR (parse_ident(table_name))[2:] = parts AND (parse_ident(table_name))[1] = ANY (schemas)
+$function$;
+
+-- 0038_watching
+CREATE OR REPLACE FUNCTION authwire.watch_name(table_id oid)
+ RETURNS text
+ LANGUAGE sql
+ STABLE
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET quote_all_identifiers TO 'off'
+AS $function$
+    SELECT table_id::regclass::text
+$function$;
+
+-- 0038_watching
+CREATE OR REPLACE FUNCTION authwire.watch_note(name text, former jsonb, settings jsonb)
+ RETURNS void
+ LANGUAGE plpgsql
+ SECURITY DEFINER
+ SET search_path TO 'pg_catalog', 'pg_temp'
+AS $function$
+BEGIN
+    IF settings IS NOT NULL THEN
+        INSERT INTO authwire.watches VALUES (name, settings ->> 'tenant', settings ->> 'prefix')
+        ON CONFLICT (table_name) DO UPDATE SET tenant_id = excluded.tenant_id, prefix = excluded.prefix;
+    END IF;
+    DELETE FROM authwire.watches WHERE table_name IN (
+        SELECT table_name FROM authwire.lost_watches WHERE table_name = name COLLATE "default" OR (tenant_id, prefix) IN (
+            (former ->> 'tenant', former ->> 'prefix'), (settings ->> 'tenant', settings ->> 'prefix')));
 END $function$;
 
 -- 0011_watch
@@ -1873,20 +2023,21 @@ BEGIN
     RETURN '{' || array_to_string(members || ('"omittedFields":' || to_json(omitted)::text), ',') || '}';
 END $function$;
 
--- 0011_watch
+-- 0011_watch, 0038_watching
 CREATE OR REPLACE FUNCTION authwire.watch_ownership_fault(table_id regclass)
  RETURNS text
  LANGUAGE sql
 AS $function$
     SELECT CASE
         WHEN c.oid IS NULL OR c.relkind NOT IN ('r', 'p') THEN format('table: %L is not a table', table_id)
-        WHEN NOT pg_has_role(c.relowner, 'USAGE') THEN format('table: you must own %s', table_id)
+        WHEN NOT (pg_has_role(c.relowner, 'USAGE') OR has_table_privilege(c.oid, 'TRIGGER'))
+            THEN format('table: you must own %s, or have the TRIGGER privilege on it', table_id)
         WHEN parent.tgrelid IS NOT NULL
             THEN format('table: %s is watched as a partition of %s', table_id, parent.tgrelid::regclass)
     END
     FROM (SELECT) AS always_one_row
     LEFT JOIN pg_class c ON c.oid = table_id
-    LEFT JOIN pg_trigger own ON own.tgrelid = table_id AND own.tgname = '_authwire_watch'
+    LEFT JOIN pg_trigger own ON own.tgrelid = table_id AND own.tgfoid = 'authwire.watch_row'::regproc
     LEFT JOIN pg_trigger parent ON parent.oid = own.tgparentid
 $function$;
 
@@ -1902,28 +2053,6 @@ AS $function$
             THEN format('prefix: %L would make a name that a wire format uses for a built-in type', prefix)
     END
 $function$;
-
--- 0011_watch
-CREATE OR REPLACE FUNCTION authwire.watch_reader(table_id oid, columns text[])
- RETURNS text
- LANGUAGE plpgsql
- STABLE
-AS $function$
-DECLARE
-    one_value CONSTANT text := $sql$
-        CASE WHEN num_nulls(%1$I) = 1 THEN 'null' ELSE CASE authwire.watch_encoding(pg_typeof(%1$I))
-            WHEN 'json' THEN to_json(%1$I)
-            WHEN 'strings' THEN to_json(concat(%1$I)::text[])
-            ELSE to_json(concat(%1$I)) END::text END$sql$;
-    present CONSTANT text[] := authwire.watch_columns_of(table_id);
-    expressions text[] := '{}';
-    each_name text;
-BEGIN
-    FOREACH each_name IN ARRAY columns LOOP
-        expressions := expressions || CASE WHEN each_name = ANY (present) THEN format(one_value, each_name) ELSE 'NULL' END;
-    END LOOP;
-    RETURN format('SELECT ARRAY[%s]::text[] FROM (SELECT ($1).*) AS written', array_to_string(expressions, ','));
-END $function$;
 
 -- 0011_watch
 CREATE OR REPLACE FUNCTION authwire.watch_refuse(caller text, fault text)
@@ -1982,7 +2111,42 @@ BEGIN
     END IF;
 END $function$;
 
--- 0011_watch, 0035_customers_events
+-- 0038_watching
+CREATE OR REPLACE FUNCTION authwire.watch_rewriting_trigger(table_id regclass)
+ RETURNS text
+ LANGUAGE sql
+ STABLE
+ SET search_path TO 'pg_catalog', 'pg_temp'
+ SET standard_conforming_strings TO 'on'
+ SET jit TO 'off'
+AS $function$
+    WITH RECURSIVE family AS (
+        SELECT c.oid, lower(c.relname) AS name FROM authwire.watch_family(table_id) AS member JOIN pg_class c ON c.oid = member
+    ), parents AS (
+        SELECT confrelid AS oid FROM pg_constraint
+        WHERE conrelid = table_id AND contype = 'f' AND (confupdtype IN ('c', 'n', 'd') OR confdeltype IN ('n', 'd'))
+    ), theirs AS MATERIALIZED (
+        SELECT p.oid, lower(p.proname) AS name, lower(concat(p.prosrc, pg_get_function_sqlbody(p.oid))) AS source FROM pg_proc p
+        WHERE p.pronamespace::regnamespace::text NOT IN ('authwire', 'pg_catalog', 'information_schema')
+    ), writes AS (
+        SELECT f.oid, btrim(found[1], '"') AS name FROM theirs f, regexp_matches(
+            f.source, '\m(?:update|(?:insert|merge)\s+into|delete\s+from)\s+(?:only\s+)?(?:(?:"[^"]+"|\w+)\.)?("[^"]+"|\w+)', 'g') AS found
+    ), leads (caller, callee) AS MATERIALIZED (
+        SELECT f.oid, called.oid FROM theirs f, regexp_matches(f.source, '(\w+)"?\s*\(', 'g') AS found, theirs called
+        WHERE called.name = found[1]
+        UNION SELECT w.oid, t.tgfoid FROM writes w JOIN pg_class c ON lower(c.relname) = w.name JOIN pg_trigger t ON t.tgrelid = c.oid
+    ), reached (culprit, oid) AS (
+        SELECT format('%I on %s', tgname, tgrelid::regclass), tgfoid FROM pg_trigger
+        WHERE tgtype & 1 = 1 AND tgenabled IN ('O', 'A') AND tgrelid IN (  -- the first bit means FOR EACH ROW
+            SELECT oid FROM family UNION SELECT oid FROM parents UNION SELECT conrelid FROM pg_constraint
+            WHERE confrelid IN (SELECT oid FROM parents) AND (confupdtype IN ('c', 'n', 'd') OR confdeltype IN ('c', 'n', 'd')))
+        UNION SELECT r.culprit, l.callee FROM reached r JOIN leads l ON l.caller = r.oid
+    )
+    SELECT min(culprit) FROM reached JOIN theirs f USING (oid)
+    WHERE f.source ~ '\mexecute\M' OR f.oid IN (SELECT oid FROM writes WHERE name IN (SELECT name FROM family))
+$function$;
+
+-- 0011_watch, 0035_customers_events, 0038_watching
 CREATE OR REPLACE FUNCTION authwire.watch_row()
  RETURNS trigger
  LANGUAGE plpgsql
@@ -2003,8 +2167,7 @@ DECLARE
     settings    CONSTANT jsonb := TG_ARGV[0];
     columns     CONSTANT text[] := settings ->> 'columns';
     customer_at CONSTANT integer := cardinality(columns) + 1;
-    key         CONSTANT text[] := coalesce(authwire.watch_key_of(TG_RELID), (settings ->> 'key')::text[]);
-    reader      CONSTANT text := authwire.watch_reader(TG_RELID, columns || (settings ->> 'customer_column') || key);
+    reader      CONSTANT text := format('SELECT %s FROM (SELECT ($1).*) AS written', authwire.watch_values(TG_RELID, settings));
     old_values text[];
     new_values text[];
     changed    text[];
@@ -2051,14 +2214,25 @@ AS $function$
     INSERT INTO authwire.customer_event_types SELECT tenant, unnest(names) ON CONFLICT DO NOTHING
 $function$;
 
--- 0011_watch
+-- 0038_watching
+CREATE OR REPLACE FUNCTION authwire.watch_settings(table_id oid)
+ RETURNS jsonb
+ LANGUAGE sql
+ STABLE
+AS $function$
+    SELECT convert_from(btrim(tgargs, decode('00', 'hex')), getdatabaseencoding())::jsonb FROM pg_trigger
+    WHERE tgrelid = table_id AND tgfoid = 'authwire.watch_row'::regproc
+$function$;
+
+-- 0011_watch, 0038_watching
 CREATE OR REPLACE FUNCTION authwire.watch_table_fault(table_id regclass)
  RETURNS text
  LANGUAGE sql
 AS $function$
     SELECT CASE
         WHEN c.relnamespace = 'authwire'::regnamespace THEN format('table: %s is one of Authwire''s own', table_id)
-        WHEN authwire.watch_key_of(table_id) IS NULL THEN format('table: %s has no primary key', table_id)
+        WHEN coalesce(authwire.watch_key_of(table_id), authwire.watch_unique_key_of(table_id)) IS NULL
+            THEN format('table: %s has no primary key, and no unique index over NOT NULL columns', table_id)
         WHEN c.relkind = 'r' AND EXISTS (SELECT FROM pg_inherits WHERE inhparent = table_id)
             THEN format('table: other tables inherit from %s, and their rows would emit nothing', table_id)
         ELSE (
@@ -2069,21 +2243,69 @@ AS $function$
     FROM pg_class c WHERE c.oid = table_id
 $function$;
 
--- 0011_watch
+-- 0011_watch, 0038_watching
 CREATE OR REPLACE FUNCTION authwire.watch_truncate()
  RETURNS trigger
  LANGUAGE plpgsql
  SET search_path TO 'pg_catalog', 'pg_temp'
+ SET "DateStyle" TO 'ISO, YMD'
+ SET "TimeZone" TO 'UTC'
+ SET "IntervalStyle" TO 'iso_8601'
+ SET extra_float_digits TO '1'
+ SET bytea_output TO 'hex'
+ SET lc_monetary TO 'C'
+ SET quote_all_identifiers TO 'off'
+ SET standard_conforming_strings TO 'on'
+ SET array_nulls TO 'on'
+ SET jit TO 'off'
 AS $function$
+DECLARE
+    most_rows CONSTANT integer := 10000;
+    fault      text;
+    row_count  integer;
+    settings   jsonb;
+    own        oid[];
+    row_values text[];
 BEGIN
     -- A detached partition keeps this trigger but loses the other, and is no longer watched.
     IF ARRAY(SELECT tgname::text FROM pg_trigger WHERE tgrelid = TG_RELID AND tgname IN ('_authwire_watch', TG_NAME))
         = ARRAY[TG_NAME::text] THEN
         RETURN NULL;
     END IF;
-    RAISE object_not_in_prerequisite_state USING
-        MESSAGE = format('authwire.watch: TRUNCATE of %s is refused, because it would emit no events', TG_RELID::regclass),
-        HINT = 'Use DELETE, or call authwire.unwatch first.';
+    fault := CASE
+        WHEN current_setting('transaction_isolation') NOT LIKE 'read %committed' THEN 'the transaction is not READ COMMITTED'
+        WHEN row_security_active(TG_RELID) THEN 'row security may hide some of its rows'
+        WHEN NOT has_table_privilege(TG_RELID, 'SELECT') THEN format('%I may not read it', current_user) END;
+    IF fault IS NULL THEN
+        EXECUTE format('SELECT count(*) FROM (SELECT FROM %s LIMIT %s) AS some_rows', TG_RELID::regclass, most_rows + 1) INTO row_count;
+        IF row_count = 0 THEN
+            RETURN NULL;
+        ELSIF row_count > most_rows THEN
+            fault := 'it has more than 10,000 rows';
+        ELSIF NOT has_schema_privilege('authwire', 'USAGE') OR NOT has_table_privilege((
+            SELECT c.oid FROM pg_class c WHERE c.relnamespace = 'authwire'::regnamespace AND c.relname = 'outbound_events'), 'INSERT'
+        ) THEN
+            fault := format('%I has not been given authwire.grant_watch', current_user);
+        END IF;
+    END IF;
+    IF fault IS NOT NULL THEN
+        RAISE object_not_in_prerequisite_state USING
+            MESSAGE = format('authwire.watch: TRUNCATE of %s is refused, because %s', TG_RELID::regclass, fault),
+            HINT = 'It must emit an event for every row. Use DELETE, or call authwire.unwatch first.';
+    END IF;
+
+    -- A partition's rows are left to its own trigger, or else to that of the nearest table above it.
+    own := TG_RELID || ARRAY(
+        SELECT member::oid FROM authwire.watch_unguarded(TG_RELID) AS member WHERE TG_RELID = (
+            SELECT above.relid FROM pg_partition_ancestors(member) WITH ORDINALITY AS above (relid, height)
+            JOIN pg_trigger ON tgrelid = above.relid AND tgname = TG_NAME ORDER BY above.height LIMIT 1));
+    settings := authwire.watch_settings(TG_RELID);
+    FOR row_values IN EXECUTE format(
+        'SELECT %s FROM %s WHERE tableoid = ANY ($1)', authwire.watch_values(TG_RELID, settings), TG_RELID::regclass) USING own
+    LOOP
+        PERFORM authwire.watch_emit(settings, 'deleted', row_values);
+    END LOOP;
+    RETURN NULL;
 END $function$;
 
 -- 0011_watch
@@ -2095,6 +2317,22 @@ AS $function$
     WHERE NOT EXISTS (SELECT FROM pg_trigger WHERE tgrelid = member AND tgname = '_authwire_truncate')
 $function$;
 
+-- 0038_watching
+CREATE OR REPLACE FUNCTION authwire.watch_unique_key_of(table_id oid, preferred text[] DEFAULT NULL::text[])
+ RETURNS text[]
+ LANGUAGE plpgsql
+ STABLE
+AS $function$
+BEGIN
+    RETURN (
+        SELECT array_agg(a.attname::text ORDER BY part.place)
+        FROM pg_index i, unnest(i.indkey) WITH ORDINALITY AS part (attnum, place), pg_attribute a
+        WHERE i.indrelid = table_id AND i.indisunique AND i.indisvalid AND i.indpred IS NULL AND i.indexprs IS NULL
+          AND part.place <= i.indnkeyatts AND a.attrelid = table_id AND a.attnum = part.attnum
+        GROUP BY i.indexrelid HAVING bool_and(a.attnotnull)
+        ORDER BY array_agg(a.attname::text ORDER BY part.place) IS DISTINCT FROM preferred, count(*), i.indexrelid LIMIT 1);
+END $function$;
+
 -- 0035_customers_events
 CREATE OR REPLACE FUNCTION authwire.watch_v2("table" regclass, prefix text, columns text[], tenant text DEFAULT 'default'::text)
  RETURNS void
@@ -2102,7 +2340,49 @@ CREATE OR REPLACE FUNCTION authwire.watch_v2("table" regclass, prefix text, colu
  SET search_path TO 'pg_catalog', 'pg_temp'
 AS $function$ SELECT authwire.watch("table", prefix, columns, tenant) $function$;
 
--- 0035_customers_events
+-- 0038_watching
+CREATE OR REPLACE FUNCTION authwire.watch_values(table_id oid, settings jsonb)
+ RETURNS text
+ LANGUAGE plpgsql
+ STABLE
+AS $function$
+DECLARE
+    one_value CONSTANT text := $sql$
+        CASE WHEN num_nulls(%1$I) = 1 THEN 'null' ELSE CASE authwire.watch_encoding(pg_typeof(%1$I))
+            WHEN 'json' THEN to_json(%1$I)
+            WHEN 'strings' THEN to_json(concat(%1$I)::text[])
+            ELSE to_json(concat(%1$I)) END::text END$sql$;
+    present CONSTANT text[] := authwire.watch_columns_of(table_id);
+    expressions text[] := '{}';
+    each_name text;
+BEGIN
+    FOREACH each_name IN ARRAY
+        (settings ->> 'columns')::text[] || (settings ->> 'customer_column') || authwire.watch_key(table_id, settings)
+    LOOP
+        expressions := expressions || CASE WHEN each_name = ANY (present) THEN format(one_value, each_name) ELSE 'NULL' END;
+    END LOOP;
+    RETURN format('ARRAY[%s]::text[]', array_to_string(expressions, ','));
+END $function$;
+
+-- 0038_watching
+CREATE OR REPLACE FUNCTION authwire.watch_warning(table_id regclass)
+ RETURNS text
+ LANGUAGE sql
+ STABLE
+ SET search_path TO 'pg_catalog', 'pg_temp'
+AS $function$
+    SELECT format('events of %s may be recorded out of order, because ', table_id) || CASE
+        WHEN EXISTS (
+            SELECT FROM pg_index i WHERE i.indrelid = table_id AND NOT i.indimmediate
+              AND authwire.watch_key(table_id, authwire.watch_settings(table_id)) = ARRAY(
+                  SELECT a.attname::text FROM unnest(i.indkey) WITH ORDINALITY AS part (attnum, place) JOIN pg_attribute a USING (attnum)
+                  WHERE a.attrelid = table_id AND part.place <= i.indnkeyatts ORDER BY part.place))
+        THEN 'its key is deferrable, so two rows can have the same id for a while'
+        ELSE 'the trigger ' || authwire.watch_rewriting_trigger(table_id) || ' may write to it in the middle of a statement.'
+            ' Make that a FOR EACH STATEMENT trigger' END
+$function$;
+
+-- 0035_customers_events, 0038_watching
 CREATE OR REPLACE FUNCTION authwire.write_event(p_id uuid, p_tenant text, p_type text, p_aggregate text, p_data json, p_snapshot json, p_context json, p_now timestamp with time zone, p_publish_after timestamp with time zone, p_customer text DEFAULT NULL::text, p_audience text DEFAULT NULL::text, OUT seq bigint, OUT occurred_at timestamp with time zone)
  RETURNS record
  LANGUAGE plpgsql
@@ -2113,7 +2393,19 @@ CREATE OR REPLACE FUNCTION authwire.write_event(p_id uuid, p_tenant text, p_type
  SET enable_indexscan TO 'on'
  SET jit TO 'off'
 AS $function$
+DECLARE
+    since_wait text;
+    clock      timestamptz;
 BEGIN
+    IF current_setting('transaction_isolation') = 'serializable' THEN
+        since_wait := coalesce(current_setting('authwire.aggregates_since_wait', true), '');
+        IF length(since_wait) NOT BETWEEN 1 AND 4000 OR strpos(since_wait, quote_literal(p_aggregate) COLLATE "C") > 0 THEN
+            PERFORM pg_sleep(0.001);
+            since_wait := '';
+        END IF;
+        PERFORM set_config('authwire.aggregates_since_wait', since_wait || quote_literal(p_aggregate), true);
+        clock := date_trunc('milliseconds', clock_timestamp());
+    END IF;
     INSERT INTO authwire.outbound_events AS written (
         id, tenant_id, event_type, aggregate_id, data, snapshot, context, customer, audience,
         publish_after, publish_status, published_at, occurred_at)
@@ -2121,12 +2413,12 @@ BEGIN
         p_id, p_tenant, p_type, p_aggregate, p_data, p_snapshot, p_context, p_customer, p_audience, p_publish_after,
         CASE WHEN p_audience <> 'company' THEN 'published' ELSE 'pending' END,
         CASE WHEN p_audience <> 'company' THEN timestamptz 'epoch' END,
-        greatest(
+        coalesce(clock, greatest(
             date_trunc('milliseconds', p_now),
             (SELECT e.occurred_at + interval '1 millisecond' FROM authwire.outbound_events e
              WHERE e.tenant_id = p_tenant COLLATE "default"
                AND e.aggregate_id BETWEEN (p_aggregate COLLATE "default") AND (p_aggregate COLLATE "default")
-             ORDER BY e.aggregate_id DESC, e.occurred_at DESC LIMIT 1)))
+             ORDER BY e.aggregate_id DESC, e.occurred_at DESC LIMIT 1))))
     RETURNING written.seq, written.occurred_at INTO seq, occurred_at;
     INSERT INTO authwire.unrouted_events (event_id, tenant_id, event_seq, aggregate_id)
     VALUES (p_id, p_tenant, seq, p_aggregate);
