@@ -34,6 +34,7 @@ _GUIDES = {
     "pace-and-order": "rateLimit maxConcurrency ordered",
     "outages": "autoRecover autoDisableHours",
     "queues-and-buses": "roleArn",
+    "credentials": "oauth2 clientCertificate caCertificate",
     "users": "signupEnabled",
     "linking": "autoLink",
     "browser-sign-in": "allowedOrigins",

@@ -59,7 +59,10 @@ class Operation:
     def context(self) -> Json:
         """What events and hooks are told about the request."""
         language = languages.best_match(self.origin.preferred_languages, self.tenant.settings.languages)
-        return {**asdict(self.origin), "language": language}
+        context = {**asdict(self.origin), "language": language}
+        if not self.origin.traceparent:
+            del context["traceparent"]
+        return context
 
     def audit(
         self, kind: LogType, description: str, user_id: str | None = None, *, outcome: Outcome | None = None

@@ -30,6 +30,7 @@ from tests.support.release import REPOSITORY
 MEASUREMENTS = {
     "throughput": throughput.against_pgqueuer,
     "order": speeds.order_and_filters,
+    "demanding": speeds.oauth2_and_a_template,
     "lone": latency.lone_event,
     "prompt": prompt.commit_to_receipt,
     "relay": relay.publishing,

@@ -1,6 +1,7 @@
 """An HTTPS receiver on loopback, run as its own process.
 
 `/<n>` and `/<n>/<name>` answer after n milliseconds. `/tally` tells what has come since it was last asked.
+`/<n>/guarded` wants the bearer token that `/token` gives.
 """
 
 import asyncio
@@ -11,6 +12,8 @@ import time
 
 import uvloop
 from aiohttp import web
+
+_TOKEN = "t" * 900  # as long as a usual JWT
 
 
 class Tally:
@@ -23,6 +26,10 @@ class Tally:
             self.arrivals, self.last, self.most = [], None, 0
             return response
         await request.read()
+        if request.path == "/token":
+            return web.json_response({"access_token": _TOKEN, "token_type": "Bearer", "expires_in": 3600})
+        if request.path.endswith("/guarded") and request.headers.get("Authorization") != f"Bearer {_TOKEN}":
+            return web.Response(status=401)
         self.last = time.monotonic()  # the same clock in every process
         self.arrivals.append((request.path, request.headers["webhook-id"]))
         self._open += 1

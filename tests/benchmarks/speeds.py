@@ -1,4 +1,4 @@
-"""One worker draining a backlog, as ratios: against another commit, and with order or a filter against without."""
+"""One worker draining a backlog, as ratios: against another commit, and with a setting against without."""
 
 import statistics
 from functools import partial
@@ -25,6 +25,14 @@ def order_and_filters(rig):
         measure = f"An ordered endpoint that takes {delay} ms, {_PER_AGGREGATE} events an aggregate"
         yield _ratio(f"{measure}, against a plain one", ordered, plain, 0.5)
         yield _ratio("The same for an endpoint whose filter matches every event", filtered, plain)
+        rig.cleanup.close()
+
+
+def oauth2_and_a_template(rig):
+    client = {"tokenUrl": f"{rig.receiver_url}/token", "clientId": "benchmark", "clientSecret": "a client secret"}
+    for delay in _DELAYS:
+        plain, demanding = _rates(rig, 6, _contender(rig, delay), _contender(rig, f"{delay}/guarded", oauth2=client))
+        yield _ratio(f"An endpoint with OAuth 2 that takes {delay} ms, against a plain one", demanding, plain, 0.8)
         rig.cleanup.close()
 
 

@@ -10,7 +10,7 @@ from authwire.events import languages
 from authwire.events.model import Origin
 from authwire.infra.errors import TooLarge, storable
 from authwire.infra.settings import Settings
-from authwire.values import callers, jsontext
+from authwire.values import callers, jsontext, traces
 from authwire.values.models import Json, new_id
 
 MAX_BODY_BYTES = 1024 * 1024
@@ -85,4 +85,5 @@ class Request:
             ip=callers.address(peer, self.header("x-forwarded-for"), settings.trusted_proxies),
             user_agent=(self.header("user-agent") or "")[:512] or None,
             preferred_languages=languages.preferred(ui_locales, self.header("accept-language")),
+            traceparent=traces.parent(self.header("traceparent")),
         )

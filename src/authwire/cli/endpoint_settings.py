@@ -11,7 +11,7 @@ from typing import Annotated, Any
 
 import typer
 
-from authwire.cli import options, schemas
+from authwire.cli import credentials, options, schemas
 from authwire.cli.client import Json
 from authwire.cli.errors import Code, Failure
 
@@ -23,11 +23,11 @@ ClientId = Annotated[str | None, typer.Option("--client-id", metavar="LABEL", he
 _METAVARS = {"string": "TEXT", "integer": "N", "number": "N"}
 
 
-def with_settings(command: Callable[..., Any]) -> Callable[..., Any]:
+def with_settings(command: Callable[..., Any], among: list[Json] = SETTINGS) -> Callable[..., Any]:
     """Put these options in the place of a command's `settings`, and hand it the fields that were given."""
     offered = {
         each["name"]: _special(each) or _usual(each)
-        for each in SETTINGS
+        for each in among
         if command.__name__ == "create" or not each.get("isFixed")
     }
 
@@ -45,13 +45,19 @@ def with_settings(command: Callable[..., Any]) -> Callable[..., Any]:
     return run
 
 
+def with_credentials(command: Callable[..., Any]) -> Callable[..., Any]:
+    """The same, for the settings that a hook has too."""
+    return with_settings(command, [each for each in SETTINGS if each["name"] in credentials.NAMES])
+
+
 def _usual(setting: Json) -> tuple[Any, Callable[[Any], object]]:
     """A setting's option, and what turns the option's value into the field's."""
     flag, kind = re.sub("[A-Z]", r"-\g<0>", setting["name"]).lower(), setting.get("type")
     if kind == "boolean":
         switch = typer.Option(f"--{flag}/--no-{flag}", help=_help(setting), show_default=False)
         return Annotated[bool | None, switch], bool
-    option = typer.Option(f"--{flag}", metavar=_METAVARS.get(kind or "", "JSON"), help=_help(setting))
+    metavar = "@FILE" if setting.get("isLong") else _METAVARS.get(kind or "", "JSON")
+    option = typer.Option(f"--{flag}", metavar=metavar, help=_help(setting))
     return Annotated[str | None, option], partial(_value, setting, f"--{flag}")
 
 
@@ -60,6 +66,8 @@ def _special(setting: Json) -> tuple[Any, Callable[[Any], object]] | None:
     match setting["name"]:
         case "customer":
             return Annotated[str | None, options.customer(about)], str
+        case "clientCertificate":
+            return credentials.ClientCertificate, credentials.client_certificate
         case "filter":
             return options.Filter, lambda typed: options.event_filter(typed) if typed else None
         case "format":

@@ -1,6 +1,6 @@
 """How an endpoint is put into words."""
 
-from authwire.cli import terminal, times, views
+from authwire.cli import credentials, terminal, times, views
 from authwire.cli.client import Json
 from authwire.cli.endpoint_settings import SETTINGS
 from authwire.cli.terminal import Part, Row
@@ -9,6 +9,7 @@ _WHY_DISABLED = {"failing": "it kept failing", "gone": "it answered 410 Gone"}
 # The settings that have wording of their own below. Any other is shown under its label.
 _WORDED = {"roleArn", "filter", "retryPolicy", "maxAttempts", "timeoutSeconds", "maxConcurrency", "rateLimit"}
 _WORDED |= {"name", "description", "clientId", "format", "ordered", "autoRecover", "headers", "asymmetric"}
+_WORDED |= set(credentials.NAMES)
 
 
 def row(endpoint: Json) -> Row:
@@ -50,6 +51,7 @@ def show(endpoint: Json) -> None:
             "Recovery": "automatic, after an outage" if endpoint.get("autoRecover") else None,
             "Recovering": f"{views.counted(to_recover, 'event', 'events')} to go" if to_recover else None,
             "Headers": ", ".join(endpoint["headers"]) or None,
+            **credentials.shown(endpoint),
             **{each["label"]: _plain(endpoint.get(each["name"])) for each in SETTINGS if each["name"] not in _WORDED},
             "Public key": endpoint.get("publicKey"),
             "Old secret": overlap and f"works until {times.exact(overlap)}",

@@ -1093,7 +1093,7 @@ BEGIN
 END $function$;
 
 -- 0002_outbox, 0014_any_database, 0028_collation, 0035_customers_events
-CREATE OR REPLACE FUNCTION authwire.emit(event_type text, aggregate_id anycompatible, data json, tenant text DEFAULT 'default'::text, customer text DEFAULT NULL::text)
+CREATE OR REPLACE FUNCTION authwire.emit(event_type text, aggregate_id anycompatible, data json, tenant text DEFAULT 'default'::text, customer text DEFAULT NULL::text, traceparent text DEFAULT NULL::text)
  RETURNS uuid
  LANGUAGE sql
  SET search_path TO 'pg_catalog', 'pg_temp'
@@ -1104,10 +1104,10 @@ CREATE OR REPLACE FUNCTION authwire.emit(event_type text, aggregate_id anycompat
  SET extra_float_digits TO '1'
  SET bytea_output TO 'hex'
  SET jit TO 'off'
-AS $function$ SELECT authwire.emit(event_type, aggregate_id::text, data::text, tenant, customer) $function$;
+AS $function$ SELECT authwire.emit(event_type, aggregate_id::text, data::text, tenant, customer, traceparent) $function$;
 
 -- 0002_outbox, 0014_any_database, 0028_collation, 0035_customers_events
-CREATE OR REPLACE FUNCTION authwire.emit(event_type text, aggregate_id anycompatible, data jsonb, tenant text DEFAULT 'default'::text, customer text DEFAULT NULL::text)
+CREATE OR REPLACE FUNCTION authwire.emit(event_type text, aggregate_id anycompatible, data jsonb, tenant text DEFAULT 'default'::text, customer text DEFAULT NULL::text, traceparent text DEFAULT NULL::text)
  RETURNS uuid
  LANGUAGE sql
  SET search_path TO 'pg_catalog', 'pg_temp'
@@ -1118,10 +1118,10 @@ CREATE OR REPLACE FUNCTION authwire.emit(event_type text, aggregate_id anycompat
  SET extra_float_digits TO '1'
  SET bytea_output TO 'hex'
  SET jit TO 'off'
-AS $function$ SELECT authwire.emit(event_type, aggregate_id::text, data::text, tenant, customer) $function$;
+AS $function$ SELECT authwire.emit(event_type, aggregate_id::text, data::text, tenant, customer, traceparent) $function$;
 
 -- 0002_outbox, 0014_any_database, 0028_collation, 0035_customers_events
-CREATE OR REPLACE FUNCTION authwire.emit(event_type text, aggregate_id anycompatible, data text, tenant text DEFAULT 'default'::text, customer text DEFAULT NULL::text)
+CREATE OR REPLACE FUNCTION authwire.emit(event_type text, aggregate_id anycompatible, data text, tenant text DEFAULT 'default'::text, customer text DEFAULT NULL::text, traceparent text DEFAULT NULL::text)
  RETURNS uuid
  LANGUAGE plpgsql
  SET search_path TO 'pg_catalog', 'pg_temp'
@@ -1140,6 +1140,8 @@ DECLARE
     compact  CONSTANT text := regexp_replace(data, '(' || a_string || ')|\s+', '\1', 'g');
     unquoted CONSTANT text := regexp_replace(compact, a_string, '', 'g');
     nesting  text := translate(regexp_replace(unquoted, '[^][{}]+', '', 'g'), '{}', '[]');
+    parent   CONSTANT text := substring(traceparent COLLATE "C" FROM  -- null unless valid, as in values/traces.py
+        '^(?!ff|00.{54})[0-9a-f]{2}-(?!0{32})[0-9a-f]{32}-(?!0{16})[0-9a-f]{16}-[0-9a-f]{2}(?=-|$)');
     fault    text;
 BEGIN
     FOR level IN 1..32 LOOP
@@ -1166,7 +1168,8 @@ BEGIN
         RAISE invalid_parameter_value USING MESSAGE = 'authwire.emit: ' || fault;
     END IF;
     PERFORM authwire.write_event(
-        event_id, tenant, event_type, aggregate_id::text, compact::json, NULL, NULL, clock_timestamp(), now(), customer);
+        event_id, tenant, event_type, aggregate_id::text, compact::json, NULL,
+        ('{"traceparent":"' || parent || '"}')::json, clock_timestamp(), now(), customer);
     RETURN event_id;
 END $function$;
 

@@ -84,7 +84,9 @@ class Attempts:
             body = target.format.render(claim.event)
         except Exception as error:
             raise Unrenderable(describe(error)) from error
-        request = Request(target, claim.event, body, claim.id, claim.attempt_count + 1)
+        request = Request(
+            target, claim.event, body, claim.id, claim.attempt_count + 1, is_traced=not claim.endpoint.customer
+        )
         at, started = self._runtime.clock.now(), time.monotonic()
         if started > self._ready_by:
             raise TimeoutError("it took too long to get ready")
@@ -135,6 +137,7 @@ def log_fields(claim: Claim) -> Json:
         "deliveryId": claim.id,
         "eventId": event.id,
         "eventType": event.type,
+        **({"traceparent": parent} if (parent := event.traceparent) else {}),
     }
 
 

@@ -44,7 +44,9 @@ def send(op: Operation, endpoint_id: str, asked: TestRequest) -> TestResult:
     except ValidationError as error:
         reply = Reply(error=error.message)
     else:
-        request = Request(target, event, target.format.render(event), new_id(), is_test=True)
+        request = Request(
+            target, event, target.format.render(event), new_id(), is_test=True, is_traced=not endpoint.customer
+        )
         sender = op.runtime.sender
         reply = sender.run(sender.webhook(request, min(endpoint.timeout_seconds, _LONGEST_SECONDS)))
     return TestResult(

@@ -43,6 +43,7 @@ class Endpoint:
     destination: str | None = None  # its name, if it is a destination in the deployer's code
     sealed_keys: Sealed = _NO_KEYS  # the private keys, which share the secrets' overlap
     is_rate_limited: bool = False
+    customer: str | None = None
 
     @classmethod
     def of(cls, row: Row, base_url: str | None) -> Self:
@@ -62,6 +63,7 @@ class Endpoint:
             options={name: row[name] for name in declared.model_fields} | sealed_options | credentials.options(row),
             sealed_keys=Sealed(_binary(row["private_key"]), _binary(row["old_private_key"]), until),
             is_rate_limited=row["rate_limit"] is not None,
+            customer=row["customer"],
         )
 
     @classmethod

@@ -8,7 +8,7 @@ from uuid import uuid4
 
 from authwire.infra.clock import iso
 from authwire.infra.errors import TooLarge, ValidationError
-from authwire.values import jsontext
+from authwire.values import jsontext, traces
 
 MAX_DATA_BYTES = 256 * 1024
 
@@ -31,6 +31,7 @@ class Origin:
     ip: str | None = None
     user_agent: str | None = None
     preferred_languages: tuple[str, ...] = ()
+    traceparent: str | None = None
 
 
 @dataclass(frozen=True)
@@ -91,8 +92,12 @@ class Event:
 
     @property
     def context(self) -> Json:
-        """The fields of its `Origin`, and `language`. Empty when an application's own code emitted it."""
+        """The fields of its `Origin`, and `language`. From an application's own code, at most a `traceparent`."""
         return dict(json.loads(self.context_json or "{}"))
+
+    @property
+    def traceparent(self) -> str | None:
+        return traces.parent(self.context.get("traceparent")) if "traceparent" in (self.context_json or "") else None
 
     @property
     def is_erased(self) -> bool:

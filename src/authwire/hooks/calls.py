@@ -73,7 +73,7 @@ def send(op: Operation, hook: Hook, event: Event, seconds: float, *, is_test: bo
             options=hook.options,
         )
         sender = op.runtime.sender
-        request = Request(target, event, target.format.render(event), new_id(), is_test=is_test)
+        request = Request(target, event, target.format.render(event), new_id(), is_test=is_test, is_traced=True)
         return sender.run(sender.hook(request, seconds)), target
 
 

@@ -9,12 +9,13 @@ from authwire.db.drivers import adapt, adapt_async
 from authwire.db.drivers.interface import Statement, literal, packed, unpack
 from authwire.events.model import NewEvent
 from authwire.infra.errors import ValidationError
-from authwire.values import jsontext
+from authwire.values import jsontext, traces
 
 # Bad input makes these statements find no row. It never makes them fail, which would abort the transaction.
 _WRITE = """
     SELECT (authwire.{function}(
-        '{id}', t.id, {type}, {aggregate}, {data}::json, NULL, NULL, clock_timestamp(), now(){more})).seq::text
+        '{id}', t.id, {type}, {aggregate}, {data}::json, NULL, {context}::json,
+        clock_timestamp(), now(){more})).seq::text
     FROM authwire.tenants t WHERE t.id = {tenant}
 """
 _IF_NO_SCHEMA_APPLIES = """
@@ -36,6 +37,7 @@ def emit(
     *,
     tenant: str = "default",
     customer: str | UUID | int | None = None,
+    traceparent: str | None = None,
 ) -> UUID:
     """Write an event in the caller's open transaction, and return its id.
 
@@ -43,11 +45,12 @@ def emit(
     In `data`, a UUID, a Decimal and a date become strings, and a datetime an ISO-8601 time in UTC. Bad input
     raises `ValidationError` before any SQL can fail, so the transaction stays usable.
 
-    An event with a `customer` also goes to that customer's own endpoints.
+    An event with a `customer` also goes to that customer's own endpoints. A W3C `traceparent` is sent on to
+    your own endpoints, and an invalid one is ignored.
     """
     event = _checked(event_type, aggregate_id, data, tenant, customer)
     db = adapt(conn, if_async="use `await authwire.emit_async(...)`")
-    steps = _writing(event, tenant)
+    steps = _writing(event, tenant, traces.parent(traceparent))
     statement = next(steps)
     while statement:
         statement = steps.send(db.run(statement))
@@ -62,11 +65,12 @@ async def emit_async(
     *,
     tenant: str = "default",
     customer: str | UUID | int | None = None,
+    traceparent: str | None = None,
 ) -> UUID:
     """`emit`, for psycopg's `AsyncConnection`, asyncpg, and SQLAlchemy's `AsyncSession` and `AsyncConnection`."""
     event = _checked(event_type, aggregate_id, data, tenant, customer)
     db = adapt_async(conn, if_sync="use `authwire.emit(...)`")
-    steps = _writing(event, tenant)
+    steps = _writing(event, tenant, traces.parent(traceparent))
     statement = next(steps)
     while statement:
         statement = steps.send(await db.run(statement))
@@ -90,7 +94,7 @@ def _checked(
     return NewEvent.of(event_type, aggregate_id, data, customer=texts.get("customer"))
 
 
-def _writing(event: NewEvent, tenant: str) -> Generator[Statement | None, list[str], None]:
+def _writing(event: NewEvent, tenant: str, traceparent: str | None) -> Generator[Statement | None, list[str], None]:
     """Yields each statement to run and is sent its rows. It yields None once the event is written."""
     values = {
         "id": event.id,
@@ -98,6 +102,7 @@ def _writing(event: NewEvent, tenant: str) -> Generator[Statement | None, list[s
         "aggregate": literal(event.aggregate_id),
         "data": literal(event.data_json.decode()),
         "tenant": literal(tenant),
+        "context": literal(json.dumps({"traceparent": traceparent})) if traceparent else "NULL",
         # Only the older function is there while an application has this release and its database does not yet.
         "function": "write_event" if event.customer else "append_event",
         "more": f", {literal(event.customer)}" if event.customer else "",

@@ -27,12 +27,13 @@ def _sealed(label: str, column: str, show: Callable[[Any], Json], view: Any) -> 
 class Credentials(Input):
     oauth2: OAuth2 | None = setting(
         None,
-        "Gets a bearer token for each request by the client credentials grant. A change replaces all of it.",
+        "Sends a bearer token from the client credentials grant. It is `tokenUrl`, `clientId` and `clientSecret`, "
+        "and perhaps `scope`, `audience` and `authMethod`. A change replaces all of it.",
         _sealed("OAuth 2", "oauth2_shown", shown_client, OAuth2View),
     )
     client_certificate: ClientCertificate | None = setting(
         None,
-        "A certificate and its key, for mutual TLS. Answers show only its subject and its expiry.",
+        "A `certificate` and its `privateKey` in PEM, for mutual TLS. Answers show only its subject and its expiry.",
         _sealed("Client certificate", "client_certificate_shown", certificates.shown, ClientCertificateView),
     )
     ca_certificate: Roots | None = setting(

@@ -59,12 +59,16 @@ class Request:
     delivery_id: str
     attempt: int = 1
     is_test: bool = False
+    is_traced: bool = False  # whether it carries the event's `traceparent`, which a customer must not see
 
     def marks(self) -> dict[str, str]:
         """Authwire's own headers, which every transport carries in some way."""
         marks = {"X-Authwire-Test": "true"} if self.is_test else {}
         if self.event.customer:
             marks["X-Authwire-Customer"] = quote(self.event.customer, safe="")
+        traceparent = self.is_traced and self.event.traceparent
+        if traceparent and not any(name.lower() == "traceparent" for name in self.target.headers):  # an invoker's wins
+            marks["traceparent"] = traceparent
         return marks
 
     def signed_headers(self, secret_index: int = 0) -> dict[str, str]:

@@ -4,8 +4,9 @@ from typing import Annotated
 
 import typer
 
-from authwire.cli import actions, options, paths, terminal, times, views
+from authwire.cli import actions, credentials, options, paths, terminal, times, views
 from authwire.cli.client import Api, Json
+from authwire.cli.endpoint_settings import with_credentials
 from authwire.cli.errors import Code, Failure
 from authwire.cli.options import Overlap, Secret, Yes
 from authwire.cli.output import Group, Result, listed
@@ -35,6 +36,7 @@ def list_(
 
 
 @app.add
+@with_credentials
 def create(
     api: Api,
     trigger: Annotated[str, typer.Argument(metavar="TRIGGER", help="When it runs, such as user.pre_create.")],
@@ -45,10 +47,14 @@ def create(
     position: Position = None,
     on_failure: OnFailure = None,
     name: Name = None,
+    *,
+    settings: Json,
 ) -> Result:
     """Register a blocking hook."""
     draft = options.given(trigger=trigger, template=template, secret=options.secret_in(secret))
-    return Result(api.post(paths.HOOKS, draft | _fields(target, wire_format, position, on_failure, name)), _show)
+    return Result(
+        api.post(paths.HOOKS, draft | settings | _fields(target, wire_format, position, on_failure, name)), _show
+    )
 
 
 @app.add
@@ -58,6 +64,7 @@ def show(api: Api, hook: HookId) -> Result:
 
 
 @app.add
+@with_credentials
 def update(
     api: Api,
     hook: HookId,
@@ -66,9 +73,11 @@ def update(
     position: Position = None,
     on_failure: OnFailure = None,
     name: Name = None,
+    *,
+    settings: Json,
 ) -> Result:
     """Change what is given."""
-    if not (change := _fields(target, wire_format, position, on_failure, name)):
+    if not (change := settings | _fields(target, wire_format, position, on_failure, name)):
         raise Failure("Nothing to change. The hook's own URL is --target; --help lists the rest", Code.INVALID)
     return Result(api.patch(paths.hook(api, hook), change), _show)
 
@@ -156,6 +165,7 @@ def _show(hook: Json) -> None:
             "Position": str(hook["position"]),
             "Format": hook["url"] and hook["format"],
             "On failure": hook["onFailure"],
+            **credentials.shown(hook),
             "Created": times.exact(hook["createdAt"]),
         }
     )

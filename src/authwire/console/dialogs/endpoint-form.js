@@ -1,8 +1,9 @@
 // Adding and editing an endpoint. Each setting that the API declares with a label gets a control that suits its type.
 
 import { api } from "../lib/api.js";
+import { credentialsOf } from "../lib/credentials.js";
 import declared from "../lib/declared.js";
-import { h } from "../lib/dom.js";
+import { fill, h } from "../lib/dom.js";
 import { typesFor } from "../lib/endpoints.js";
 import { JsonText } from "../lib/http.js";
 import { endpointAddress } from "../lib/names.js";
@@ -11,7 +12,9 @@ import { session } from "../lib/session.js";
 import { typicalType } from "../lib/subscriptions.js";
 import { openDialog } from "../ui/dialog.js";
 import { changedFields, editor, field, input, numberIn, select, switchField, withCode } from "../ui/fields.js";
+import { notice } from "../ui/states.js";
 import { toast } from "../ui/toast.js";
+import { credentialEditors } from "./credential-editors.js";
 import { eventPicker } from "./event-picker.js";
 import { filterEditor } from "./filter-editor.js";
 import { headersEditor } from "./headers-editor.js";
@@ -74,6 +77,7 @@ async function endpointForm(endpoint, secret) {
     events: () => eventPicker(types, endpoint.events),
     filter: () => filterEditor(endpoint.filter, types, typical),
     headers: () => headersEditor(endpoint.headers ?? []),
+    ...credentialEditors(endpoint),
     retryPolicy: (setting) => settingField({ ...setting, enum: POLICIES }, endpoint),
     roleArn: (setting) => settingField({ ...setting, empty: ROLE, description: roleHint(endpoint) }, endpoint),
   };
@@ -114,7 +118,8 @@ async function endpointForm(endpoint, secret) {
 
   // A link that can't choose the events has so few settings that they need no groups.
   const top = settings.filter((each) => !types || !each.group);
-  const place = ({ name, transports }) => (name === "url" ? 0 : transports ? 1 : name === "events" ? 3 : 2);
+  const place = ({ name, group, transports }) =>
+    name === "url" ? 0 : transports && !group ? 1 : name === "events" ? 3 : 2;
   const titles = new Set(settings.filter((each) => !top.includes(each)).map((each) => each.group));
   return {
     body: [top.sort((a, b) => place(a) - place(b)).map(({ name }) => parts[name].element), [...titles].map(group)],
@@ -146,16 +151,28 @@ function settingField(setting, endpoint) {
   return part(control, () => (control.value.trim() ? new JsonText(name, control.value) : null));
 }
 
-function urlField({ url: value, customer }) {
+function urlField(endpoint) {
+  const { url: value, customer, headers } = endpoint;
   const placeholder = "https://app.example.com/webhooks";
   const control = input({ name: "url", value, required: true, inputmode: "url", placeholder });
-  const warning = session.isPortal && value ? " Moving it to another host drops the stored custom headers." : "";
   const hint =
     session.isPortal || customer
-      ? `An HTTPS URL.${warning}`
+      ? "An HTTPS URL."
       : "An HTTPS URL, a path under the tenant's base URL, or the ARN of a function, SQS queue or EventBridge bus.";
-  return { element: field("URL", control, hint), control, value: () => control.value.trim() };
+  const element = field("URL", control, hint);
+  const stored = [...(headers?.length ? ["Custom headers"] : []), ...credentialsOf(endpoint).map(([label]) => label)];
+  if (session.isPortal && stored.length) {
+    const warning = element.appendChild(h("div"));
+    const text = `Moving it to another host drops these, unless you replace them below: ${stored.join(", ")}.`;
+    control.addEventListener("input", () => {
+      const moves = control.value.trim() !== value && originOf(control.value) !== originOf(value);
+      if (moves !== warning.hasChildNodes()) fill(warning, moves && notice("busy", text));
+    });
+  }
+  return { element, control, value: () => control.value.trim() };
 }
+
+const originOf = (url) => (URL.canParse(url) ? new URL(url).origin : null);
 
 const ROLE = "arn:aws:iam::123456789012:role/…";
 const roleHint = ({ externalId }) =>

@@ -1,11 +1,13 @@
 // Adding and editing a blocking hook.
 
 import { api } from "../lib/api.js";
+import { credentialsOf } from "../lib/credentials.js";
 import { fill, h } from "../lib/dom.js";
 import { TEMPLATES, TRIGGERS } from "../lib/triggers.js";
 import { openDialog } from "../ui/dialog.js";
 import { changedFields, field, input, select, withCode } from "../ui/fields.js";
 import { toast } from "../ui/toast.js";
+import { credentialEditors } from "./credential-editors.js";
 import { generateSecret, secretField, showSecret } from "./secrets.js";
 
 const FORMATS = ["authgear", "skygear", "authhero"];
@@ -56,11 +58,18 @@ function hookForm(hook, extra) {
   const onFailure = select({ name: "onFailure", value: hook.onFailure }, ON_FAILURE);
   const [when, does] = [h("span"), h("span")];
   const templateField = field("Runs", template, does);
+  const credentials = Object.entries(credentialEditors(hook)).map(([name, make]) => ({ name, ...make() }));
   const ownCode = h(
     "div.fields",
     field("URL", url, "An HTTPS URL, a path under the tenant's base URL, or a function's ARN."),
     h("div.form-grid", field("Format", format), field("If it fails", onFailure)),
     extra,
+    h(
+      "details.disclosure",
+      { open: credentialsOf(hook).length > 0 },
+      h("summary", "OAuth 2 and certificates"),
+      credentials.map((each) => each.element),
+    ),
   );
 
   function followTrigger(chosen) {
@@ -92,6 +101,7 @@ function hookForm(hook, extra) {
       url: template.value ? null : url.value.trim(),
       format: format.value,
       onFailure: onFailure.value,
+      ...Object.fromEntries(template.value ? [] : credentials.map(({ name, value }) => [name, value()])),
     }),
   };
 }

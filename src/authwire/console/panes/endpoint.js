@@ -1,5 +1,6 @@
 // An endpoint's settings and warnings, as they stand above its deliveries.
 
+import { credentialsOf } from "../lib/credentials.js";
 import declared from "../lib/declared.js";
 import { h } from "../lib/dom.js";
 import { count, relativeTime } from "../lib/format.js";
@@ -15,7 +16,7 @@ const MOST_TAGS = 4;
 const WHY_DISABLED = { failing: "it kept failing", gone: "it answered 410 Gone" };
 // The settings that have wording of their own. Any other is shown under its label.
 const WORDED = `customer description filter format retryPolicy maxAttempts timeoutSeconds rateLimit maxConcurrency ordered
-  autoRecover headers clientId roleArn asymmetric`.split(/\s+/);
+  autoRecover headers clientId roleArn oauth2 clientCertificate caCertificate asymmetric`.split(/\s+/);
 
 /** `release` is the action that ends a hold, if this session may take it. */
 export const warnings = ({ isActive, isHeld, disabledReason, overlapUntil }, release) => [
@@ -69,6 +70,7 @@ export function settings(endpoint) {
     autoRecover && ["Recovery", "Automatic"],
     eventsToRecover > 0 && ["Recovering", `${count(eventsToRecover, "event")} to go`],
     headers.length > 0 && ["Headers", h("div.tags", headers.map(tag))],
+    ...credentialsOf(endpoint),
     clientId && !session.customer && ["Client ID", clientId],
     roleArn && ["Role", identifier("role ARN", roleArn)],
     externalId && ["External ID", identifier("external ID", externalId)],

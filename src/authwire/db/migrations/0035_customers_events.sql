@@ -1,6 +1,6 @@
--- `emit` and `watch` learn about customers.
+-- `emit` and `watch` learn about customers, and `emit` about traces.
 --
--- Each gains an argument. A second function with more defaults would make released calls ambiguous, and the old one
+-- Each gains arguments. A second function with more defaults would make released calls ambiguous, and the old one
 -- can't be dropped while a user's function depends on it. So the old one is renamed, and calls the new one.
 
 
@@ -56,7 +56,8 @@ ALTER FUNCTION authwire.emit(text, anycompatible, json, text) RENAME TO emit_v2;
 ALTER FUNCTION authwire.emit(text, anycompatible, jsonb, text) RENAME TO emit_v2;
 
 CREATE FUNCTION authwire.emit(
-    event_type text, aggregate_id anycompatible, data text, tenant text DEFAULT 'default', customer text DEFAULT NULL
+    event_type text, aggregate_id anycompatible, data text, tenant text DEFAULT 'default', customer text DEFAULT NULL,
+    traceparent text DEFAULT NULL
 ) RETURNS uuid LANGUAGE plpgsql AS $$
 DECLARE
     a_string CONSTANT text := '"(?:[^"\\]|\\.)*"';
@@ -65,6 +66,8 @@ DECLARE
     compact  CONSTANT text := regexp_replace(data, '(' || a_string || ')|\s+', '\1', 'g');
     unquoted CONSTANT text := regexp_replace(compact, a_string, '', 'g');
     nesting  text := translate(regexp_replace(unquoted, '[^][{}]+', '', 'g'), '{}', '[]');
+    parent   CONSTANT text := substring(traceparent COLLATE "C" FROM  -- null unless valid, as in values/traces.py
+        '^(?!ff|00.{54})[0-9a-f]{2}-(?!0{32})[0-9a-f]{32}-(?!0{16})[0-9a-f]{16}-[0-9a-f]{2}(?=-|$)');
     fault    text;
 BEGIN
     FOR level IN 1..32 LOOP
@@ -91,17 +94,20 @@ BEGIN
         RAISE invalid_parameter_value USING MESSAGE = 'authwire.emit: ' || fault;
     END IF;
     PERFORM authwire.write_event(
-        event_id, tenant, event_type, aggregate_id::text, compact::json, NULL, NULL, clock_timestamp(), now(), customer);
+        event_id, tenant, event_type, aggregate_id::text, compact::json, NULL,
+        ('{"traceparent":"' || parent || '"}')::json, clock_timestamp(), now(), customer);
     RETURN event_id;
 END $$;
 
 CREATE FUNCTION authwire.emit(
-    event_type text, aggregate_id anycompatible, data json, tenant text DEFAULT 'default', customer text DEFAULT NULL
-) RETURNS uuid LANGUAGE sql AS $$ SELECT authwire.emit(event_type, aggregate_id::text, data::text, tenant, customer) $$;
+    event_type text, aggregate_id anycompatible, data json, tenant text DEFAULT 'default', customer text DEFAULT NULL,
+    traceparent text DEFAULT NULL
+) RETURNS uuid LANGUAGE sql AS $$ SELECT authwire.emit(event_type, aggregate_id::text, data::text, tenant, customer, traceparent) $$;
 
 CREATE FUNCTION authwire.emit(
-    event_type text, aggregate_id anycompatible, data jsonb, tenant text DEFAULT 'default', customer text DEFAULT NULL
-) RETURNS uuid LANGUAGE sql AS $$ SELECT authwire.emit(event_type, aggregate_id::text, data::text, tenant, customer) $$;
+    event_type text, aggregate_id anycompatible, data jsonb, tenant text DEFAULT 'default', customer text DEFAULT NULL,
+    traceparent text DEFAULT NULL
+) RETURNS uuid LANGUAGE sql AS $$ SELECT authwire.emit(event_type, aggregate_id::text, data::text, tenant, customer, traceparent) $$;
 
 -- The other two old ones already do this.
 CREATE OR REPLACE FUNCTION authwire.emit_v2(event_type text, aggregate_id anycompatible, data text, tenant text DEFAULT 'default')

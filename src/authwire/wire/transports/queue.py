@@ -16,7 +16,14 @@ from authwire.wire.request import Request
 from authwire.wire.transports._assumed import Arn, AssumedRole, Session
 
 _MOST_BYTES = 1024 * 1024  # the body, and each attribute's name, type and value
-_ATTRIBUTES = ("webhook-id", "webhook-timestamp", "webhook-signature", "x-authwire-test", "x-authwire-customer")
+_ATTRIBUTES = (
+    "webhook-id",
+    "webhook-timestamp",
+    "webhook-signature",
+    "x-authwire-test",
+    "x-authwire-customer",
+    "traceparent",
+)
 # CloudFormation names them after the stack, shortened if need be, and their ids in the template.
 _DEAD_LETTERS = re.compile(r".+-(Worker|Subscription)DeadLetters-[A-Za-z0-9]+")
 _GROUP_ID = re.compile(r"[!-~]{1,128}")
