@@ -39,7 +39,10 @@ def test_the_catalogs_examples_fit_its_schemas(system):
     for event_type in system.api.every("/api/admin/event-types"):
         jsonschema.validate(event_type["example"], event_type["schema"])
         added = {"deleted"} if event_type["name"] == "user.synced" else set()  # events of version 0.1.0 lack it
-        assert set(event_type["schema"]["required"]) == set(event_type["example"]) - added and event_type["description"]
+        ours, *others = event_type["schema"].get("anyOf", [event_type["schema"]])
+        assert bool(others) == (event_type["aggregate"] != "endpoint")
+        jsonschema.validate(event_type["example"], {**event_type["schema"], "anyOf": [ours]})
+        assert set(ours["required"]) == set(event_type["example"]) - added and event_type["description"]
 
 
 @pytest.mark.parametrize("mode", list(schemathesis.GenerationMode), ids=lambda mode: mode.value)

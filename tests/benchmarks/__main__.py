@@ -49,6 +49,8 @@ MEASUREMENTS = {
     "outbox": latency.outbox_cost,
     "history": scale.long_history,
     "watch": watch.large_statements,
+    "watched-row": watch.against_the_last_release,
+    "backfill": watch.ten_times_the_backfill,
     "users": importing.ten_times_the_users,
     "users-quietly": partial(importing.ten_times_the_users, options=["--quiet-events"]),
 }

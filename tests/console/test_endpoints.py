@@ -135,6 +135,18 @@ def test_rotating_and_sending_a_test(console, system, receiver):
     assert len(request.headers["webhook-signature"].split()) == 1
 
 
+def test_backfilling_the_directorys_users(console, system, receiver):
+    system.user()
+    system.work()
+    server = receiver()
+    console.open(page_of(system.endpoint(server)))
+    console.choose("More actions", "Backfill users")
+    expect(console.dialog).to_contain_text("1 user will be sent")
+    console.confirm("Backfill")
+    console.work()
+    assert [body["data"]["backfill"] for body in server.bodies] == [True]
+
+
 def test_pausing_recovering_and_deleting(console, system, receiver):
     server = receiver()
     system.clock.skipped = -timedelta(hours=2)

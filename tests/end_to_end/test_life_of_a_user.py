@@ -62,7 +62,8 @@ def test_every_event_type_comes_from_its_operation_signed_valid_and_without_secr
     schemas = {each["name"]: each["schema"] for each in api.every("/api/admin/event-types")}
     for request in app.requests:
         body = Webhook(SECRET).verify(request.body, request.headers)
-        jsonschema.validate(body["data"], {**schemas[body["eventType"]], "additionalProperties": False})
+        schema = schemas[body["eventType"]]
+        jsonschema.validate(body["data"], {**schema, "anyOf": schema["anyOf"][:1], "additionalProperties": False})
     data = {body["eventType"]: body["data"] for body in app.bodies}
     assert data["user.created"] == {
         "email": "ada@example.com",

@@ -5,6 +5,7 @@ import pytest
 from psycopg.conninfo import make_conninfo
 
 from tests.support.watching import TABLE, WATCHED, messages
+from tests.test_docs import block
 
 
 def test_truncate_emits_deleted_for_each_row(site):
@@ -110,6 +111,19 @@ def test_the_trigger_privilege_is_enough(site):
         site.owner.execute("SELECT authwire.unwatch('t')")
         assert site.write("UPDATE t SET id = 0; TRUNCATE t") == []
         assert not site.ours.execute("SELECT FROM authwire.watched_tables UNION SELECT FROM authwire.watches").rowcount
+
+
+def test_the_recipe_for_supabase(site):
+    site.admin.execute(f"CREATE SCHEMA auth AUTHORIZATION {site.writer.info.user}")
+    site.write(f"""CREATE TABLE auth.users (
+            id uuid PRIMARY KEY, email text, phone text, email_confirmed_at timestamptz, raw_user_meta_data jsonb);
+        ALTER TABLE auth.users ENABLE ROW LEVEL SECURITY; GRANT USAGE ON SCHEMA auth TO {site.owner.info.user};
+        GRANT TRIGGER ON auth.users TO {site.owner.info.user}""")
+    site.owner.execute(block("watch-supabase"))
+    assert [each[0] for each in site.write("INSERT INTO auth.users VALUES (gen_random_uuid())")] == [
+        "auth_user.created"
+    ]
+    assert not site.ours.execute("SELECT FROM authwire.lost_watches").rowcount
 
 
 def test_watch_says_what_it_replaces(site):

@@ -42,6 +42,10 @@ def test_a_watch_goes_on_and_its_role_can_still_change_it(deployment, receiver):
     with psycopg.connect(deployment.watcher_url, autocommit=True) as connection:
         assert len(connection.execute("SELECT * FROM authwire.watched_tables").fetchall()) == 1
         connection.execute("INSERT INTO members VALUES (1, 'ada@example.com', 'free')")
+        with connection.transaction(force_rollback=True):
+            connection.execute("TRUNCATE members")
+            latest = "SELECT event_type FROM authwire.outbound_events ORDER BY seq DESC LIMIT 1"
+            assert connection.execute(latest).fetchone() == ("member.deleted",)
         connection.execute("SELECT authwire.watch('members', 'member', ARRAY['plan'], tenant => 'watched')")
         connection.execute("UPDATE members SET plan = 'pro'")
         connection.execute("SELECT authwire.unwatch('members')")

@@ -27,6 +27,15 @@ class Site:
         self.ours, self.owner, self.writer = (psycopg.connect(each, autocommit=True) for each in urls)
         self.ours.execute("SELECT authwire.grant_watch(%s)", [owner])
 
+    def endpoint(self, event_types=("m.*",), is_active=True, customer=None):
+        """The id of a new endpoint, to which nothing is ever sent."""
+        insert = """INSERT INTO authwire.endpoints (
+                id, tenant_id, url, events, event_types, is_active, customer, format, retry_policy, timeout_seconds,
+                header_names, created_at, updated_at)
+            VALUES (gen_random_uuid(), 'default', 'http://127.0.0.1/', '{}', %s, %s, %s, 'bluauth', 'scheduled', 5,
+                '{}', now(), now()) RETURNING id::text"""
+        return self.ours.execute(insert, [list(event_types), is_active, customer]).fetchone()[0]
+
     def write(self, sql="SELECT"):
         """Run this as the role with no grants on Authwire, and give the events since the last call."""
         self.writer.execute(sql)

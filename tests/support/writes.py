@@ -55,6 +55,7 @@ class World:
         return {
             "accept_invitation": {"token": self.invitation["token"], "password": PASSWORD},
             "add_identity": {"provider": "apple", "subject": "2"},
+            "backfill_webhook": {},
             "change_event_type": {"description": "Changed"},
             "change_hook": {"onFailure": "allow"},
             "change_me": {"name": "Changed"},

@@ -12,6 +12,7 @@ from authwire import __version__
 from authwire.cli import terminal
 from authwire.cli.commands import (
     audit,
+    backfill,
     configuration,
     customers,
     deliveries,
@@ -34,6 +35,7 @@ from authwire.cli.commands import (
     users,
 )
 from authwire.cli.errors import Code, Failure
+from authwire.cli.output import connected
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -43,12 +45,13 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-for command in (demo.demo, dev.dev, listen.listen, events.trigger, resend.replay, resend.recover):
+for command in (demo.demo, dev.dev, listen.listen, events.trigger, resend.replay, resend.recover, backfill.backfill):
     app.command()(command)
 for command in (health.status, health.doctor, audit.audit, erase.erase, upkeep.migrate, upkeep.relay):
     app.command()(command)
 for command in (configuration.export, configuration.apply):
     app.command()(command)
+endpoints.app.command("backfill")(connected(backfill.of_users))
 for group in (endpoints, customers, deliveries, events, event_types, filters):
     app.add_typer(group.app)
 for group in (hooks, keys, portal, settings, tenants, users):

@@ -42,6 +42,7 @@ class NewEvent:
     snapshot: Json | None = None
     id: str = field(default_factory=_new_id)
     customer: str | None = None
+    audience: str | None = None  # the id of the only endpoint that may get it
 
     @classmethod
     def of(

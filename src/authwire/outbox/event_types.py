@@ -2,6 +2,7 @@
 
 import inspect
 import re
+from functools import partial
 from typing import Any
 
 from psycopg.errors import LockNotAvailable
@@ -12,6 +13,7 @@ from authwire.db.database import Database, Row, Scope
 from authwire.events.catalog import BUILT_IN, CATALOG, HEALTH
 from authwire.events.triggers import Trigger
 from authwire.infra.errors import Conflict, NotFound, ValidationError
+from authwire.outbox import watched_types
 from authwire.values import jsontext
 from authwire.values.models import Input, Json, View, omitted
 from authwire.wire.formats import all_formats
@@ -49,19 +51,23 @@ class EventType(View):
     name: str
     description: str | None
     json_schema: Json | None = Field(alias="schema", description="The JSON Schema of its `data`.")
+    is_schema_generated: bool = Field(
+        False, description="True if `schema` comes from a watched table's columns. Such a schema is never enforced."
+    )
     for_customers: bool = Field(False, description="Whether customers' endpoints may get it.")
     built_in: bool = Field(False, description="False for a type that the tenant registered.")
     aggregate: str | None = Field(None, description="For a built-in type, what its events are about, such as `user`.")
-    example: Json | None = Field(None, description="For a built-in type, a sample of its `data`.")
+    example: Json | None = Field(None, description="A sample of its `data`, if it is built in or its schema has one.")
     aliases: dict[str, str] = Field(default_factory=dict, description="Its name in each format that has one.")
 
 
 def built_in(name: str, *, for_customers: bool = False) -> EventType:
     data = CATALOG[name]
+    schema = data.model_json_schema(mode="serialization")
     return EventType(
         name=name,
         description=inspect.getdoc(data),
-        json_schema=data.model_json_schema(mode="serialization"),
+        json_schema=_or_any_object(schema) if name in BUILT_IN else schema,
         for_customers=for_customers,
         built_in=True,
         aggregate=data.aggregate,
@@ -71,18 +77,19 @@ def built_in(name: str, *, for_customers: bool = False) -> EventType:
 
 
 def find(db: Scope, name: str) -> EventType | None:
-    row = db.one(f"{_CATALOG} AND name = %(name)s", name=name, built_in=[name] if name in CATALOG else [])
-    return _entry(row) if row else None
+    row = _row(db, name)
+    return _entry(watched_types.schemas(db), row) if row else None
 
 
 def page(db: Scope, query: pages.PageQuery) -> pages.Page[EventType]:
     select = _CATALOG + (_ONLY_FOR_CUSTOMERS if db.visibility.customer else "")
-    return pages.fetch(db, select, query, _entry, built_in=list(CATALOG))
+    return pages.fetch(db, select, query, partial(_entry, watched_types.schemas(db)), built_in=list(CATALOG))
 
 
 def every(db: Scope, *, only_for_customers: bool = False) -> list[EventType]:
     select = _CATALOG + (_ONLY_FOR_CUSTOMERS if only_for_customers or db.visibility.customer else "")
-    return [_entry(row) for row in db.all(f"{select} ORDER BY seq", built_in=list(CATALOG))]
+    generated = watched_types.schemas(db)
+    return [_entry(generated, row) for row in db.all(f"{select} ORDER BY seq", built_in=list(CATALOG))]
 
 
 def registered_among(db: Scope, names: list[str]) -> set[str]:
@@ -144,7 +151,9 @@ def update(tx: Scope, name: str, change: EventTypeChange) -> tuple[EventType, Ev
         " WHERE tenant_id = %(tenant)s AND name = %(name)s",
         name=name,
         description=given.get("description", before.description),
-        has_schema="json_schema" in given,
+        # A generated schema that is only sent back, with the rest of the entry, must not come to be enforced.
+        has_schema="json_schema" in given
+        and not (before.is_schema_generated and change.json_schema == before.json_schema),
         schema=None if change.json_schema is None else jsontext.dumps(change.json_schema),
     )
     return before, _get(tx, name)
@@ -196,15 +205,32 @@ def check_event(db: Scope, name: str, data: Any, field: str) -> None:
     """Refuse an application's event unless its type is known and, if it is its own, its data fits."""
     if name in BUILT_IN:
         return  # an application's users need not have our fields
-    event_type = find(db, name)
-    if not event_type:
+    if not (row := _row(db, name)):
         raise ValidationError(f"{field}: {name[:128]!r} is neither built in nor registered at /api/admin/event-types")
-    if event_type.built_in:
+    if row["is_ours"]:
         raise ValidationError(f"{field}: {name!r} is a health event, which only Authwire records")
-    if event_type.json_schema is not None:
+    if row["schema"] is not None:
         from authwire.outbox import schemas
 
-        schemas.check_data(event_type.json_schema, data)
+        schemas.check_data(row["schema"], data)
+
+
+def _or_any_object(schema: Json) -> Json:
+    """An application may emit a built-in type with any data, so Authwire's own fields are only the first choice."""
+    ours = {
+        "title": "From Authwire",
+        "type": "object",
+        "properties": schema["properties"],
+        "required": schema.pop("required"),
+    }
+    return schema | {
+        "properties": {name: {} for name in schema["properties"]},
+        "anyOf": [ours, {"title": "From an application", "type": "object"}],
+    }
+
+
+def _row(db: Scope, name: str) -> Row | None:
+    return db.one(f"{_CATALOG} AND name = %(name)s", name=name, built_in=[name] if name in CATALOG else [])
 
 
 def _get(db: Scope, name: str) -> EventType:
@@ -237,8 +263,12 @@ def _endpoint_naming(db: Scope, name: str) -> str | None:
     return row["id"] if row else None
 
 
-def _entry(row: Row) -> EventType:
-    return built_in(row["name"], for_customers=row["for_customers"]) if row["is_ours"] else _registered(row)
+def _entry(generated: dict[str, Json], row: Row) -> EventType:
+    if row["is_ours"]:
+        return built_in(row["name"], for_customers=row["for_customers"])
+    if row["schema"] is None and row["name"] in generated:
+        return _registered(row | {"schema": generated[row["name"]], "is_schema_generated": True})
+    return _registered(row)
 
 
 def _registered(row: Row) -> EventType:

@@ -27,12 +27,12 @@ _APPEND = """
     SELECT written.seq, written.occurred_at
     FROM ROWS FROM (json_to_recordset(%(rows)s::json) AS (
              id uuid, type text, aggregate text, data text, head int, tail text, context text, customer text,
-             is_claimed boolean))
+             audience text, is_claimed boolean))
          WITH ORDINALITY AS e,
          LATERAL authwire.write_event(
              e.id, %(tenant)s, e.type, e.aggregate, e.data::json,
              ((ARRAY(SELECT json_array_elements_text(%(heads)s::json)))[e.head + 1] || e.tail)::json, e.context::json,
-             %(now)s, CASE WHEN e.is_claimed THEN %(until)s ELSE %(now)s END, e.customer) AS written
+             %(now)s, CASE WHEN e.is_claimed THEN %(until)s ELSE %(now)s END, e.customer, e.audience) AS written
     ORDER BY e.ordinality
 """
 
@@ -64,6 +64,7 @@ class _Slice:
                 "tail": tail,
                 "context": describe_context(context, event.snapshot),
                 "customer": event.customer,
+                "audience": event.audience,
                 "is_claimed": is_claimed,
             }
         )

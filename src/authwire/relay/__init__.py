@@ -14,7 +14,7 @@ from authwire.delivery import requeue
 from authwire.endpoints import cancellation
 from authwire.erasure import erasing, events
 from authwire.hooks import health as hook_health
-from authwire.identity import sessions
+from authwire.identity import backfill, sessions
 from authwire.infra.errors import describe
 from authwire.infra.telemetry import logger, put_metrics
 from authwire.outbox import backlog, unpublished
@@ -25,7 +25,15 @@ from authwire.stats import faults, rollups
 from authwire.tenants import audit
 
 BATCH = 100
-JOBS = (cancellation.KIND, recovery.KIND, healing.KIND, bulk_replay.KIND, erasing.KIND, erasing.OF_CUSTOMER)
+JOBS = (
+    cancellation.KIND,
+    recovery.KIND,
+    healing.KIND,
+    bulk_replay.KIND,
+    backfill.KIND,
+    erasing.KIND,
+    erasing.OF_CUSTOMER,
+)
 
 # Handles at most so many things, and says how many it did. Fewer means that it has finished.
 Step = Callable[[int], int]

@@ -5,6 +5,7 @@ from __future__ import annotations  # so that no `Page[...]` class is built befo
 from authwire.api.routing import route
 from authwire.db.pages import Page
 from authwire.endpoints import registry
+from authwire.identity import backfill
 from authwire.operation import Operation
 from authwire.resend import bulk_replay, replay
 from authwire.search import deliveries
@@ -26,6 +27,12 @@ def recover_webhook(op: Operation, webhook_id: str, body: replay.Span) -> replay
     """Recover an endpoint. This sends it every subscribed event of a time span that it has not acknowledged."""
     _require_endpoint(op, webhook_id)
     return replay.recover(op, webhook_id, body)
+
+
+@route("POST", f"{_ENDPOINT}/backfill", status=202, errors=(409,))
+def backfill_webhook(op: Operation, webhook_id: str, body: backfill.BackfillRequest) -> backfill.Backfill:
+    """Backfill an endpoint. This sends it alone a `user.created` for each user in the directory."""
+    return backfill.start(op, webhook_id, body)
 
 
 @route("GET", "/api/admin/deliveries", errors=(404,))

@@ -9,6 +9,7 @@ import { button } from "../ui/button.js";
 import { openDialog } from "../ui/dialog.js";
 import { notice } from "../ui/states.js";
 import { toast } from "../ui/toast.js";
+import { backfill } from "./backfill.js";
 import { editEndpoint, isOffLimits } from "./endpoint-form.js";
 import { createPortalLink } from "./portal-link.js";
 import { recover } from "./recover.js";
@@ -68,6 +69,7 @@ export function endpointActions(endpoint) {
     });
 
   const canSwitch = session.canManageEndpoints && !isOffLimits(endpoint);
+  const canBackfill = !session.isPortal && endpoint.isActive && !endpoint.customer;
   const holding = endpoint.isHeld
     ? { label: "Release", icon: "play", run: release }
     : endpoint.isActive && { label: "Hold", icon: "pause", run: hold };
@@ -79,6 +81,7 @@ export function endpointActions(endpoint) {
     test: !isOffLimits(endpoint) && { label: "Send test", icon: "send", run: () => sendTest(endpoint) },
     edit: { label: "Edit", icon: "edit", run: () => editEndpoint(endpoint) },
     recover: endpoint.isActive && { label: "Recover events", icon: "recover", run: () => recover(endpoint) },
+    backfill: canBackfill && { label: "Backfill users", icon: "send", run: () => backfill(endpoint) },
     rotate: { label: "Rotate secret", icon: "key", run: () => rotateSecret(path, endpoint) },
     share: !session.isPortal && { label: "Share a portal link", icon: "link", run: () => createPortalLink(endpoint) },
     holding: canSwitch && holding,

@@ -28,7 +28,7 @@ function typeForm(type = {}) {
     spellcheck: "true",
     ...optional,
   });
-  const stored = type.schema && JSON.stringify(type.schema, null, 2);
+  const stored = type.schema && !type.isSchemaGenerated ? JSON.stringify(type.schema, null, 2) : null;
   const schema = h("textarea.mono", { name: "schema", value: stored, rows: 10, spellcheck: "false", ...optional });
   const forCustomers = input({ type: "checkbox", name: "forCustomers", checked: type.forCustomers });
   const texts = () => ({

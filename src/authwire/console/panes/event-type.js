@@ -39,7 +39,8 @@ function controls(type) {
 
 function describe(type) {
   const { name, description, builtIn, aggregate, example, schema, aliases } = type;
-  const fields = Object.entries(schema?.properties ?? {}).map(([field, rule]) => [h("span.mono", field), kindOf(rule)]);
+  const shape = (builtIn && schema.anyOf?.[0]) || schema; // the other choice is an application's own data
+  const fields = Object.entries(shape?.properties ?? {}).map(([field, rule]) => [h("span.mono", field), kindOf(rule)]);
   const names = Object.entries(session.customer ? {} : aliases).map(([format, alias]) => [format, h("span.mono", alias)]);
   const tags = [builtIn ? aggregate : "custom", type.forCustomers && "for customers"].filter(Boolean);
   return [

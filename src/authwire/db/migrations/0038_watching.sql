@@ -520,20 +520,3 @@ BEGIN
         ORDER BY other.event_seq));
     RETURN NULL;
 END $$;
-
-
--- Part 7: a role that may watch gets the new functions, as `grant_watch` would give them.
-
-DO $$
-DECLARE
-    statement text;
-BEGIN
-    FOR statement IN
-        SELECT format('GRANT EXECUTE ON FUNCTION %s TO %s', new.oid::regprocedure, acl.grantee::regrole)
-        FROM pg_proc old, aclexplode(old.proacl) AS acl, pg_proc new
-        WHERE old.oid = 'authwire.watch_row'::regproc AND acl.grantee NOT IN (0, old.proowner)
-          AND new.pronamespace = old.pronamespace AND new.proname ~ '^(un)?watch(_|$)'
-    LOOP
-        EXECUTE statement;
-    END LOOP;
-END $$;
