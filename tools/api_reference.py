@@ -28,7 +28,11 @@ SUBJECTS = (
     Subject(
         "api-endpoints.md",
         "Endpoints, customers and portal links",
-        ("/api/admin/webhooks(?!.*/(deliveries|recover))", "/api/admin/filters", "/api/admin/(customers|portal-links)"),
+        (
+            "/api/admin/webhooks(?!.*/(deliveries|recover))",
+            "/api/admin/(filters|templates)",
+            "/api/admin/(customers|portal-links)",
+        ),
         ("endpoints", "holding", "filters", "portal"),
     ),
     Subject(

@@ -29,6 +29,7 @@ _GUIDES = {
     "endpoints": "url baseUrl",
     "events": "events",
     "filters": "filter",
+    "templates": "template",
     "formats": "format timeoutSeconds languages",
     "retries": "retryPolicy maxAttempts",
     "pace-and-order": "rateLimit maxConcurrency ordered",

@@ -10,7 +10,7 @@ WRITES = [
     route
     for route in ROUTES
     if route.method not in ("GET", "PUT")
-    and route.function.__name__ != "plan_configuration"
+    and route.function.__name__ not in ("plan_configuration", "try_template")
     and route.function.__name__ not in ("send_test_webhook", "send_test_hook", "run_checks", "try_filter")
 ]
 
@@ -40,7 +40,7 @@ def test_every_admin_route_refuses_a_missing_key_a_wrong_role_and_another_tenant
         for_root = route.path in ("/api/admin/tenants", "/api/admin/checks")
         allowed = {
             "admin": not for_root,
-            "viewer": (route.method == "GET" and not for_root) or route.path == "/api/admin/filters/test",
+            "viewer": (route.method == "GET" and not for_root) or route.function.__name__.startswith("try_"),
             "publisher": name(route) == "POST /api/admin/events",
         }
         for role, token in keys.items():

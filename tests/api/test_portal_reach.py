@@ -5,6 +5,7 @@ from authwire.local import wiring
 from tests.support import customers
 
 READS = {
+    "POST /api/admin/templates/test": 200,
     "GET /api/admin/keys/current": 200,
     "GET /api/admin/event-types": 200,
     "GET /api/admin/webhooks": 200,

@@ -27,6 +27,7 @@ endpoints:
     rateLimit: 5
     asymmetric: true
     headers: {X-Key: sesame}
+    template: {text: "{{ data.total }} $$", rate: 1.10}
 hooks:
   - {name: gate, trigger: user.pre_create, url: /gate}
   - {name: usernames, trigger: session.pre_create, template: ensure-username}
@@ -96,10 +97,10 @@ def test_a_mistake_anywhere_changes_nothing_and_is_given_its_line(apply, system)
         ("asymmetric: true", "asymmetric: no", "line 15: endpoints.0.asymmetric: must be true or false"),
         ("sesame", "12", "line 16: endpoints.0.headers.X-Key: must be text"),
         ("sesame", '"\\0"', "line 16: endpoints.0.headers.X-Key: contains a NUL"),
-        ("hooks:", "hook:", "line 17: hook: is not one of"),
-        ("name: usernames", "name: gate", "line 19: hooks.1.name: 'gate' is listed twice"),
-        ("name: usernames, ", "", "line 19: hooks.1.name: is required"),
-        ("session.pre_create", "user.pre_create", "line 19: hooks.1.trigger: ensure-username runs at"),
+        ("hooks:", "hook:", "line 18: hook: is not one of"),
+        ("name: usernames", "name: gate", "line 20: hooks.1.name: 'gate' is listed twice"),
+        ("name: usernames, ", "", "line 20: hooks.1.name: is required"),
+        ("session.pre_create", "user.pre_create", "line 20: hooks.1.trigger: ensure-username runs at"),
     ]:
         assert message in apply(FILE.replace(right, wrong), expect=2).err
     assert system.dump() == before

@@ -53,3 +53,15 @@ def test_its_api_counts_the_hook_as_failed(sides, receiver):
     assert (app.requests, new.every("/api/admin/users")) == ([], [])
     new.post("/api/admin/users", {"email": "ada@example.com"})
     assert len(app.requests) == 1
+
+
+def test_its_worker_never_sends_the_plain_body_in_place_of_a_template(upgraded, sides, receiver):
+    (old, new), app = sides, receiver()
+    draft = {"url": app.url, "events": ["user.updated"], "template": {"text": "{{ aggregateId }}"}}
+    path = "/api/admin/webhooks/" + new.post("/api/admin/webhooks", draft)["id"]
+    old.post("/api/admin/events", {"eventType": "user.updated", "aggregateId": "1", "data": {}})
+    upgraded.released.work()
+    (waiting,) = new.every(f"{path}/deliveries")
+    assert (app.requests, waiting["attempts"]) == ([], [])
+    upgraded.advance(120, workers=[upgraded.current], relays=[upgraded.current])
+    assert [each.body for each in app.requests] == [b'{"text":"1"}']

@@ -84,6 +84,7 @@ class World:
             "send_test_webhook": {},
             "sign_up": {"email": "new@example.com", "password": PASSWORD},
             "plan_configuration": {},
+            "try_template": {"template": "{{ id }}", "event": {}},
             "try_filter": {"filter": {"eventType": ["user.created"]}, "event": {}},
             "verify_email": {"token": self.verification["token"]},
         }[route.function.__name__]

@@ -20,7 +20,7 @@ _OUR_FAULT = "Something went wrong on our side; try again"
 _ABOUT_US = re.compile(r", (and|unless the deployer sets) AUTHWIRE_\w+( does not include it)?$")
 # The only errors of a delivery that a customer is shown as they are, so that a new kind can't let anything through.
 _ABOUT_RECEIVER = re.compile(
-    r"HTTP \d|No answer within |Erased$|The (receiver|host|TLS)\b|Connection refused by |Could not connect to "
+    r"HTTP \d|No answer within |Erased$|The (receiver|host|template|TLS)\b|Connection refused by |Could not connect to "
 )
 
 
@@ -42,6 +42,7 @@ REACH = {
     "GET /api/admin/deliveries/{delivery_id}": Needs.ANY_LINK,
     "GET /api/admin/event-types/openapi": Needs.CUSTOMER,
     "POST /api/admin/filters/test": Needs.CUSTOMER,
+    "POST /api/admin/templates/test": Needs.ANY_LINK,
     "PATCH /api/admin/webhooks/{webhook_id}": Needs.WRITING,
     "PUT /api/admin/webhooks/{webhook_id}": Needs.WRITING,
     "POST /api/admin/webhooks/{webhook_id}/test": Needs.WRITING,

@@ -80,6 +80,9 @@ def _special(setting: Json) -> tuple[Any, Callable[[Any], object]] | None:
         case "rateLimit":
             option = typer.Option("--rate-limit", metavar="N", help=f"{about} Or write it as 30/m or 100/h.")
             return Annotated[str | None, option], lambda typed: _rate(typed) if typed else None
+        case "template":
+            option = typer.Option("--template", metavar="JSON", help=f"{about} Or @FILE, or -.")
+            return Annotated[str | None, option], lambda typed: options.json_value(typed or "null", "--template")
         case "timeoutSeconds":
             return Annotated[int | None, options.duration("--timeout", about)], int
     return None

@@ -30,6 +30,7 @@ from authwire.cli.commands import (
     portal,
     resend,
     settings,
+    templates,
     tenants,
     upkeep,
     users,
@@ -52,7 +53,7 @@ for command in (health.status, health.doctor, audit.audit, erase.erase, upkeep.m
 for command in (configuration.export, configuration.apply):
     app.command()(command)
 endpoints.app.command("backfill")(connected(backfill.of_users))
-for group in (endpoints, customers, deliveries, events, event_types, filters):
+for group in (endpoints, customers, deliveries, events, event_types, filters, templates):
     app.add_typer(group.app)
 for group in (hooks, keys, portal, settings, tenants, users):
     app.add_typer(group.app)

@@ -118,16 +118,19 @@ def or_file(value: str, option: str) -> str:
         ) from None
 
 
-def json_object(value: str, option: str) -> Json:
+def json_value(value: str, option: str) -> Any:
     """From JSON, `@name` or `-`. It is read as the API reads it, so a repeated key is refused and not dropped."""
     try:
-        parsed = jsontext.parse(or_file(value, option).encode(errors="surrogateescape"), option)
+        return jsontext.parse(or_file(value, option).encode(errors="surrogateescape"), option)
     except ValidationError as error:
         cause = str(error).removeprefix(f"{option}: ")
         is_file = os.path.isfile(value)  # noqa: PTH113 - Path raises for a name as long as JSON can be
         hint = f". To read that file, write @{value}" if is_file else ""
         raise Failure(f"{option}: {cause}{hint}", Code.INVALID) from None
-    if not isinstance(parsed, dict):
+
+
+def json_object(value: str, option: str) -> Json:
+    if not isinstance(parsed := json_value(value, option), dict):
         raise Failure(f"{option} must be a JSON object", Code.INVALID)
     return parsed
 

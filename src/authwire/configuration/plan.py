@@ -25,6 +25,7 @@ from authwire.operation import Operation
 from authwire.outbox import event_types
 from authwire.signing import secrets
 from authwire.tenants import tenants
+from authwire.values import jsontext
 from authwire.values.models import Input, Json, View, new_id
 from authwire.wire import credentials
 
@@ -144,7 +145,8 @@ class _Planner:
             self._steps.append(Step(action="create", kind="eventTypes", name=draft.name))
             return
         before = self._types.get(draft.name) or _BLANK_TYPE | {"name": draft.name}
-        self._update("eventTypes", before, _differences(before, _BLANK_TYPE | item))
+        after = _BLANK_TYPE | json.loads(jsontext.dumps(item))  # a stored schema has 1.1 for 1.10
+        self._update("eventTypes", before, _differences(before, after))
 
     def _endpoint(self, item: Json) -> None:
         if "customer" in item:
@@ -227,7 +229,11 @@ def _named(rows: list[Row], name: str) -> Row | None:
 
 def _differences(before: Json, after: Json) -> list[Difference]:
     def comparable(value: Any) -> Any:  # to Python, `[true]` and `[1]` are equal
-        return json.dumps(value, sort_keys=True) if isinstance(value, dict | list) else value
+        return (
+            jsontext.dumps_exact(value, json.JSONEncoder(sort_keys=True).encode)
+            if isinstance(value, dict | list)
+            else value
+        )
 
     fields = [name for name in after if comparable(before[name]) != comparable(after[name])]
     return [Difference(field=name, before=before[name], after=after[name]) for name in fields]

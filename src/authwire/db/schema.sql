@@ -205,7 +205,7 @@ CREATE TRIGGER make_review_due BEFORE INSERT ON authwire.endpoint_health
     FOR EACH ROW
     EXECUTE FUNCTION authwire.make_review_due();
 
--- 0003_delivery, 0007_flow, 0017_routing, 0018_outages, 0019_keys_and_roles, 0029_holds, 0034_customers, 0036_customers_links, 0040_names, 0041_receivers
+-- 0003_delivery, 0007_flow, 0017_routing, 0018_outages, 0019_keys_and_roles, 0029_holds, 0034_customers, 0036_customers_links, 0040_names, 0041_receivers, 0042_templates
 CREATE TABLE authwire.endpoints (
     id                       uuid NOT NULL,
     seq                      bigint NOT NULL GENERATED ALWAYS AS IDENTITY,
@@ -250,6 +250,7 @@ CREATE TABLE authwire.endpoints (
     client_certificate_shown text,
     ca_certificate           text,
     credentials_origin       text,
+    template                 text,
     CONSTRAINT endpoints_pkey PRIMARY KEY (id),
     CONSTRAINT endpoints_customer_check CHECK (length(customer) >= 1 AND length(customer) <= 255),
     CONSTRAINT endpoints_of_customers_check CHECK (customer IS NULL OR url ~* '^https?://'::text AND format <> 'authhero'::text),

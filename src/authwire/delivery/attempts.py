@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 from authwire.delivery import policy
 from authwire.delivery.claims import Attempt, Claim, Outcome
+from authwire.endpoints import templates
 from authwire.endpoints.targets import Endpoint
 from authwire.infra.errors import ValidationError, describe
 from authwire.infra.telemetry import logger
@@ -48,6 +49,8 @@ class Attempts:
             attempt = await self._send(claim)
         except TokenExpired:
             return Outcome(claim, policy.HandBack())
+        except templates.ResultTooLarge as error:
+            return Outcome(claim, policy.GiveUp(), error=error.message)
         except Unrenderable as error:
             return Outcome(claim, policy.GiveUp(), error=f"The event could not be rendered: {error}")
         except Exception as error:
@@ -81,7 +84,9 @@ class Attempts:
         except ValidationError as error:  # its URL is no longer allowed, which is for its owner to mend
             return Attempt(self._runtime.clock.now(), Reply(error=error.message), 0)
         try:
-            body = target.format.render(claim.event)
+            body = templates.body(claim.event, claim.endpoint.format, claim.endpoint.template)
+        except templates.ResultTooLarge:
+            raise
         except Exception as error:
             raise Unrenderable(describe(error)) from error
         request = Request(

@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, create_model
 
 from authwire.db import pages
-from authwire.endpoints import filters
+from authwire.endpoints import filters, templates
 from authwire.endpoints.targets import LONGEST_TIMEOUT_SECONDS, PolicyName
 from authwire.signing.secrets import Overlap, Secret
 from authwire.values.models import Customer, Id, Input, Label, Timestamp, View, omitted
@@ -73,6 +73,11 @@ class _Settings(Input):
         None,
         "An EventBridge event pattern that the default envelope must match.",
         Setting("Event pattern", "Filter", links=Links.CUSTOMER, storage=Storage(filters.stored, filters.shown)),
+    )
+    template: Any = setting(
+        None,
+        "JSON of at most 16 KiB that replaces the body, with placeholders such as `{{ data.email }}` in its strings.",
+        Setting("Template", "Body", links=Links.CUSTOMER, storage=Storage(templates.stored, templates.shown)),
     )
     rate_limit: float | None = setting(
         None,

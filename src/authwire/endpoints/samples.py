@@ -6,7 +6,7 @@ from pydantic import Field
 
 from authwire.db import routines
 from authwire.db.database import Row
-from authwire.endpoints import registry, subscriptions
+from authwire.endpoints import registry, subscriptions, templates
 from authwire.endpoints.models import AttemptView
 from authwire.endpoints.targets import Endpoint
 from authwire.events.catalog import BUILT_IN, CATALOG
@@ -41,12 +41,11 @@ def send(op: Operation, endpoint_id: str, asked: TestRequest) -> TestResult:
     at, started = op.now(), time.monotonic()
     try:
         target = endpoint.open(op.runtime)
+        body = templates.body(event, endpoint.format, endpoint.template)
     except ValidationError as error:
         reply = Reply(error=error.message)
     else:
-        request = Request(
-            target, event, target.format.render(event), new_id(), is_test=True, is_traced=not endpoint.customer
-        )
+        request = Request(target, event, body, new_id(), is_test=True, is_traced=not endpoint.customer)
         sender = op.runtime.sender
         reply = sender.run(sender.webhook(request, min(endpoint.timeout_seconds, _LONGEST_SECONDS)))
     return TestResult(

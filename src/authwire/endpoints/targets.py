@@ -44,6 +44,7 @@ class Endpoint:
     sealed_keys: Sealed = _NO_KEYS  # the private keys, which share the secrets' overlap
     is_rate_limited: bool = False
     customer: str | None = None
+    template: str | None = None
 
     @classmethod
     def of(cls, row: Row, base_url: str | None) -> Self:
@@ -64,6 +65,7 @@ class Endpoint:
             sealed_keys=Sealed(_binary(row["private_key"]), _binary(row["old_private_key"]), until),
             is_rate_limited=row["rate_limit"] is not None,
             customer=row["customer"],
+            template=row["template"],
         )
 
     @classmethod

@@ -4,6 +4,7 @@ from pydantic import Field
 
 from authwire.db import pages, routines
 from authwire.db.database import Row, Scope
+from authwire.endpoints import templates
 from authwire.endpoints.models import AttemptView, Status
 from authwire.infra.errors import NotFound
 from authwire.outbox import store
@@ -11,7 +12,6 @@ from authwire.search import listing, subjects, text
 from authwire.search.erased import Withholding
 from authwire.search.listing import Filters, Walk
 from authwire.values.models import Id, Timestamp
-from authwire.wire.formats import all_formats
 
 
 class Delivery(Withholding):
@@ -70,7 +70,7 @@ _COLUMNS = f"""
 
 def get(db: Scope, delivery_id: str) -> DeliveryDetail:
     row = db.one(
-        f"SELECT {_COLUMNS} FROM authwire.deliveries d {_JOINS}"
+        f"SELECT {_COLUMNS}, w.template FROM authwire.deliveries d {_JOINS}"
         " WHERE d.tenant_id = %(tenant)s AND d.id = %(id)s AND visible.delivery(d)",
         id=delivery_id,
     )
@@ -78,7 +78,7 @@ def get(db: Scope, delivery_id: str) -> DeliveryDetail:
         raise NotFound("There is no such delivery")
     event = store.get(db, row["event_id"])
     try:
-        body = all_formats()[row["format"]].render(event).decode() if row["format"] else None
+        body = templates.body(event, row["format"], row["template"]).decode() if row["format"] else None
     except Exception:  # the delivery's `error` says why, and that must stay readable
         body = None
     return DeliveryDetail.model_validate({**row, "body": body})

@@ -17,6 +17,7 @@ from authwire.api.routes import (  # noqa: F401
     portal,
     public,
     stats,
+    templates,
     tenants,
     users,
     webhooks,

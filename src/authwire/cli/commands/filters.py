@@ -20,6 +20,10 @@ _WHOLE_ID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}", re.IGNORECA
 _TYPE_NAME = re.compile(r"[\w*][\w.:*-]*")
 _STANDARD_INPUT = ("-", "@-")
 
+TrialEvent = Annotated[
+    str, typer.Argument(metavar="EVENT", help="A type for its sample, an event's id, JSON, @FILE, or -.")
+]
+
 
 @app.add
 def test(
@@ -27,17 +31,14 @@ def test(
     pattern: Annotated[
         str, typer.Argument(metavar="FILTER", help="JSON, @FILE, - for standard input, or an endpoint's id.")
     ],
-    event: Annotated[
-        str, typer.Argument(metavar="EVENT", help="A type for its sample, an event's id, JSON, @FILE, or -.")
-    ],
+    event: TrialEvent,
 ) -> Result:
     """Say whether a filter lets an event through. Exits 1 if not. Nothing is sent or recorded.
 
     It does not check whether an endpoint subscribes to the event's type.
     """
-    if pattern in _STANDARD_INPUT and event in _STANDARD_INPUT:
-        raise Failure("Only one of FILTER and EVENT can come from standard input", Code.INVALID)
-    trial = {"filter": _filter(api, pattern.strip()), "event": _event(api, event.strip())}
+    check_one_standard_input("FILTER", pattern, event)
+    trial = {"filter": _filter(api, pattern.strip()), "event": trial_event(api, event.strip())}
     verdict = api.post(paths.FILTER_TEST, trial)
 
     def show(verdict: Json) -> None:
@@ -56,11 +57,17 @@ def _filter(api: Api, typed: str) -> Json:
     return pattern
 
 
-def _event(api: Api, typed: str) -> Json:
+def check_one_standard_input(name: str, typed: str, event: str) -> None:
+    if typed in _STANDARD_INPUT and event in _STANDARD_INPUT:
+        raise Failure(f"Only one of {name} and EVENT can come from standard input", Code.INVALID)
+
+
+def trial_event(api: Api, typed: str, fields: tuple[str, ...] = options.ENVELOPE) -> Json:
     if _WHOLE_ID.fullmatch(typed):
         stored = api.get(f"{paths.EVENTS}/{paths.whole_id(typed)}")
-        return {name: stored[name] for name in options.ENVELOPE}
+        return {name: stored[name] for name in fields}
     if _TYPE_NAME.fullmatch(typed):
         data = actions.sample(api, typed, otherwise="an event as JSON")
-        return {"eventType": typed, "aggregateId": str(uuid4()), "timestamp": iso(datetime.now(UTC)), "data": data}
+        sample = {"eventType": typed, "aggregateId": str(uuid4()), "timestamp": iso(datetime.now(UTC)), "data": data}
+        return sample | ({"id": str(uuid4())} if "id" in fields else {})
     return options.json_object(typed, "EVENT")

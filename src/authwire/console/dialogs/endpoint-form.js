@@ -19,6 +19,7 @@ import { eventPicker } from "./event-picker.js";
 import { filterEditor } from "./filter-editor.js";
 import { headersEditor } from "./headers-editor.js";
 import { secretField, showSecret } from "./secrets.js";
+import { templateEditor } from "./template-editor.js";
 
 const BLANK = { ...Object.fromEntries(declared.endpoint.map((each) => [each.name, each.default])), events: [] };
 const POLICIES = [
@@ -76,6 +77,7 @@ async function endpointForm(endpoint, secret) {
     url: () => urlField(endpoint),
     events: () => eventPicker(types, endpoint.events),
     filter: () => filterEditor(endpoint.filter, types, typical),
+    template: () => templateEditor(endpoint, types, typical),
     headers: () => headersEditor(endpoint.headers ?? []),
     ...credentialEditors(endpoint),
     retryPolicy: (setting) => settingField({ ...setting, enum: POLICIES }, endpoint),

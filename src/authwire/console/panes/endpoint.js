@@ -16,7 +16,7 @@ const MOST_TAGS = 4;
 const WHY_DISABLED = { failing: "it kept failing", gone: "it answered 410 Gone" };
 // The settings that have wording of their own. Any other is shown under its label.
 const WORDED = `customer description filter format retryPolicy maxAttempts timeoutSeconds rateLimit maxConcurrency ordered
-  autoRecover headers clientId roleArn oauth2 clientCertificate caCertificate asymmetric`.split(/\s+/);
+  template autoRecover headers clientId roleArn oauth2 clientCertificate caCertificate asymmetric`.split(/\s+/);
 
 /** `release` is the action that ends a hold, if this session may take it. */
 export const warnings = ({ isActive, isHeld, disabledReason, overlapUntil }, release) => [
@@ -55,12 +55,13 @@ export const warnings = ({ isActive, isHeld, disabledReason, overlapUntil }, rel
 export function settings(endpoint) {
   const { events, format, retryPolicy, maxAttempts, timeoutSeconds, headers, clientId, filter } = endpoint;
   const { maxConcurrency, rateLimit, ordered, autoRecover, eventsToRecover } = endpoint;
-  const { roleArn, externalId, publicKey } = endpoint;
+  const { template = null, roleArn, externalId, publicKey } = endpoint;
   const exponential = `Exponential, ${maxAttempts ? count(maxAttempts, "attempt") : "3 days"}`;
   return facts(
     customerFact(endpoint),
     ["Events", subscriptions(events)],
     filter && ["Filter", h("details", h("summary", "Pattern"), jsonBlock("Filter", filter))],
+    template !== null && ["Template", h("details", h("summary", "JSON"), jsonBlock("Template", template))],
     !session.customer && ["Format", format],
     ["Retries", retryPolicy === "fixed" ? "After 1, 5, 15 min" : exponential],
     ["Timeout", `${timeoutSeconds} s`],
