@@ -70,6 +70,16 @@ def test_sealed_fields_are_compared_or_kept_and_plain_ones_go_back_to_their_defa
     assert app.requests[0].headers["x-key"] == "second"
 
 
+def test_a_sealed_setting_of_endpoints_and_hooks_is_compared_and_never_shown(cli, apply):
+    fields = f"name: a, url: '{URL}', oauth2: {{tokenUrl: '{URL}', clientId: c, clientSecret: sesame}}"
+    file = f"endpoints: [{{{fields}, events: []}}]\nhooks: [{{{fields}, trigger: user.pre_create}}]"
+    apply(file)
+    exported = cli("export").out
+    assert "oauth2" not in exported
+    assert apply(file).out == apply(exported).out == "Nothing differs.\n"
+    assert apply(file.replace("sesame", "other")).out.count("    oauth2: (sealed)\n") == 2
+
+
 def test_prune_spares_what_has_no_name_and_what_is_a_customers(cli, apply, system):
     apply(FILE)
     kept = [system.endpoint(URL), system.endpoint(URL, name="theirs", customer="acme")]

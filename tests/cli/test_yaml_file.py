@@ -37,7 +37,7 @@ def test_merges_variables_and_windows_files(monkeypatch):
         ("", "line 1: expected keys"),
         ("a: 1\nb: 2\na: 3", "line 3: a is given twice, first on line 1"),
         ("a: 1\n---\nb: 2", "line 2: .*single document"),
-        ("a:\n\t- b", "line 2: is not valid YAML"),
+        ("a:\n\t- b", "line 2: is not valid YAML.*not tabs"),
         ("a: 1\nb: [*]", "line 2: .*Put quotes"),
         ("a: 1\nb: {{ id }}", "line 2: .*Put quotes"),
         ("a: 1\nb: \x1b", "line 2: has a control character"),

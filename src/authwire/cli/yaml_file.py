@@ -22,6 +22,10 @@ _SCALARS = {
     f"{_TAG}merge": re.compile(r"<<\Z"),
 }
 _DOLLAR = re.compile(r"\$\$|\$\{(?:([A-Za-z_][A-Za-z0-9_]*)\})?")
+_HINTS = {
+    "alias|flow": "Put quotes round text that starts with * or {{, or has ${ within [ ] or { }",
+    r"'\\t'": "Indent with spaces, not tabs",
+}
 _MOST_CHARACTERS = 4_000_000  # with every alias written out
 _CHARACTERS_A_NODE = 20
 
@@ -100,9 +104,8 @@ class YamlFile:
             line, began = (mark.line + 1 if mark else 0 for mark in (error.problem_mark, error.context_mark))
             context = f"{error.context} from line {began}" if began and began != line else error.context
             cause = ", ".join(filter(None, [context, error.problem]))
-            hint = ". Put quotes round text that starts with * or {{, or has ${ within [ ] or { }"
-            is_unquoted = re.search("alias|flow", cause)
-            raise self._fault(line or began, f"is not valid YAML: {cause}{hint if is_unquoted else ''}") from None
+            hint = next((f". {words}" for sign, words in _HINTS.items() if re.search(sign, cause)), "")
+            raise self._fault(line or began, f"is not valid YAML: {cause}{hint}") from None
         except RecursionError:
             raise Failure(f"{self._name}: is nested more than {jsontext.MAX_DEPTH} deep", Code.INVALID) from None
         return node
