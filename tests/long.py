@@ -15,6 +15,7 @@ LONG = (
     "local/",
     "outbox/test_drivers.py",
     "test_getting_started.py",
+    "wire/test_mutual_tls.py::test_nginx",
     # They try many generated cases or much data, or wait in real time.
     "api/test_every_route.py::test_a_failure_just_before_the_commit",
     "api/test_openapi.py::test_generated_requests",

@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 import pytest
 import trustme
 from cryptography.hazmat.primitives import serialization
+from cryptography.hazmat.primitives.asymmetric import rsa
 
 from authwire.infra.errors import ValidationError
 from authwire.wire.credentials import Credentials
@@ -31,7 +32,7 @@ def test_nginx_sees_each_endpoints_own_certificate(system, receiver, tmp_path, l
     issuer, app = CA, receiver({"is_allowed": True})
     for _ in range(6):
         issuer = issuer.create_child_ca()
-    long, short = identity(issuer, "billing"), identity(CA, "crm")
+    long, short = identity(issuer, "billing"), identity(CA, "crm", key_type=trustme.KeyType.RSA)
     assert len(long["certificate"]) > 4096
     with nginx(tmp_path, CA, app) as url:
         billing, crm = (system.endpoint(url, clientCertificate=each, caCertificate=root(CA)) for each in (long, short))
@@ -79,7 +80,11 @@ def test_a_certificate_that_cannot_work_is_refused_with_the_cause():
     locked = key.private_bytes(
         serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, serialization.BestAvailableEncryption(b"x")
     )
+    large = rsa.generate_private_key(65537, 4104).private_bytes(
+        serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
+    )
     for fields, cause in [
+        ({"clientCertificate": good | {"privateKey": large.decode()}}, "at most 4,096 bits"),
         ({"clientCertificate": identity(CA, not_after=datetime(2020, 1, 1, tzinfo=UTC))}, "expired at 2020-01-01"),
         ({"clientCertificate": good | {"privateKey": identity(CA)["privateKey"]}}, "does not match"),
         ({"clientCertificate": good | {"privateKey": locked.decode()}}, "has a passphrase"),

@@ -19,6 +19,7 @@ from authwire.values.models import Input, Json, Timestamp, View
 if TYPE_CHECKING:
     from cryptography.x509 import Certificate
 
+_MOST_KEY_BITS = 4096  # a larger key's handshakes would hold up the worker's other requests
 _Pem = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=64 * 1024)]
 
 
@@ -33,7 +34,7 @@ class ClientCertificate(Input):
         if expiry := expired(shown(self)["notAfter"]):
             raise ValueError(expiry)
         try:
-            _present(ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT), self.certificate, self.private_key)
+            _present(ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT), self.certificate, self.private_key, is_new=True)
         except ssl.SSLError as error:
             raise ValueError(f"TLS can't use it: {error.reason or error.strerror}") from None
         return self
@@ -89,20 +90,24 @@ def context(ca_file: Path | None, roots: str | None = None, identity: Json | Non
     return tls
 
 
-def _present(tls: ssl.SSLContext, certificate: str, private_key: str) -> None:
+def _present(tls: ssl.SSLContext, certificate: str, private_key: str, *, is_new: bool = False) -> None:
     """Python reads a key only from a file, so it is written under a passphrase that never leaves memory."""
     from cryptography.exceptions import UnsupportedAlgorithm
     from cryptography.hazmat.primitives import serialization
 
     chain, pem, passphrase = _read(certificate), serialization.Encoding.PEM, os.urandom(32).hex().encode()
     try:
-        # The check that is skipped takes seconds for a large key, and guards operations that are OpenSSL's here.
         key = serialization.load_pem_private_key(private_key.encode(), None, unsafe_skip_rsa_key_validation=True)
+        is_too_large = getattr(key, "key_size", 0) > _MOST_KEY_BITS
+        if is_new and not is_too_large:  # checking an RSA key's numbers is slow, so it is done only when it is saved
+            serialization.load_pem_private_key(private_key.encode(), None)
         matches = key.public_key() == chain[0].public_key()
     except TypeError:
         raise ValueError("`privateKey` has a passphrase; take it off with `openssl pkey`") from None
     except (ValueError, UnsupportedAlgorithm):
         raise ValueError("`privateKey` is not a private key in PEM, of a kind that TLS can use") from None
+    if is_too_large:
+        raise ValueError(f"`privateKey` may have at most {_MOST_KEY_BITS:,} bits")
     if not matches:
         raise ValueError("`privateKey` does not match the first certificate in `certificate`")
     locked = key.private_bytes(
