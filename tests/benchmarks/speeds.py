@@ -9,6 +9,10 @@ _EVENTS = 3000
 _PER_AGGREGATE = 5
 _DELAYS = (0, 50)  # of the receiver, in milliseconds
 _MATCHES_ALL = {"data": {"email": [{"suffix": "@example.com"}], "changedFields": ["name"]}}
+_TEMPLATE = {
+    "text": "{{ data.name | slack }} ({{ data.email | slack }}): {{ eventType }}",
+    "metadata": {"id": "{{ id }}", "changed": "{{ data.changedFields }}"},
+}
 
 
 def against_a_commit(rig, commit):
@@ -31,8 +35,10 @@ def order_and_filters(rig):
 def oauth2_and_a_template(rig):
     client = {"tokenUrl": f"{rig.receiver_url}/token", "clientId": "benchmark", "clientSecret": "a client secret"}
     for delay in _DELAYS:
-        plain, demanding = _rates(rig, 6, _contender(rig, delay), _contender(rig, f"{delay}/guarded", oauth2=client))
-        yield _ratio(f"An endpoint with OAuth 2 that takes {delay} ms, against a plain one", demanding, plain, 0.8)
+        contenders = _contender(rig, delay), _contender(rig, f"{delay}/guarded", oauth2=client, template=_TEMPLATE)
+        plain, demanding = _rates(rig, 6, *contenders)
+        measure = f"An endpoint with OAuth 2 and a template that takes {delay} ms, against a plain one"
+        yield _ratio(measure, demanding, plain, 0.8)
         rig.cleanup.close()
 
 

@@ -53,7 +53,7 @@ def signature(function):
 def public(thing):
     if inspect.isclass(thing) and issubclass(thing, Exception):  # `except ValueError` must go on catching it
         return fields({f"base {each.__name__}": {} for each in thing.__mro__ if each.__module__ == "builtins"}, [])
-    return signature(thing)
+    return fields({}, []) if inspect.ismodule(thing) else signature(thing)
 
 
 def settings():
