@@ -2264,7 +2264,8 @@ AS $function$
         UNION SELECT w.oid, t.tgfoid FROM writes w JOIN pg_class c ON lower(c.relname) = w.name JOIN pg_trigger t ON t.tgrelid = c.oid
     ), reached (culprit, oid) AS (
         SELECT format('%I on %s', tgname, tgrelid::regclass), tgfoid FROM pg_trigger
-        WHERE tgtype & 1 = 1 AND tgenabled IN ('O', 'A') AND tgrelid IN (  -- the first bit means FOR EACH ROW
+        WHERE tgtype & 1 = 1  -- FOR EACH ROW
+          AND tgenabled IN ('O', 'A') AND NOT tgisinternal AND tgname <> '_authwire_watch' AND tgrelid IN (
             SELECT oid FROM family UNION SELECT oid FROM parents UNION SELECT conrelid FROM pg_constraint
             WHERE confrelid IN (SELECT oid FROM parents) AND (confupdtype IN ('c', 'n', 'd') OR confdeltype IN ('c', 'n', 'd')))
         UNION SELECT r.culprit, l.callee FROM reached r JOIN leads l ON l.caller = r.oid
