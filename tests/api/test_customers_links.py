@@ -1,8 +1,10 @@
 """What a customer's link may write, and what it is told. test_portal_reach.py tries it on every route."""
 
 import pytest
+import trustme
 
 from tests.support import customers
+from tests.support.demanding import OAuthServer, identity
 from tests.support.system import OTHER_SECRET
 
 ENDPOINTS, LINKS = "/api/admin/webhooks", "/api/admin/portal-links"
@@ -85,12 +87,15 @@ def test_it_is_told_of_its_receivers_failures_and_of_nothing_behind_the_scenes(s
         "Authwire could not make the attempt: ClientError: arn:aws:kms",
         "The worker crashed or timed out 5 times in a row",
         "Refused to connect: 10.1.2.3 is not a public address, and AUTHWIRE_ALLOWED_NETWORKS does not include it",
+        "oauth2.tokenUrl: must use HTTPS, unless the deployer sets AUTHWIRE_ALLOW_HTTP",
+        "The token server at https://id.example.com gave no token: Refused to connect: 10.1.2.3 is not a public",
     ):
         for table in ("deliveries", "attempts"):
             system.sql(f"UPDATE authwire.{table} SET error = %s", private)
         path = f"/api/admin/deliveries/{delivery['id']}"
         assert system.api.get(path)["error"] == private
-        assert private[:15] not in repr([link.get(path), link.every(f"{ENDPOINTS}/{made['id']}/deliveries")])
+        shown = repr([link.get(path), link.every(f"{ENDPOINTS}/{made['id']}/deliveries")])
+        assert private[:19] not in shown and private[-19:] not in shown
 
     def told(status, **fields):
         return link.post(ENDPOINTS, {"url": URL, "events": [], **fields}, expect=status)["error"]["message"]
@@ -99,3 +104,21 @@ def test_it_is_told_of_its_receivers_failures_and_of_nothing_behind_the_scenes(s
     assert told(400, headers={"Host": "x"}) == "headers.Host: is set for every request and can't be replaced"
     system.aws.down.add("kms")
     assert told(503) == "Something went wrong on our side; try again"
+
+
+def test_it_is_told_why_its_token_certificate_or_template_failed(system, link, receiver):
+    def made(**fields):
+        return link.post(ENDPOINTS, {"url": receiver().url, "events": ["order.placed"], **fields})["id"]
+
+    with_token = made(oauth2=OAuthServer(receiver).client | {"clientSecret": "wrong"})
+    expired = made(url=receiver().url.replace("http:", "https:"), clientCertificate=identity(trustme.CA()))
+    shown = '{"subject": "CN=billing", "notAfter": "2020-01-01T00:00:00Z"}'
+    system.sql("UPDATE authwire.endpoints SET client_certificate_shown = %s WHERE id = %s", shown, expired)
+    too_large = made(template=["{{ data.text }}"] * 3)
+    customers.emit(system, "acme", "order.placed", data={"text": "x" * 100_000})
+    system.work()
+    errors = {each["webhookId"]: each["error"] for each in link.every("/api/admin/deliveries")}
+    assert errors[with_token].endswith("gave no token: HTTP 401: invalid_client")
+    assert errors[expired] == "Nothing was sent, because the client certificate expired at 2020-01-01T00:00:00Z"
+    assert errors[too_large] == "The template's result is larger than the limit of 256 KiB"
+    assert link.post(f"{ENDPOINTS}/{with_token}/test")["error"] == errors[with_token]

@@ -1,12 +1,14 @@
 """`authwire export` and `authwire apply`."""
 
 import pytest
+import trustme
 import yaml
 
 from authwire.cli.client import Api
 from authwire.cli.commands import configuration
 from authwire.cli.errors import Failure
 from authwire.signing.secrets import generate
+from tests.support.demanding import identity, root
 
 ENDPOINTS, HOOKS = "/api/admin/webhooks", "/api/admin/hooks"
 URL = "http://127.0.0.1:9/never-called"
@@ -143,3 +145,25 @@ def test_a_name_is_unique_until_it_is_deleted_and_no_link_sets_one(cli, system):
     hook = cli("hooks", "create", "user.pre_create", URL, "--name", "a", "--json").json
     cli("hooks", "create", "user.pre_delete", URL, "--name", "a", expect=5)
     assert cli("hooks", "update", hook["id"], "--name", "", "--json").json["name"] is None
+
+
+def test_credentials_of_endpoints_and_hooks_are_compared_kept_and_never_exported(cli, apply, system):
+    ca, url = trustme.CA(), "https://127.0.0.1:9/never-called"
+
+    def file(certificate):
+        both = {"name": "bank", "url": url, "clientCertificate": certificate, "caCertificate": root(ca)}
+        both["oauth2"] = {"tokenUrl": url, "clientId": "us", "clientSecret": "sesame"}
+        lists = {"endpoints": [both | {"events": ["*"]}], "hooks": [both | {"trigger": "user.pre_create"}]}
+        return yaml.safe_dump(lists)
+
+    first, second = file(identity(ca)), file(identity(ca, "renewed"))
+    apply(first)
+    exported = cli("export").out
+    assert exported.count("BEGIN CERTIFICATE") == 2 and "sesame" not in exported and "PRIVATE" not in exported
+    assert apply(first).out == apply(exported).out == "Nothing differs.\n"
+    assert apply(second).out.count("clientCertificate: (sealed)") == 2
+    apply(exported.replace("never-called", "moved"))
+    for path in (ENDPOINTS, HOOKS):
+        (each,) = system.api.every(path)
+        assert "CN=renewed" in each["clientCertificate"]["subject"] and each["oauth2"]["clientId"] == "us"
+    assert "was saved for" in apply(exported.replace(":9/", ":10/"), expect=2).err

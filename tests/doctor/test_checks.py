@@ -149,9 +149,10 @@ def test_it_suggests_the_prompt_relay_once_events_have_waited(system):
     system.emit()
     assert "PromptRelay" not in examine(system)["own-events"]["detail"]
     system.sql("SELECT authwire.emit('user.created', 1, '{}')")
+    system.sql("SELECT authwire.emit('user.created', 2, '{}', traceparent => %s)", f"00-{'a' * 32}-{'b' * 16}-01")
     system.advance(40)
     check = examine(system)["own-events"]
-    assert check["ok"] and "PromptRelay=true" in check["detail"]
+    assert check["ok"] and check["detail"].startswith("2 recent events") and "PromptRelay=true" in check["detail"]
 
 
 def test_the_command_tells_a_pipeline(system):

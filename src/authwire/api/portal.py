@@ -20,8 +20,12 @@ _OUR_FAULT = "Something went wrong on our side; try again"
 _ABOUT_US = re.compile(r", (and|unless the deployer sets) AUTHWIRE_\w+( does not include it)?$")
 # The only errors of a delivery that a customer is shown as they are, so that a new kind can't let anything through.
 _ABOUT_RECEIVER = re.compile(
-    r"HTTP \d|No answer within |Erased$|The (receiver|host|template|TLS)\b|Connection refused by |Could not connect to "
+    r"HTTP \d|No answer within |Erased$|The (receiver|host|template|TLS|token server)\b|Connection refused by "
+    r"|Could not connect to |Nothing was sent(, because the client certificate| to \S+, because these were saved for) "
 )
+# These may name an address in the deployer's network.
+_URL_REFUSED = re.compile(r"Refused to connect:|url:")
+_TOKEN_URL_REFUSED = re.compile(r"The token server at \S+ gave no token: Refused to connect:|oauth2\.tokenUrl:")
 
 
 class Needs(Flag):
@@ -102,6 +106,8 @@ def reworded(problem: Problem, link: PortalLink) -> Problem:
 def _for_customer(error: str | None) -> str | None:
     if error is None:
         return None
-    if error.startswith(("Refused to connect:", "url:")):  # it may name an address in the deployer's network
+    if _URL_REFUSED.match(error):
         return "The URL does not lead to a public HTTPS address"
+    if _TOKEN_URL_REFUSED.match(error):
+        return "The token server's URL does not lead to a public HTTPS address"
     return error if _ABOUT_RECEIVER.match(error) else "It could not be sent, through no fault of your endpoint"

@@ -79,13 +79,13 @@ def long_transactions(runtime: Runtime) -> str:
 
 
 def own_events(runtime: Runtime) -> str:
-    """This check only gives advice, and never fails. It knows an application's own events by their null context."""
+    """This check only gives advice, and never fails. An application's own events have no context, or only a trace."""
     if runtime.settings.prompt_relay:
         return "PromptRelay is on, so events emitted in SQL or Python go out within a second."
     (row,) = runtime.db.all(
         """
         SELECT count(*) AS late, max(waited) AS longest FROM (
-            SELECT context IS NULL AS is_own,
+            SELECT context IS NULL OR starts_with(context::text, '{"traceparent"') AS is_own,
                    extract(epoch FROM coalesce(published_at, now()) - occurred_at)::float AS waited
             FROM authwire.outbound_events ORDER BY occurred_at DESC LIMIT 1000) AS latest
         WHERE is_own AND waited > %(seconds)s

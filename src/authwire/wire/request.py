@@ -18,6 +18,8 @@ from authwire.wire.masking import Mask
 if TYPE_CHECKING:
     from authwire.wire.transports import Transport
 
+_LONG_CUSTOMER = 1024  # characters, once it is percent-encoded
+
 
 @dataclass(frozen=True)
 class Target:
@@ -61,11 +63,17 @@ class Request:
     is_test: bool = False
     is_traced: bool = False  # whether it carries the event's `traceparent`, which a customer must not see
 
-    def marks(self) -> dict[str, str]:
-        """Authwire's own headers, which every transport carries in some way."""
+    def marks(self, *, is_cramped: bool = False) -> dict[str, str]:
+        """Authwire's own headers, which every transport carries in some way.
+
+        Where room is short and any text may go, a long customer has only its ASCII encoded. It decodes the same.
+        """
         marks = {"X-Authwire-Test": "true"} if self.is_test else {}
-        if self.event.customer:
-            marks["X-Authwire-Customer"] = quote(self.event.customer, safe="")
+        if customer := self.event.customer:
+            encoded = quote(customer, safe="")
+            if is_cramped and len(encoded) > _LONG_CUSTOMER:
+                encoded = "".join(quote(each, safe="") if each.isascii() else each for each in customer)
+            marks["X-Authwire-Customer"] = encoded
         traceparent = self.is_traced and self.event.traceparent
         if traceparent and not any(name.lower() == "traceparent" for name in self.target.headers):  # an invoker's wins
             marks["traceparent"] = traceparent

@@ -26,6 +26,9 @@ const BY_STATUS = [
   [/^5/, "The receiver failed while handling the request. Look in its logs at the time of the attempt."],
 ];
 const BY_CAUSE = [
+  [/^The token server/, "Check the OAuth 2 settings: the token URL, the client's ID and secret, and the scope."],
+  [/^Nothing was sent, because the client certificate/, "Replace the client certificate with a current one."],
+  [/^The template's result/, "Have the template take less from the event."],
   [/^No answer within/, "Have the receiver answer first and do its work afterwards, or raise the endpoint's timeout."],
   [/^Connection refused/, "Nothing is listening there. Check that the receiver is running, and the URL's port."],
   [/^Refused to connect/, "A private address is called only if AUTHWIRE_ALLOWED_NETWORKS includes it."],

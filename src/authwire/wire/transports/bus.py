@@ -35,7 +35,8 @@ class Bus(AssumedRole):
 
     async def put(self, session: Session, request: Request) -> Reply:
         bus, event = request.target.url, request.event
-        resources = [f"webhook-id:{event.id}", *(f"{name.lower()}:{text}" for name, text in request.marks().items())]
+        marks = request.marks(is_cramped=True)  # a resource has at most 2,048 characters
+        resources = [f"webhook-id:{event.id}", *(f"{name.lower()}:{text}" for name, text in marks.items())]
         size = len(request.body) + len("".join([_SOURCE, event.type, *resources]).encode())
         if size > _MOST_BYTES:
             return self.too_large(size, _MOST_BYTES)

@@ -18,6 +18,7 @@ from authwire.wire.request import Request
 from authwire.wire.transports import NotTaken, Transport
 
 _NAME = r"[A-Za-z0-9_-]+(:[A-Za-z0-9_$-]+)?"
+_MOST_CONTEXT_BYTES = 3583  # in base64
 # Lambda is still creating the function, or waking it after weeks without use.
 _NOT_READY = {
     "CodeArtifactUserPendingException",
@@ -52,8 +53,11 @@ def _invoke(aws: Aws, request: Request, read_limit: int) -> Reply:
     """Raises when Lambda itself is failing or can't be reached, which is our fault and not the tenant's."""
     # An invocation has no headers, so what a receiver needs beside the body travels in its client context.
     custom = {"webhook-id": request.event.id, "x-authwire-service-token": request.target.service_token}
-    custom |= {name.lower(): text for name, text in request.marks().items()}
+    custom |= {name.lower(): text for name, text in request.marks(is_cramped=True).items()}
     context = base64.b64encode(json.dumps({"custom": custom}).encode()).decode()
+    if len(context) > _MOST_CONTEXT_BYTES:
+        cause = f"it would be {len(context):,} bytes, and Lambda takes {_MOST_CONTEXT_BYTES:,}"
+        return Reply(413, error=f"The event's customer is too long for the function's client context: {cause}")
     try:
         answer = aws.functions.invoke(FunctionName=request.target.url, Payload=request.body, ClientContext=context)
         with answer["Payload"] as stream:
