@@ -139,7 +139,7 @@ def patient_clients(request, monkeypatch):
 
     if not request.node.get_closest_marker("real_aws_timeouts"):
         monkeypatch.setattr(Aws, "_client", make_patient)
-        monkeypatch.setattr(attempts, "_PACED_READY_SECONDS", attempts.READY_SECONDS)
+        monkeypatch.setattr(attempts, "PACED_READY_SECONDS", attempts.READY_SECONDS)
         monkeypatch.setattr(publisher, "REQUEST_SECONDS", 60)
 
 

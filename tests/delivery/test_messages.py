@@ -55,3 +55,15 @@ def test_an_unreadable_message_is_left_for_the_dead_letter_queue(system, receive
     system.work()
     assert len(app.requests) == 1
     assert [message.body for message in system.messages()] == [body]
+
+
+def test_a_returning_message_still_wakes_the_worker_beside_its_duplicate(system, receiver):
+    app = receiver()
+    system.endpoint(app)
+    system.emit()
+    (record,) = system.poller.receive()
+    system.poller.dispatch([record])
+    system.sql("SELECT authwire.emit('user.created', 1, '{}')")
+    returning = record | {"attributes": {"ApproximateReceiveCount": "2"}}
+    system.worker.invoke({"Records": [returning, record]})
+    assert len(app.requests) == 2

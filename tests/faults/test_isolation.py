@@ -6,6 +6,9 @@ from contextlib import ExitStack, closing
 import pytest
 
 from authwire.delivery import slots
+from authwire.delivery.claims import Outcome, Room
+from authwire.delivery.policy import Discard
+from authwire.delivery.store import Store
 from authwire.infra import settings
 from authwire.local import wiring
 from authwire.runtime import Runtime
@@ -297,3 +300,24 @@ def test_a_customer_with_many_endpoints_gets_no_more_than_its_share(system):
     system.start()
     app.wait_for(200)
     assert app.paths() == {"big": 100, "small": 100}
+
+
+def test_slow_lines_that_are_due_hide_no_quick_one(system, receiver):
+    system.emit()
+    system.work()
+    crowd_the_lines(system, 350, "-1 hour")
+    system.sql("UPDATE authwire.next_work SET tenant_id = target_id")
+    system.sql("INSERT INTO authwire.slow_targets SELECT target_id, now() FROM authwire.next_work")
+    endpoint = system.endpoint(receiver())
+    worker = BareWorker(system.runtimes[0])
+    worker.route(system.emit()["id"])
+    assert [each.target_id for each in Store.claim(worker, Room(10, 1 << 20), 100).claims] == [endpoint["id"]]
+
+
+def test_a_declined_delivery_frees_its_place_at_once(system, receiver):
+    system.endpoint(receiver(), maxConcurrency=1)
+    system.emit_many(2)
+    worker = BareWorker(system.runtimes[0])
+    (claim,) = worker.claim()
+    worker.record(Outcome(claim, Discard()))
+    assert len(worker.claim()) == 1

@@ -20,7 +20,7 @@ from authwire.wire.transports import NotTaken
 
 # An attempt that starts later than this after its claim could outlive its lease.
 READY_SECONDS = 8
-_PACED_READY_SECONDS = 0.3  # the same for KMS's part, at an endpoint that has a rate limit
+PACED_READY_SECONDS = 0.3  # how long a request to an endpoint with a rate limit may wait for a slot, or for KMS
 
 
 class Unrenderable(Exception):
@@ -105,7 +105,7 @@ class Attempts:
             return target
         asked = time.monotonic()
         opened = await target
-        if endpoint.is_rate_limited and time.monotonic() - asked > _PACED_READY_SECONDS:
+        if endpoint.is_rate_limited and time.monotonic() - asked > PACED_READY_SECONDS:
             raise TokenExpired
         return opened
 

@@ -20,13 +20,13 @@ BEGIN
     SELECT array_agg(l.line) FILTER (WHERE l.is_slow = p_slow AND fits AND p_slots > 0 AND p_bytes > 0),
            bool_or(l.is_slow AND fits), bool_or(NOT fits)
     INTO due, has_slow_work, is_short_of_time
-    FROM routine.due_lines(p_now) AS l, LATERAL (SELECT coalesce(l.timeout_seconds, p_destination_timeout) <= p_seconds AS fits) AS f;
+    FROM routine.next_lines(p_now) AS l, LATERAL (SELECT coalesce(l.timeout_seconds, p_destination_timeout) <= p_seconds AS fits) AS f;
     lines := ARRAY(
         SELECT l FROM unnest(due) AS l WHERE pg_try_advisory_xact_lock(hashtextextended('authwire:target:' || l.target_id, 0)));
 
     IF cardinality(lines) > 0 THEN
         -- 2. At ordered endpoints, move the deliveries that must wait for earlier ones out of the way.
-        PERFORM routine.park(w.id, least(p_slots, 2 * coalesce(w.max_concurrency, p_default_concurrency)), p_now)
+        PERFORM routine.park(w.id, routine.line_start(w), least(p_slots, 2 * coalesce(w.max_concurrency, p_default_concurrency)), p_now)
         FROM unnest(lines) AS l JOIN authwire.endpoints w ON w.id = l.target_id WHERE w.ordered AND NOT w.is_held;
 
         -- 3. Choose, and lock what is chosen. A delivery that someone else is changing is left for the next claim.

@@ -30,14 +30,17 @@ CREATE FUNCTION routine.lines_due_by(p_until timestamptz) RETURNS SETOF authwire
     GROUP BY 1, 2
 $$;
 
--- The first 300 lines that are due, since Postgres has room for only some thousands of locks. Tenants take turns, and so
--- do each one's quick and slow targets.
-CREATE FUNCTION routine.due_lines(p_now timestamptz)
+-- The next quick lines to serve, and the next slow ones, with tenants taking turns. It gives at most 300 of each kind,
+-- since a claim locks them, and Postgres has room for only some thousands of locks.
+CREATE FUNCTION routine.next_lines(p_now timestamptz)
 RETURNS TABLE (line authwire.next_work, is_slow boolean, timeout_seconds integer) LANGUAGE sql STABLE AS $$
-    SELECT line, is_slow, (SELECT w.timeout_seconds FROM authwire.endpoints w WHERE w.id = (line).target_id) FROM (
-        SELECT n AS line, is_slow
+    WITH due AS (
+        SELECT n AS line, is_slow, row_number() OVER (PARTITION BY is_slow, n.tenant_id ORDER BY n.at) AS rank_in_tenant
         FROM routine.lines_due_by(p_now) AS n, LATERAL (SELECT n.target_id IN (SELECT * FROM routine.slow_targets(p_now)) AS is_slow) AS s
-        ORDER BY row_number() OVER (PARTITION BY n.tenant_id, is_slow ORDER BY n.at), n.at LIMIT 300) AS first
+    )
+    SELECT line, is_slow, (SELECT w.timeout_seconds FROM authwire.endpoints w WHERE w.id = (line).target_id)
+    FROM (SELECT *, row_number() OVER (PARTITION BY is_slow ORDER BY rank_in_tenant, (line).at) AS rank FROM due) AS ranked
+    WHERE rank <= 300
 $$;
 
 -- These lines, each with its endpoint if it has one, and with the leases that count against its `maxConcurrency`.

@@ -67,7 +67,7 @@ class Engine:
                     failures = 0 if slots.is_busy else failures + 1
                     await self._pause_after(error, failures)
                     continue
-                new_events = ()
+                new_events, failures = (), 0
                 slots.start(turn.claims, maker.make)
                 pause = (turn.next_at - self._runtime.clock.now()).total_seconds() if turn.next_at else math.inf
                 if self._has_more_to_route:

@@ -23,9 +23,8 @@ DECLARE
 BEGIN
     FOR leased, judged IN
         SELECT oldest.event_id, oldest.judged_to FROM (
-            SELECT * FROM authwire.unrouted_events u WHERE u.tenant_id = p_tenant AND routine.is_free(u, p_now)
+            SELECT * FROM authwire.unrouted_events u WHERE u.tenant_id = p_tenant AND routine.is_free(u, p_now) AND NOT u.is_matched
             ORDER BY u.event_seq LIMIT most_events FOR UPDATE SKIP LOCKED) AS oldest
-        WHERE NOT oldest.is_matched
         ORDER BY coalesce(oldest.last_turn_at, (SELECT e.occurred_at FROM authwire.outbound_events e WHERE e.id = oldest.event_id)),
                  oldest.event_seq
     LOOP

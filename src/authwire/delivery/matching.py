@@ -8,7 +8,7 @@ from authwire.db import routines
 from authwire.endpoints import filters
 from authwire.events.model import Event
 from authwire.infra.errors import describe
-from authwire.infra.telemetry import logger
+from authwire.infra.telemetry import logger, put_metrics
 from authwire.runtime import Runtime
 
 TURN_SECONDS = 0.05  # the worker neither records nor claims meanwhile
@@ -16,7 +16,7 @@ LEASE_SECONDS = 10
 
 
 @dataclass
-class Progress:
+class Matched:
     """What one turn adds to an event's row. Endpoints are named by their `seq`."""
 
     event_id: str
@@ -25,7 +25,7 @@ class Progress:
     is_matched: bool = False
 
 
-def take_turn(runtime: Runtime, worker_id: str, tenant_id: str) -> list[Progress]:
+def take_turn(runtime: Runtime, worker_id: str, tenant_id: str) -> list[Matched]:
     """Lease some events and match them for a while. The caller stores the result, which ends the leases."""
     now = runtime.clock.now()
     until = now + timedelta(seconds=LEASE_SECONDS)
@@ -37,6 +37,7 @@ def take_turn(runtime: Runtime, worker_id: str, tenant_id: str) -> list[Progress
             progress.append(turn.judge(Event(tenant_id=tenant_id, **row), endpoints))
         except Exception as error:  # this event is tried again when its lease runs out, and the others go on
             logger.error("matching-failed", tenantId=tenant_id, eventId=row["id"], error=describe(error))
+            put_metrics({"OwnFaults": 1})
     return progress
 
 
@@ -46,8 +47,8 @@ class _Turn:
     def __init__(self) -> None:
         self._ends: float | None = None
 
-    def judge(self, event: Event, endpoints: list[tuple[int, str]]) -> Progress:
-        progress, document = Progress(event.id), None
+    def judge(self, event: Event, endpoints: list[tuple[int, str]]) -> Matched:
+        progress, document = Matched(event.id), None
         for seq, pattern in endpoints:
             if self._ends and time.monotonic() > self._ends:
                 return progress

@@ -20,7 +20,7 @@ from authwire.values.models import Json
 _LONGEST_HIDE_SECONDS = 900
 _LEAST_LONGEST_HIDE = timedelta(seconds=30)  # a message may be hidden this long even if the clock is sped up
 _A_MOMENT = timedelta(seconds=1)
-_HELD_BACK_SECONDS = 5  # how long the spare is hidden by a worker that could send none of what is due
+_BLOCKED_SECONDS = 5  # how long the spare is hidden by a worker that could send none of what is due
 _FRESHER_BY = 5  # a message replaces the spare if it has had this many fewer receives
 
 
@@ -84,7 +84,7 @@ def spare_seconds(progress: Progress, *, has_sent: bool, now: datetime, clock: C
     if not progress.next_work_at or progress.next_work_at > now + clock.grace(GRACE_SECONDS):
         return None
     if progress.next_work_at <= now and not has_sent:
-        return _HELD_BACK_SECONDS
+        return _BLOCKED_SECONDS
     return _seconds_until(progress.next_work_at, now)
 
 

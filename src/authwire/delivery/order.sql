@@ -14,7 +14,8 @@ $$;
 
 -- Parks blocked deliveries until p_wanted free ones lead the target's line, or it has looked deep enough for one claim.
 -- Call it with the line locked.
-CREATE FUNCTION routine.park(p_target uuid, p_wanted integer, p_now timestamptz) RETURNS void LANGUAGE plpgsql AS $$
+CREATE FUNCTION routine.park(p_target uuid, p_line_start timestamptz, p_wanted integer, p_now timestamptz)
+RETURNS void LANGUAGE plpgsql AS $$
 DECLARE
     deepest CONSTANT integer := 1000;
     depth   integer := p_wanted;
@@ -24,7 +25,7 @@ BEGIN
         WITH front AS MATERIALIZED (
             SELECT (line.d).id, blocker.id AS blocker FROM (
                 SELECT d FROM authwire.deliveries d
-                WHERE d.target_id = p_target AND d.due_at IS NOT NULL AND routine.ready_at(d) <= p_now
+                WHERE d.target_id = p_target AND d.due_at IS NOT NULL AND routine.ready_at(d) BETWEEN p_line_start AND p_now
                 ORDER BY routine.ready_at(d), d.event_seq LIMIT depth
             ) AS line LEFT JOIN LATERAL routine.blocker(line.d) AS blocker (id) ON true
         ), locked AS MATERIALIZED (

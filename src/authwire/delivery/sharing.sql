@@ -22,7 +22,7 @@ CREATE FUNCTION routine.may_serve_slow(p_worker uuid, p_max_slow_workers integer
 DECLARE
     me CONSTANT authwire.awake_workers := (SELECT w FROM authwire.awake_workers w WHERE id = p_worker AND holds_slow);
 BEGIN
-    -- Without the lock, two workers that began at the same moment would not count each other.
+    -- Without the lock, two workers that began at the same moment would not count each other. Version 0.2.0 takes it too.
     IF me IS NULL AND NOT pg_try_advisory_xact_lock(hashtextextended('authwire:carriers', 0)) THEN
         RETURN false;
     END IF;

@@ -13,6 +13,7 @@ from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
+from authwire.delivery import attempts
 from authwire.delivery.claims import Claim, Outcome, Room
 from authwire.delivery.policy import HandBack
 
@@ -132,7 +133,9 @@ class Slots:
                     self._waiting[target] = jobs
 
     def _hand_back_stale(self, target: str) -> None:
-        jobs, long_ago = self._waiting[target], time.monotonic() - _LONGEST_WAIT_SECONDS
+        jobs = self._waiting[target]
+        is_paced = jobs[0].claim.endpoint.is_rate_limited
+        long_ago = time.monotonic() - (attempts.PACED_READY_SECONDS if is_paced else _LONGEST_WAIT_SECONDS)
         while jobs and jobs[0].since < long_ago:
             self._finished.append(Outcome(jobs.popleft().claim, HandBack()))
         if not jobs:

@@ -34,7 +34,7 @@ BEGIN
     RETURNING d.*;
 END $$;
 
--- Leased -> due, as if it had never been claimed.
+-- Leased -> due, with no attempt spent.
 CREATE FUNCTION routine.hand_back(p_ids uuid[]) RETURNS void LANGUAGE plpgsql STRICT AS $$
 BEGIN
     UPDATE authwire.deliveries SET lease_owner = NULL, leased_at = NULL, lease_until = NULL WHERE id = ANY (p_ids);
@@ -91,6 +91,7 @@ END $$;
 -- Leased -> nothing, because a destination in the deployer's code did not want the event.
 CREATE FUNCTION routine.discard(p_ids uuid[]) RETURNS void LANGUAGE plpgsql STRICT AS $$
 BEGIN
+    PERFORM routine.hand_back(p_ids);  -- `next_work` learns of a free place from the end of a lease, not from a deletion
     DELETE FROM authwire.deliveries WHERE id = ANY (p_ids);
 END $$;
 

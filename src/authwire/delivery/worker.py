@@ -45,16 +45,15 @@ class Message:
 def process(
     runtime: Runtime, records: Sequence[Mapping[str, Any]], seconds_left: float, on_finished: OnFinished
 ) -> list[str]:
-    """Returns the ids of the messages that must come back, having set when they will."""
+    """Returns the ids of the messages that must come back, having set when they will. Lambda deletes the others."""
     batch = [Message.of(record) for record in records]
-    # One message is enough to wake an event, so a second in the same batch is deleted.
-    invocation = _Invocation(runtime, {each.event_id: each for each in batch if each.event_id}, on_finished)
+    invocation = _Invocation(runtime, [each for each in batch if each.event_id], on_finished)
     fault_wait = max(1, round(runtime.clock.scaled(_FAULT_WAIT_SECONDS).total_seconds()))
     try:
-        hidden = invocation.deliver(seconds_left) if invocation.held else {}
+        hidden = invocation.deliver(seconds_left) if invocation.in_hand else {}
     except (psycopg.Error, *AWS_ERRORS) as error:
         logger.error("batch-postponed", error=describe(error))
-        put_metrics({"OwnFaults": len(invocation.held)})
+        put_metrics({"OwnFaults": len(invocation.in_hand)})
         # A worn-out message is deleted even now. That loses nothing, since the relay finds all unfinished work.
         hidden = dict.fromkeys(invocation.reusable(), fault_wait)
     # Unreadable messages keep coming back, until SQS moves them to the dead-letter queue.
@@ -64,8 +63,11 @@ def process(
 
 
 class _Invocation:
-    def __init__(self, runtime: Runtime, held: dict[str, Message], on_finished: OnFinished) -> None:
-        self.held = held  # the messages that it still has, by event
+    def __init__(self, runtime: Runtime, batch: Sequence[Message], on_finished: OnFinished) -> None:
+        # One message is enough for an event, so only the one that has been received least often is kept.
+        self.in_hand = {each.event_id or "": each for each in sorted(batch, key=lambda each: -each.receive_count)}
+        # A message that has come back may be the spare. Any other is often for an event that has been sent already.
+        self._has_returned = any(each.receive_count > 1 for each in batch)
         self.released: list[Message] = []
         self._reported: set[str] = set()
         self._runtime = runtime
@@ -74,23 +76,22 @@ class _Invocation:
     def deliver(self, seconds_left: float) -> dict[Message, int]:
         """Work if that is called for, then say for how many seconds to hide each message that is still needed."""
         progress = self._read_progress()
-        # A message that has come back may be the spare. Any other is often for an event that has been sent already.
-        has_returned = any(each.receive_count > 1 for each in self.held.values())
-        is_needed = has_returned or bool(progress.unfinished_events())
+        is_needed = self._has_returned or bool(progress.unfinished_events())
         # Work gathers in as few workers as can carry it. But what a colleague has left once is not left to it again.
-        can_leave_it = progress.has_colleague and not (has_returned and progress.is_any_due(self._runtime.clock.now()))
+        was_left = self._has_returned and progress.is_any_due(self._runtime.clock.now())
+        can_leave_it = progress.has_colleague and not was_left
         has_sent = False
         if is_needed and not can_leave_it:
             has_sent = self._work(seconds_left, list(progress.unrouted))
             progress = self._read_progress()
 
-        finished = self.held.keys() - progress.unfinished_events() - self._reported
-        self._on_finished(self._runtime, {key: self.held[key].event_type for key in finished})
+        finished = self.in_hand.keys() - progress.unfinished_events() - self._reported
+        self._on_finished(self._runtime, {key: self.in_hand[key].event_type for key in finished})
         return self._hide(progress, has_sent) if is_needed else {}
 
     def reusable(self) -> list[Message]:
         """The messages that may be hidden and received again."""
-        return [each for each in self.held.values() if not self._is_worn_out(each)]
+        return [each for each in self.in_hand.values() if not self._is_worn_out(each)]
 
     def _work(self, seconds_left: float, new_events: Sequence[str]) -> bool:
         engine = Engine(
@@ -106,7 +107,7 @@ class _Invocation:
         db, clock, now = self._runtime.db, self._runtime.clock, self._runtime.clock.now()
         plans = {
             message: messages.plan(key, progress, is_worn_out=self._is_worn_out(message), now=now, clock=clock)
-            for key, message in self.held.items()
+            for key, message in self.in_hand.items()
         }
         if relay_times := [change for plan in plans.values() for change in plan.relay_times]:
             messages.set_relay_times(db, relay_times)
@@ -120,19 +121,19 @@ class _Invocation:
         return hidden
 
     def _read_progress(self) -> messages.Progress:
-        return messages.read_progress(self._runtime.db, list(self.held), self._runtime.clock.now())
+        return messages.read_progress(self._runtime.db, list(self.in_hand), self._runtime.clock.now())
 
     def _release_one(self) -> None:
         """Wake a fresh worker, by showing one message again at once. That worker takes over its event too."""
         if not self.released and (reusable := self.reusable()):
-            self.released.append(self.held.pop(reusable[0].event_id or ""))
+            self.released.append(self.in_hand.pop(reusable[0].event_id or ""))
             self._runtime.queue.hide({reusable[0].receipt: 0})
 
     def _report_acknowledged(self, outcomes: Sequence[Outcome]) -> None:
         """Report these now and not at the end: their messages may be gone, and this worker may stay awake for long."""
         types = {each.claim.event.id: each.claim.event.type for each in outcomes if not each.error}
         self._on_finished(self._runtime, types)
-        self._reported |= self.held.keys() & types.keys()
+        self._reported |= self.in_hand.keys() & types.keys()
 
     def _is_worn_out(self, message: Message) -> bool:
         return message.receive_count >= self._runtime.settings.max_receive_count - _RECEIVES_TO_SPARE
