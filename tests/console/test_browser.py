@@ -82,6 +82,8 @@ def test_the_keyboard_is_enough(console, system, failing):
     keys.type("/gone")  # in a field, g and n are only letters
     expect(console.main).to_contain_text("No endpoints match")
     keys.press("Escape")
+    expect(console.rows("Endpoints")).to_have_count(1)
+    keys.press("Tab")  # to the customer's filter
     keys.press("Tab")
     expect(console.rows("Endpoints").get_by_role("link")).to_be_focused()
     for key in ("Tab", "Enter", "ArrowUp"):
@@ -210,4 +212,4 @@ def test_each_file_is_fetched_once_and_a_throttled_one_again(console, system, lo
 
     page.route(module, lambda route: route.fulfill(status=429))
     page.reload()
-    expect(page.get_by_role("status")).to_contain_text("The console could not be loaded")
+    expect(page.get_by_role("status")).to_contain_text("This page could not be loaded")

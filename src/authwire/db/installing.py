@@ -14,6 +14,7 @@ def migrate(conn: Any) -> None:
     """
     db = adapt(conn, if_async="use SQLAlchemy's `run_sync(authwire.migrate)`, or run `authwire migrate --print`'s SQL")
     if db.in_transaction():
-        db.run(Statement(migrations.script()))
+        db.run(Statement(migrations.script(), is_query=False))
     else:
-        db.run_alone(Statement(f"SET TRANSACTION ISOLATION LEVEL READ COMMITTED;\n{migrations.script()}"))
+        script = f"SET TRANSACTION ISOLATION LEVEL READ COMMITTED;\n{migrations.script()}"
+        db.run_alone(Statement(script, is_query=False))

@@ -26,6 +26,7 @@ class Statement:
 
     sql: str
     answers: bool = False
+    is_query: bool = True  # false for a command, which has no rows to fetch
 
 
 class Adapter(Protocol):

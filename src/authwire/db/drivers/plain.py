@@ -16,7 +16,7 @@ class Psycopg:
     def run(self, statement: Statement) -> list[str]:
         with _psycopg_cursor("Cursor", self._conn) as cursor:
             cursor.execute(statement.sql, prepare=False)
-            return _texts(cursor.fetchall()) if cursor.description else []
+            return _texts(cursor.fetchall()) if statement.is_query else []
 
     def in_transaction(self) -> bool:
         return self._conn.info.transaction_status not in _NO_TRANSACTION
@@ -33,7 +33,7 @@ class AsyncPsycopg:
     async def run(self, statement: Statement) -> list[str]:
         async with _psycopg_cursor("AsyncCursor", self._conn) as cursor:
             await cursor.execute(statement.sql, prepare=False)
-            return _texts(await cursor.fetchall()) if cursor.description else []
+            return _texts(await cursor.fetchall()) if statement.is_query else []
 
 
 class Psycopg2:
@@ -47,7 +47,7 @@ class Psycopg2:
         with extensions.cursor(self._conn) as cursor:
             extensions.register_type(extensions.UNICODE, cursor)
             cursor.execute(statement.sql)
-            return _texts(cursor.fetchall()) if cursor.description else []
+            return _texts(cursor.fetchall()) if statement.is_query else []
 
     def in_transaction(self) -> bool:
         return self._conn.info.transaction_status not in _NO_TRANSACTION
