@@ -118,6 +118,14 @@ def test_tenants_get_equal_shares_and_the_first_events_go_besides(system, router
     assert left == {*events[2:6], *events[8:11]}
 
 
+def test_a_customers_backlog_holds_up_no_other_customers_new_event(system, routers):
+    emit = "SELECT authwire.emit('user.created', n, '{}'::json, customer => %s) FROM generate_series(1, %s) AS n"
+    system.sql(emit, "large", 10), system.sql(emit, "small", 1)
+    routers[0].route(limit=2)
+    left = "SELECT DISTINCT customer FROM authwire.unrouted_events JOIN authwire.outbound_events ON id = event_id"
+    assert system.sql(left) == [{"customer": "large"}]
+
+
 def test_every_tenant_has_a_turn_before_any_has_many(system, routers):
     system.sql("INSERT INTO authwire.tenants (id, created_at) SELECT 't' || n, now() FROM generate_series(1, 250) n")
     system.sql("SELECT authwire.emit('user.created', n, '{}', id) FROM authwire.tenants, generate_series(1, 3) n")

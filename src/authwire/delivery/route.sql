@@ -40,7 +40,10 @@ BEGIN
             SELECT u.event_id FROM authwire.unrouted_events u WHERE u.tenant_id = tenant AND routine.is_free(u, p_now)
             ORDER BY u.event_seq LIMIT share FOR UPDATE SKIP LOCKED);
         result := routine.route_events(oldest, p_destinations, p_now, p_relay_at);
-        has_more := has_more OR (result.routed > 0 AND (result.routed < cardinality(oldest) OR result.routed = share));
+        IF result.routed > 0 AND (result.routed < cardinality(oldest) OR result.routed = share) THEN
+            has_more := true;
+            PERFORM routine.route_events(routine.newest_of_others(oldest[1]), p_destinations, p_now, p_relay_at);
+        END IF;
         IF result.unmatched > 0 THEN
             tenants_to_match := tenants_to_match || tenant;
         END IF;
@@ -50,6 +53,17 @@ BEGIN
             RETURN;
         END IF;
     END LOOP;
+END $$;
+
+-- Of a tenant's newest unrouted events, those that are not for this event's customer. They need not wait for its backlog.
+CREATE FUNCTION routine.newest_of_others(p_event uuid) RETURNS uuid[] LANGUAGE plpgsql STABLE AS $$
+BEGIN
+    RETURN ARRAY(
+        SELECT newest.event_id FROM authwire.outbound_events first, LATERAL (
+            SELECT u.event_id FROM authwire.unrouted_events u WHERE u.tenant_id = first.tenant_id
+            ORDER BY u.event_seq DESC LIMIT 50) AS newest
+        WHERE first.id = p_event
+          AND first.customer <> (SELECT coalesce(e.customer, '') FROM authwire.outbound_events e WHERE e.id = newest.event_id));
 END $$;
 
 -- Routes those of these events that are ready, oldest first, and stops early if they are a lot of work.
