@@ -51,7 +51,6 @@ BEGIN
     END IF;
 
     IF leased IS NULL THEN
-        SET LOCAL synchronous_commit = off;  -- nothing will be sent, so a crash may as well undo this
         next_at := least(
             (SELECT min(n.at) FROM authwire.next_work n WHERE n.at > p_now),
             (SELECT min(n.at) FROM unnest(due) AS l JOIN authwire.next_work n ON n.target_id = l.target_id));

@@ -17,8 +17,6 @@ DECLARE
     oldest       uuid[];
     result       record;
 BEGIN
-    -- If a crash undoes this, the events are simply routed again. The claim that precedes any request waits for the disk.
-    SET LOCAL synchronous_commit = off;
     resume_after := '';
     has_more := p_after <> '';
     tenants_to_match := '{}';
