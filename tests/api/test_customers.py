@@ -154,8 +154,8 @@ def test_deleting_a_customer_takes_its_endpoints_and_links_whatever_its_name(sys
 
 
 def test_a_link_cannot_add_an_endpoint_for_a_customer_that_was_deleted_meanwhile(system, monkeypatch):
-    link, changed = customers.link(system, "acme"), registry._changed
-    monkeypatch.setattr(registry, "_changed", lambda *a: system.api.delete(f"{CUSTOMERS}/acme") or changed(*a))
+    link, changed = customers.link(system, "acme"), registry.changed
+    monkeypatch.setattr(registry, "changed", lambda *a: system.api.delete(f"{CUSTOMERS}/acme") or changed(*a))
     link.post(ENDPOINTS, {"url": URL, "events": []}, expect=401)
     assert system.api.every(CUSTOMERS) == []
 

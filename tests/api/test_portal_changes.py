@@ -49,6 +49,8 @@ def test_a_link_to_one_endpoint_changes_only_its_url_credentials_and_description
         "autoRecover": True,
         "isHeld": True,
         "asymmetric": True,
+        "name": "billing",
+        "template": None,
     }
     allowed = {"url": f"{HTTPS}/2", "secret": OTHER_SECRET, "overlapSeconds": 5, "headers": HEADERS, "description": "a"}
     allowed |= dict.fromkeys(("oauth2", "clientCertificate", "caCertificate"))

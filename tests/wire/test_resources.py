@@ -14,6 +14,7 @@ import psutil
 import pytest
 
 from authwire.aws.clients import AWS_ERRORS, Aws
+from authwire.events.model import Event
 from authwire.infra.settings import Settings
 from authwire.wire.formats import all_formats
 from authwire.wire.request import Request, Target
@@ -28,7 +29,7 @@ ARNS = {
     "queue": "arn:aws:sqs:us-east-1:123456789012:jobs",
     "bus": "arn:aws:events:us-east-1:123456789012:event-bus/news",
 }
-EVENT = SimpleNamespace(id="event", type="user.created", timestamp=datetime(2026, 1, 1, tzinfo=UTC))
+EVENT = Event("event", 1, "default", "user.created", "ada", datetime(2026, 1, 1, tzinfo=UTC), b"{}")
 CREDENTIALS = dict.fromkeys(("AccessKeyId", "SecretAccessKey", "SessionToken"), "local")
 # One answer that suits all three services. The digest is that of the body.
 TAKEN = {"MessageId": "1", "MD5OfMessageBody": "99914b932bd37a50b983c5e7c90ae93b", "Entries": [{"EventId": "1"}]}
