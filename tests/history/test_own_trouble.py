@@ -124,7 +124,7 @@ def test_a_role_that_may_not_see_other_sessions_is_still_warned(system, statemen
     role = f"plain_{uuid4().hex}"
     system.sql(
         f"CREATE ROLE {role} LOGIN PASSWORD 'secret'; GRANT USAGE ON SCHEMA authwire TO {role};"
-        f" GRANT SELECT ON authwire.outbound_events TO {role}"
+        f" GRANT SELECT ON authwire.outbound_events TO {role}; ALTER ROLE {role} SET session_replication_role = origin"
     )
     if not may_read_activity:
         system.sql("REVOKE SELECT ON pg_stat_activity FROM PUBLIC")
